@@ -1,0 +1,66 @@
+"""Grids whose nodes lie on parallels π/γ apart."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from grids.sphere import Floats, unit_vectors
+
+
+def _reuter_count(gamma: int, colatitude: float) -> int:
+    # Reuter's arccos((cos(π/γ) − cos²θ)/sin²θ), in half angles, which keep their digits at large γ.
+    half_step = np.arcsin(min(np.sin(np.pi / (2 * gamma)) / np.sin(colatitude), 1.0))
+    return int(np.pi / half_step + 1e-9)
+
+
+_RING_COUNTS: dict[str, Callable[[int, float], int]] = {
+    "reuter": _reuter_count,
+    "regular": lambda gamma, _: 2 * gamma,
+}
+GRID_KINDS = tuple(_RING_COUNTS)
+
+
+def _ring(kind: str, gamma: int, index: int) -> tuple[Floats, float]:
+    """The nodes of one parallel, and the area that each stands for."""
+    step = np.pi / gamma
+    colatitude = index * step
+    count = 1 if index in (0, gamma) else _RING_COUNTS[kind](gamma, colatitude)
+    band = np.cos(max(colatitude - step / 2, 0)) - np.cos(min(colatitude + step / 2, np.pi))
+    lon = (np.arange(count) + 0.5) * 360 / count
+    return unit_vectors(90 - np.degrees(colatitude), lon), 2 * np.pi * band / count
+
+
+def _gather(rings: Iterable[tuple[Floats, float]]) -> tuple[Floats, Floats]:
+    nodes, areas = zip(*rings, strict=True)
+    return np.concatenate(nodes), np.repeat(areas, [len(ring) for ring in nodes])
+
+
+def reuter_grid(gamma: int) -> tuple[Floats, Floats]:
+    """Unit vectors and areas of Reuter's (1982) nearly even grid: at most 2 + 4γ²/π nodes."""
+    return _gather(_ring("reuter", gamma, index) for index in range(gamma + 1))
+
+
+def regular_grid(gamma: int) -> tuple[Floats, Floats]:
+    """Unit vectors and areas of the grid with a step of π/γ in both latitude and longitude."""
+    return _gather(_ring("regular", gamma, index) for index in range(gamma + 1))
+
+
+def nodes_near(kind: str, gamma: int, points: Floats, margin: float) -> tuple[Floats, Floats]:
+    """The nodes and areas of a global grid that lie within `margin` radians of any of the unit vectors.
+
+    The grid is built ring by ring, so the whole sphere is never held.
+    """
+    tree = KDTree(points)
+    chord = 2 * np.sin(min(margin, np.pi) / 2) + 1e-12
+    low, high = points.min(axis=0) - chord, points.max(axis=0) + chord
+    colatitude = np.arccos(np.clip(points[:, 2], -1, 1))
+    first = max(int((colatitude.min() - margin) * gamma / np.pi), 0)
+    last = min(int((colatitude.max() + margin) * gamma / np.pi) + 1, gamma)
+
+    def near(index: int) -> tuple[Floats, float]:
+        nodes, area = _ring(kind, gamma, index)
+        nodes = nodes[np.all((nodes >= low) & (nodes <= high), axis=1)]
+        return nodes[np.isfinite(tree.query(nodes, distance_upper_bound=chord)[0])], area
+
+    return _gather(near(index) for index in range(first, last + 1))

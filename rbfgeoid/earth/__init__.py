@@ -1,0 +1,1 @@
+"""The ellipsoid, normal gravity, the atmosphere and regions."""

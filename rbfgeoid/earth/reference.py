@@ -1,0 +1,94 @@
+"""The reference system: a level ellipsoid and the potential of the height datum."""
+
+import warnings
+from dataclasses import dataclass
+
+import boule
+import numpy as np
+
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import InputError
+
+MGAL = 1e-5
+ARCSECOND = np.pi / 648_000
+MEAN_RADIUS = 6_371_000.0
+MEAN_GRAVITY = 9.81
+ELLIPSOIDS = {"GRS80": boule.GRS80, "WGS84": boule.WGS84}
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The level ellipsoid, "GRS80" or "WGS84", and the potential W0 of zero height in m²/s².
+
+    The default W0 is that of the International Height Reference System.
+    """
+
+    ellipsoid: str = "GRS80"
+    w0: float = 62_636_853.4
+
+    def __post_init__(self) -> None:
+        if self.ellipsoid not in ELLIPSOIDS:
+            raise InputError(f"ellipsoid {self.ellipsoid!r} is unknown. Use {' or '.join(ELLIPSOIDS)}.")
+        if not abs(self.w0 - 62_636_860) < 1000:
+            raise InputError(f"w0 = {self.w0} is no potential of sea level. Give about 62636853.4 m²/s².")
+
+    @property
+    def level(self) -> boule.Ellipsoid:
+        return ELLIPSOIDS[self.ellipsoid]
+
+    @property
+    def datum_offset(self) -> float:
+        """W0 − U0 in m²/s²."""
+        return self.w0 - self.level.reference_normal_gravity_potential
+
+    def normal_gravity(self, lat: Floats, height: Floats) -> Floats:
+        """Closed-form γ in m/s² at a geodetic latitude in degrees and an ellipsoidal height in m."""
+        with warnings.catch_warnings():
+            # Below the ellipsoid the formula gives the harmonic continuation, which is what T refers to.
+            warnings.filterwarnings("ignore", "Formulas used are valid for points outside")
+            return self.level.normal_gravity((np.zeros_like(lat), lat, height), si_units=True)
+
+    def normal_zonals(self, gm: float, radius: float) -> Floats:
+        """Fully normalised C_n0 of the normal field for n = 0 to 20, scaled to a model's GM and radius.
+
+        After Moritz (1980), Geodetic Reference System 1980.
+        """
+        level = self.level
+        a, b, e2 = level.semimajor_axis, level.semiminor_axis, level.first_eccentricity**2
+        second = level.second_eccentricity
+        m = level.angular_velocity**2 * a**2 * b / level.geocentric_grav_const
+        # The series of q0: its closed form loses six digits.
+        k = np.arange(1, 12)
+        q0 = 2 * np.sum((-1.0) ** (k + 1) * k * second ** (2 * k + 1) / ((2 * k + 1) * (2 * k + 3)))
+        j2 = e2 / 3 * (1 - 2 * m * second / (15 * q0))
+        n = np.arange(11)
+        j = (-1.0) ** (n + 1) * 3 * e2**n / ((2 * n + 1) * (2 * n + 3)) * (1 - n + 5 * n * j2 / e2)
+        zonals = np.zeros(21)
+        zonals[::2] = -j / np.sqrt(4 * n + 1) * (a / radius) ** (2 * n) * level.geocentric_grav_const / gm
+        return zonals
+
+    def curvature_radii(self, lat: Floats | float) -> tuple[Floats, Floats]:
+        """Radii of the meridian and of the prime vertical, in m."""
+        a, e2 = self.level.semimajor_axis, self.level.first_eccentricity**2
+        w2 = 1 - e2 * np.sin(np.radians(lat)) ** 2
+        return a * (1 - e2) / w2**1.5, a / np.sqrt(w2)
+
+    def cartesian(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
+        """(points, 3) Earth-centred coordinates in m."""
+        return np.stack(self.level.geodetic_to_cartesian((lon, lat, height)), axis=-1)
+
+
+def local_axes(lat: Floats, lon: Floats) -> Floats:
+    """(points, 3, 3) whose rows are the unit vectors east, north and up in Earth-centred axes."""
+    phi, lam = np.radians(lat), np.radians(lon)
+    east = [-np.sin(lam), np.cos(lam), np.zeros_like(lam)]
+    north = [-np.sin(phi) * np.cos(lam), -np.sin(phi) * np.sin(lam), np.cos(phi)]
+    up = [np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)]
+    return np.moveaxis(np.array([east, north, up]), -1, 0)
+
+
+def atmospheric_correction(height: Floats) -> Floats:
+    """What to add to observed gravity for the air above it, in m/s² (Wenzel 1985)."""
+    # The parabola turns upward at 13.9 km; its least value serves above.
+    height = np.clip(height, 0, 13_900)
+    return (0.874 - 9.9e-5 * height + 3.5635e-9 * height**2) * MGAL

@@ -1,0 +1,75 @@
+"""A box of latitude and longitude, which may cross the antimeridian."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from grids import unit_vectors
+from rbfgeoid.earth.reference import MEAN_RADIUS
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import InputError
+
+MOST_GRID_NODES = 50_000_000
+
+
+def near_longitude(lon: Floats, centre: float) -> Floats:
+    """The same meridians, within 180° of `centre`."""
+    return lon - 360 * np.round((lon - centre) / 360)
+
+
+@dataclass(frozen=True)
+class Region:
+    """Limits in degrees. A `west` above `east` crosses the antimeridian."""
+
+    south: float
+    north: float
+    west: float
+    east: float
+
+    def __post_init__(self) -> None:
+        if not -90 <= self.south < self.north <= 90:
+            raise InputError(
+                f"south = {self.south} and north = {self.north} make no region. "
+                "Give south < north, both between -90 and 90."
+            )
+        if not (-360 <= self.west <= 360 and -360 <= self.east <= 360 and 0 < self.width <= 180):
+            raise InputError(
+                f"west = {self.west} and east = {self.east} span {self.width:g}°. Give between 0° and 180° "
+                "of longitude; a west above east means that the region crosses the antimeridian."
+            )
+
+    def __str__(self) -> str:
+        return f"latitude {self.south:g} to {self.north:g}, longitude {self.west:g} to {self.east:g}"
+
+    @property
+    def width(self) -> float:
+        return (self.east - self.west) % 360
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        return (self.south + self.north) / 2, self.west + self.width / 2
+
+    def unwrap(self, lon: Floats) -> Floats:
+        """Longitudes that rise from `west` without a jump."""
+        return near_longitude(lon, self.centre[1])
+
+    def distance(self, lat: Floats, lon: Floats) -> Floats:
+        """Metres from each point to the region, zero inside it."""
+        lon = self.unwrap(lon)
+        nearest = np.clip(lat, self.south, self.north), np.clip(lon, self.west, self.west + self.width)
+        return MEAN_RADIUS * np.linalg.norm(unit_vectors(lat, lon) - unit_vectors(*nearest), axis=-1)
+
+    def axes(self, spacing: float | Sequence[float]) -> tuple[Floats, Floats]:
+        """Grid latitudes and longitudes from the south-west corner, reaching at least the far limits."""
+        steps = np.broadcast_to(np.asarray(spacing, float), 2)
+        if not np.all(np.isfinite(steps) & (steps > 0)):
+            raise InputError(f"spacing = {spacing} is no step. Give degrees above zero.")
+        counts = np.ceil(np.array([self.north - self.south, self.width]) / steps - 1e-3) + 1
+        if counts.prod() > MOST_GRID_NODES or counts.min() < 2:
+            raise InputError(
+                f"spacing = {spacing} gives a grid of {counts[0]:,.0f} × {counts[1]:,.0f} nodes. "
+                f"Give degrees that make between 2 × 2 and {MOST_GRID_NODES:,} nodes."
+            )
+        lat = np.round(self.south + steps[0] * np.arange(counts[0]), 11)
+        return lat[lat <= 90], np.round(self.west + steps[1] * np.arange(counts[1]), 11)

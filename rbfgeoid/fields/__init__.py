@@ -1,0 +1,1 @@
+"""A field gives any quantity at any points. Remove subtracts one; restore evaluates a sum."""

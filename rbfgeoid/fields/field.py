@@ -1,0 +1,201 @@
+"""The summable field behind the global model, the terrain and a fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from rbfgeoid.earth.lattice import labelled_grid
+from rbfgeoid.earth.reference import MGAL, Reference, atmospheric_correction
+from rbfgeoid.earth.region import Region
+from rbfgeoid.fields.quantities import QUANTITIES_OF_KIND, UNITS, Places, quantities
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import InputError, bad_file, log
+
+PART_NAMES = {"ggm": "the global model", "rtm": "the residual terrain", "res": "the fitted residual field"}
+
+
+class Field(ABC):
+    """A disturbing gravity field. Fields add with `+`."""
+
+    reference: Reference
+    # Key of PART_NAMES: the name of this field's share in grids and tables.
+    _part: str
+
+    @abstractmethod
+    def _disturbing(self, places: Places) -> Floats:
+        """(points, 4) disturbing potential and its gradient east, north and up, in SI."""
+
+    def _separation(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
+        """Enough of ζ to place a point: a metre of error moves gravity by about 0.005 mGal."""
+        return np.zeros_like(lat)
+
+    def _ground(self, lat: Floats, lon: Floats) -> Floats | None:
+        """Normal height of the land or sea surface, NaN off the DEM; None for a field without terrain."""
+        return None
+
+    def _error_variances(self) -> Floats | None:
+        """Error degree variances of T/(GM/a) up to the last degree that the field carries."""
+        return None
+
+    def _conventions(self) -> dict[str, str | float]:
+        return {"ellipsoid": self.reference.ellipsoid, "W0": self.reference.w0}
+
+    @property
+    def _parts(self) -> tuple["Field", ...]:
+        return (self,)
+
+    def __add__(self, other: "Field") -> "Field":
+        if not isinstance(other, Field):
+            return NotImplemented
+        if other.reference != self.reference:
+            raise InputError(f"Cannot add fields on {self.reference} and {other.reference}. Give both one.")
+        return FieldSum(self._parts + other._parts, self.reference)
+
+    def predict(self, points: xr.Dataset, *, heights: str = "normal") -> xr.Dataset:
+        """Add zeta (m), anomaly and disturbance (mGal), xi and eta (arc-seconds) to a copy of the points.
+
+        Parameters
+        ----------
+        points : `lat`, `lon` and perhaps `height`, along one dimension. Without `height` they lie on the
+            terrain, or at zero normal height if the field has none.
+        heights : "normal" or "ellipsoidal".
+        """
+        if heights not in ("normal", "ellipsoidal"):
+            raise InputError(f'heights = {heights!r} is unknown. Use "normal" or "ellipsoidal".')
+        places = self._place(points, heights == "ellipsoidal")
+        off_terrain = np.flatnonzero(np.isnan(places.normal))
+        if off_terrain.size:
+            raise bad_file(
+                points.attrs.get("source", "points"),
+                f"{off_terrain.size} points have no height and lie off the DEM. Give them a height column.",
+                int(points["line"][off_terrain[0]]) if "line" in points else None,
+            )
+        found = quantities(self._disturbing(places), places, self.reference)
+        dims = points["lat"].dims
+        columns = {name: (dims, found[name] / size, {"units": unit}) for name, (unit, size) in UNITS.items()}
+        return points.assign(columns).assign_attrs(self._conventions())
+
+    def grid(self, region: Region, spacing: float | Sequence[float]) -> xr.Dataset:
+        """The height anomaly `zeta` in m on the terrain, with each part's share as `zeta_ggm` and so on."""
+        lat, lon = region.axes(spacing)
+        node_lat, node_lon = (axis.ravel() for axis in np.meshgrid(lat, lon, indexing="ij"))
+        ground = self._ground(node_lat, node_lon)
+        height = np.zeros_like(node_lat) if ground is None else np.nan_to_num(ground)
+        places = self._locate(node_lat, node_lon, height, ellipsoidal=False)
+        gamma = self.reference.normal_gravity(node_lat, height)
+        shares = {part: values[:, 0] / gamma for part, values in self._shares(places).items()}
+
+        def layer(values: Floats, name: str) -> xr.DataArray:
+            return labelled_grid(lat, lon, values.reshape(lat.size, lon.size), units="m", long_name=name)
+
+        layers = {"zeta": layer(np.sum(list(shares.values()), axis=0), "height anomaly")}
+        for part, share in shares.items():
+            layers[f"zeta_{part}"] = layer(share, f"height anomaly of {PART_NAMES[part]}")
+        return xr.Dataset(layers, attrs=self._conventions())
+
+    def remove(self, observations: xr.Dataset) -> xr.Dataset:
+        """Subtract this field from observations, as `read_observations` gives them.
+
+        The copy that is returned gains, on (point, quantity) and in the observations' unit: `observed`,
+        `normal_gravity` and `atmosphere`, one share for each part of the field (`ggm`, `rtm`), and
+        `reduced` = observed − normal_gravity + atmosphere − the shares. Rows that cannot be reduced
+        hold NaN and have a `reason`.
+        """
+        kind = observations.attrs["kind"]
+        names = QUANTITIES_OF_KIND[kind]
+        unit, size = UNITS[names[0]]
+        located = self._place(observations, ellipsoidal=kind == "disturbance", observed=kind)
+        usable = np.isfinite(located.normal)
+        places = located[usable]
+        observed = np.stack([observations[name if len(names) > 1 else "value"] for name in names], axis=1)
+
+        def column(values: Floats | float) -> Floats:
+            full = np.full(observed.shape, np.nan)
+            full[usable] = values
+            return full
+
+        corrects = observations.attrs.get("atmosphere", kind == "gravity")
+        gamma = self.reference.normal_gravity(places.lat, places.normal)[:, None] / MGAL
+        steps = {
+            "observed": observed.astype(float),
+            "normal_gravity": column(gamma if kind == "gravity" else 0.0),
+            "atmosphere": column(atmospheric_correction(places.normal)[:, None] / MGAL if corrects else 0.0),
+        }
+        # The quantities are not quite linear, so each share is the step that its part adds to the total.
+        total, before = np.zeros((len(places), 4)), column(0.0)
+        for part, values in self._shares(places).items():
+            total += values
+            found = quantities(total, places, self.reference)
+            after = column(np.stack([found[name] for name in names], axis=1) / size)
+            steps[part], before = after - before, after
+        steps["reduced"] = observed - steps["normal_gravity"] + steps["atmosphere"] - before
+
+        reduced = observations.assign(
+            {name: (("point", "quantity"), values, {"units": unit}) for name, values in steps.items()},
+            normal_height=("point", located.normal, {"units": "m"}),
+            ellipsoidal_height=("point", located.ellipsoidal, {"units": "m"}),
+            reason=("point", np.where(usable, "", "no height, and off the DEM").astype(object)),
+        )
+        # The estimator has to know what the removed field leaves behind.
+        if (errors := self._error_variances()) is not None:
+            reduced["ggm_error_variance"] = ("degree", errors)
+        return reduced.assign_coords(quantity=list(names)).assign_attrs(self._conventions())
+
+    def _shares(self, places: Places) -> dict[str, Floats]:
+        shares: dict[str, Floats] = {}
+        for part in self._parts:
+            shares[part._part] = shares.get(part._part, 0) + part._disturbing(places)
+        return shares
+
+    def _place(self, points: xr.Dataset, ellipsoidal: bool, observed: str | None = None) -> Places:
+        source = points.attrs.get("source", "points")
+        if "lat" not in points or "lon" not in points or points["lat"].dims != points["lon"].dims:
+            raise bad_file(source, "give lat and lon along one and the same dimension.")
+        lat, lon = (points[name].to_numpy().astype(float) for name in ("lat", "lon"))
+        height = points["height"].to_numpy().astype(float) if "height" in points else np.zeros_like(lat)
+        if not np.all((np.abs(lat) <= 90) & np.isfinite(lon) & np.isfinite(height)):
+            raise bad_file(source, "some positions are not numbers, or lie beyond a pole. Mend or drop them.")
+        if "height" in points:
+            return self._locate(lat, lon, height, ellipsoidal)
+        if (ground := self._ground(lat, lon)) is not None:
+            return self._locate(lat, lon, ground, ellipsoidal=False)
+        if observed == "gravity":
+            raise bad_file(source, "observed gravity needs heights. Add a height column, or a terrain model.")
+        if observed:
+            log.warning("%s has no heights and there is no terrain model: taken to lie at sea level.", source)
+        return self._locate(lat, lon, height, ellipsoidal and not observed)
+
+    def _locate(self, lat: Floats, lon: Floats, height: Floats, ellipsoidal: bool) -> Places:
+        """Solve h = H* + ζ. One step is enough, since ζ changes by 1e-4 of a change in height."""
+        zeta = self._separation(lat, lon, np.nan_to_num(height))
+        if ellipsoidal:
+            return Places(lat, lon, height, height - zeta)
+        return Places(lat, lon, height + zeta, height)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldSum(Field):
+    terms: tuple[Field, ...]
+    reference: Reference
+
+    @property
+    def _parts(self) -> tuple[Field, ...]:
+        return self.terms
+
+    def _disturbing(self, places: Places) -> Floats:
+        return np.sum([term._disturbing(places) for term in self.terms], axis=0)
+
+    def _separation(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
+        return np.sum([term._separation(lat, lon, height) for term in self.terms], axis=0)
+
+    def _ground(self, lat: Floats, lon: Floats) -> Floats | None:
+        return next((found for term in self.terms if (found := term._ground(lat, lon)) is not None), None)
+
+    def _error_variances(self) -> Floats | None:
+        return next((found for term in self.terms if (found := term._error_variances()) is not None), None)
+
+    def _conventions(self) -> dict[str, str | float]:
+        return {key: value for term in self.terms for key, value in term._conventions().items()}

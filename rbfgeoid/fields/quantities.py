@@ -1,0 +1,70 @@
+"""From the disturbing potential and its gradient to what geodesists observe."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbfgeoid.earth.reference import ARCSECOND, MGAL, Reference
+from rbfgeoid.support.compute import Floats
+
+# Name: unit outside, and its size in SI.
+UNITS = {
+    "zeta": ("m", 1.0),
+    "anomaly": ("mGal", MGAL),
+    "disturbance": ("mGal", MGAL),
+    "xi": ("arcsec", ARCSECOND),
+    "eta": ("arcsec", ARCSECOND),
+}
+
+# What each kind of observation measures.
+QUANTITIES_OF_KIND = {
+    "gravity": ("anomaly",),
+    "anomaly": ("anomaly",),
+    "disturbance": ("disturbance",),
+    "height_anomaly": ("zeta",),
+    "deflection": ("xi", "eta"),
+}
+
+
+@dataclass(frozen=True)
+class Places:
+    """Points with both their heights: harmonics need the ellipsoidal one, and terrain the normal one."""
+
+    lat: Floats
+    lon: Floats
+    ellipsoidal: Floats
+    normal: Floats
+
+    def __len__(self) -> int:
+        return len(self.lat)
+
+    def __getitem__(self, index: NDArray | slice) -> "Places":
+        return Places(self.lat[index], self.lon[index], self.ellipsoidal[index], self.normal[index])
+
+
+def quantities(disturbing: Floats, places: Places, reference: Reference) -> dict[str, Floats]:
+    """The five quantities in SI, without spherical approximation.
+
+    Parameters
+    ----------
+    disturbing : (points, 4) T − (W0 − U0) in m²/s², and its gradient east, north and up in m/s².
+    """
+    potential, east, north, up = disturbing.T
+    gamma_p = reference.normal_gravity(places.lat, places.ellipsoidal)
+    zeta = potential / gamma_p
+    for _ in range(2):
+        gamma_q = reference.normal_gravity(places.lat, places.ellipsoidal - zeta)
+        zeta = potential / gamma_q
+    # The normal plumb line curves by 0.17″ sin 2φ per km; it matters only in products with the gradient.
+    tilt = 0.17e-3 * ARCSECOND * places.ellipsoidal * np.sin(2 * np.radians(places.lat))
+    north, up = north - tilt * up, up + tilt * north
+    down = gamma_p - up
+    gravity = np.sqrt(down**2 + north**2 + east**2)
+    return {
+        "zeta": zeta,
+        "anomaly": gravity - gamma_q,
+        "disturbance": gravity - gamma_p,
+        "xi": np.arctan2(-north, down),
+        "eta": np.arctan2(-east, down),
+    }

@@ -1,0 +1,1 @@
+"""Global models and their synthesis."""

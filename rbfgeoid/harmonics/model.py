@@ -1,0 +1,78 @@
+"""A global gravity model as a field."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rbfgeoid.earth.reference import Reference, local_axes
+from rbfgeoid.fields.field import Field
+from rbfgeoid.fields.quantities import Places
+from rbfgeoid.harmonics.series import Complexes, SolidSeries
+from rbfgeoid.harmonics.synthesis import synthesise
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import bad_file
+
+# Higher degrees add a decimetre to ζ, and so about a microgal to gravity through the point's position.
+PLACING_DEGREE = 720
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GlobalModel(Field):
+    """A global gravity model less the normal field. Get one from `read_ggm`.
+
+    Attributes
+    ----------
+    coefficients : (degree, order) fully normalised C − iS.
+    error_variances : (degree,) Σ_m σ_C² + σ_S², NaN where the model states none.
+    """
+
+    name: str
+    gm: float
+    radius: float
+    coefficients: Complexes
+    error_variances: Floats
+    tide_system: str = "unknown"
+    reference: Reference = field(default_factory=Reference)
+    _part = "ggm"
+
+    def __repr__(self) -> str:
+        return f"GlobalModel({self.name} to degree {self.max_degree}, {self.tide_system})"
+
+    @property
+    def max_degree(self) -> int:
+        return len(self.coefficients) - 1
+
+    def truncated(self, max_degree: int) -> "GlobalModel":
+        if not 2 <= max_degree <= self.max_degree:
+            raise bad_file(self.name, f"max_degree {max_degree} is not in it. Give 2 to {self.max_degree}.")
+        size = max_degree + 1
+        return replace(
+            self,
+            coefficients=np.ascontiguousarray(self.coefficients[:size, :size]),
+            error_variances=self.error_variances[:size],
+        )
+
+    def _disturbing(self, places: Places) -> Floats:
+        values = self._synthesise(places.lat, places.lon, places.ellipsoidal, self.max_degree, gradient=True)
+        gradient = np.einsum("pij,pj->pi", local_axes(places.lat, places.lon), values[:, 1:]) / self.radius
+        return np.column_stack([values[:, 0], gradient])
+
+    def _separation(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
+        potential = self._synthesise(lat, lon, height, PLACING_DEGREE, gradient=False)[:, 0]
+        return potential / self.reference.normal_gravity(lat, height)
+
+    def _error_variances(self) -> Floats:
+        return self.error_variances
+
+    def _conventions(self) -> dict[str, str | float]:
+        return super()._conventions() | {"tide_system": self.tide_system}
+
+    def _synthesise(self, lat: Floats, lon: Floats, height: Floats, degree: int, gradient: bool) -> Floats:
+        zonals = self.reference.normal_zonals(self.gm, self.radius)
+        size = min(degree, self.max_degree) + 1
+        disturbing = np.pad(self.coefficients[:size, :size], (0, max(len(zonals) - size, 0)))
+        disturbing[: len(zonals), 0] -= zonals
+        xyz = self.reference.cartesian(lat, lon, height) / self.radius
+        values = synthesise(SolidSeries(disturbing, gradient), xyz) * (self.gm / self.radius)
+        values[:, 0] -= self.reference.datum_offset
+        return values

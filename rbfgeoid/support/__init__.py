@@ -1,0 +1,1 @@
+"""What every layer needs: the error type, progress, precision and threads."""

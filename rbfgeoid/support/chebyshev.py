@@ -1,0 +1,38 @@
+"""Interpolation on Chebyshev nodes, which converges geometrically for band-limited fields."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+from scipy.special import ive, jv
+
+from rbfgeoid.support.compute import Floats
+
+
+@dataclass(frozen=True)
+class ChebyshevAxis:
+    centre: float
+    half_width: float
+    count: int
+
+    @classmethod
+    def spanning(cls, values: Floats, rate: float, tolerance: float, *, waves: bool) -> "ChebyshevAxis":
+        """The fewest nodes that carry cos(rate·x), or exp(rate·x) if not `waves`, over these values."""
+        low, high = float(values.min()), float(values.max())
+        reach = rate * (high - low) / 2
+        # Bessel functions are the Chebyshev coefficients of both, and fall steadily beyond the reach.
+        count = int(reach) + 1 if waves else 1
+        while 2 * abs((jv if waves else ive)(count, reach)) > tolerance:
+            count += 1
+        return cls((low + high) / 2, (high - low) / 2, count)
+
+    @property
+    def nodes(self) -> Floats:
+        return self.centre + self.half_width * chebpts1(self.count)
+
+    def weights(self, values: Floats) -> Floats:
+        """(values, nodes) matrix that interpolates from the nodes."""
+        degree = self.count - 1
+        to_series = chebvander(chebpts1(self.count), degree).T * (2 / self.count)
+        to_series[0] /= 2
+        return chebvander((values - self.centre) / (self.half_width or 1.0), degree) @ to_series

@@ -1,0 +1,80 @@
+"""Running blocks of work in double precision, on all cores, with a progress bar if one is shown."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+Floats = NDArray[np.float64]
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_bars: ContextVar["Progress | None"] = ContextVar("bars", default=None)
+
+
+@contextmanager
+def show_progress() -> Iterator[None]:
+    """Draw progress bars on standard error for the long steps that run inside this block."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bars:
+        token = _bars.set(bars)
+        try:
+            yield
+        finally:
+            _bars.reset(token)
+
+
+def track(items: Iterable[Item], label: str | None, total: int | None) -> Iterator[Item]:
+    bars = _bars.get()
+    if bars is None or label is None:
+        yield from items
+        return
+    task = bars.add_task(label, total=total)
+    try:
+        for item in items:
+            yield item
+            bars.advance(task)
+    finally:
+        bars.remove_task(task)
+
+
+def map_blocks(
+    work: Callable[[Item], Outcome], items: Sequence[Item], label: str | None = None
+) -> list[Outcome]:
+    """Apply `work` to each item on a pool of threads.
+
+    Every JAX call goes through here. Float64 is switched on for these threads alone, so a program
+    that imports rbfgeoid keeps its own JAX settings.
+    """
+    import jax
+
+    def in_double_precision(item: Item) -> Outcome:
+        with jax.enable_x64(True):
+            return work(item)
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(cores)
+    try:
+        return list(track(pool.map(in_double_precision, items), label, len(items)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def slices(count: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def pad_rows(array: NDArray, rows: int) -> NDArray:
+    """Repeat the last row up to `rows`: one shape means one compilation."""
+    return np.pad(array, [(0, rows - len(array))] + [(0, 0)] * (array.ndim - 1), mode="edge")
