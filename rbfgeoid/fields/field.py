@@ -134,7 +134,8 @@ class Field(ABC):
         steps["reduced"] = observed - steps["normal_gravity"] + steps["atmosphere"] - before
 
         reduced = observations.assign(
-            {name: (("point", "quantity"), values, {"units": unit}) for name, values in steps.items()},
+            {name: (("point", "quantity"), values, {"units": unit}) for name, values in steps.items()}
+        ).assign(
             normal_height=("point", located.normal, {"units": "m"}),
             ellipsoidal_height=("point", located.ellipsoidal, {"units": "m"}),
             reason=("point", np.where(usable, "", "no height, and off the DEM").astype(object)),

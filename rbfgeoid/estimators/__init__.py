@@ -1,0 +1,1 @@
+"""Residual observations in, residual field out."""

@@ -1,0 +1,87 @@
+"""Reduced observations of every kind, stacked as one scalar per row in SI."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from rbfgeoid.earth.reference import Reference
+from rbfgeoid.fields.quantities import UNITS, Places
+from rbfgeoid.kernels.frame import Frame, Sites
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import InputError
+
+GRAVITY = ("anomaly", "disturbance")
+FEWEST_OBSERVATIONS = 10
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """
+    Attributes
+    ----------
+    rows : one line per scalar: `dataset`, `point` and `component` say where it came from; `quantity`,
+        `value`, `sigma` (NaN if not stated) and `gamma` what it is; `group` numbers each quantity of each
+        data set, and `survey` each survey within a group.
+    error_variances : of the global model that was removed, by degree, NaN where it states none.
+    """
+
+    rows: pd.DataFrame
+    sites: Sites
+    frame: Frame
+    error_variances: Floats
+
+    @classmethod
+    def stack(cls, datasets: Sequence[xr.Dataset]) -> "Residuals":
+        if not datasets or any("reduced" not in dataset for dataset in datasets):
+            raise InputError("A fit takes reduced observations. Pass them through a field's remove() first.")
+        rows = pd.concat([_rows(index, data) for index, data in enumerate(datasets)], ignore_index=True)
+        if len(rows) < FEWEST_OBSERVATIONS:
+            names = ", ".join(data.attrs.get("source", "observations") for data in datasets)
+            raise InputError(f"{names}: only {len(rows)} usable values. Give at least {FEWEST_OBSERVATIONS}.")
+        rows["group"] = rows.groupby(["dataset", "quantity"], sort=False).ngroup()
+        rows["survey"] = rows.groupby(["group", "survey_name"], sort=False).ngroup()
+        first = datasets[0]
+        reference = Reference(first.attrs["ellipsoid"], first.attrs["W0"])
+        places = Places(*(rows[name].to_numpy() for name in ("lat", "lon", "ellipsoidal_height", "normal_height")))
+        rows["gamma"] = reference.normal_gravity(places.lat, places.normal)
+        frame = Frame.under(places, reference)
+        errors = first["ggm_error_variance"].to_numpy() if "ggm_error_variance" in first else np.zeros(2)
+        return cls(rows, frame.sites(places), frame, errors)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def column(self, name: str) -> NDArray:
+        return self.rows[name].to_numpy()
+
+    @property
+    def quantity(self) -> NDArray[np.str_]:
+        return self.rows["quantity"].to_numpy(dtype=str)
+
+    @property
+    def ggm_degree(self) -> int:
+        return len(self.error_variances) - 1
+
+
+def _rows(index: int, data: xr.Dataset) -> pd.DataFrame:
+    usable = np.flatnonzero((data["reason"].to_numpy() == "") & np.isfinite(data["reduced"].to_numpy()).all(axis=1))
+    data = data.isel(point=usable)
+    shared = {name: data[name].to_numpy() for name in ("lat", "lon", "ellipsoidal_height", "normal_height")}
+    shared["survey_name"] = data["survey"].to_numpy().astype(str) if "survey" in data else np.array("")
+    tables = []
+    for component, quantity in enumerate(data["quantity"].to_numpy()):
+        size = UNITS[quantity][1]
+        own = {
+            "dataset": index,
+            "point": usable,
+            "component": component,
+            "quantity": str(quantity),
+            "value": data["reduced"].to_numpy()[:, component] * size,
+            "sigma": data["sigma"].to_numpy() * size if "sigma" in data else np.nan,
+        }
+        tables.append(pd.DataFrame(own | shared))
+    return pd.concat(tables)

@@ -1,0 +1,1 @@
+"""Readers and writers. Nothing else touches a file."""

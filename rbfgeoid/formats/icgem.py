@@ -1,0 +1,143 @@
+"""ICGEM's .gfc format, and bare tables of coefficients."""
+
+import io
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+
+from rbfgeoid.formats.files import FilePath, read_text
+from rbfgeoid.formats.table import to_number
+from rbfgeoid.harmonics.series import Complexes
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import bad_file, log
+
+_FIRST_ROW = re.compile(r"^[ \t]*(gfct?[ \t]+)?\d+[ \t]+\d+[ \t]+[-+.\d]\S*[ \t]+[-+.\d]", re.MULTILINE)
+_TIMED_ROW = re.compile(r"^[ \t]*(gfct|trnd|dot|acos|asin)\b.*$", re.MULTILINE)
+_HIGHEST_DEGREE = 22_000
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    header: dict[str, str]
+    values: Complexes
+    present: np.ndarray
+    error_variances: Floats
+
+
+def read_coefficients(path: FilePath) -> Coefficients:
+    """Fully normalised C − iS by (degree, order). Time-variable ones are taken at their reference epoch."""
+    text = read_text(path)
+    end = re.search(r"^[ \t]*end_of_head.*\n?", text, re.MULTILINE)
+    first = end or _FIRST_ROW.search(text)
+    if first is None:
+        raise bad_file(path, "no coefficients were found. Give a model in ICGEM's .gfc format.")
+    start = end.end() if end else first.start()
+    words = (line.split() for line in text[:start].rpartition("begin_of_head")[2].split("\n"))
+    header = {cells[0].lower(): cells[1] for cells in words if len(cells) > 1}
+    first_line = text.count("\n", 0, start) + 1
+    body = text[start:]
+    del text, first, end
+
+    timed = _timed_rows(path, body, first_line) if "gfct" in body else np.empty((0, 6))
+    static = _static_rows(path, _TIMED_ROW.sub("", body) if len(timed) else body, first_line)
+    rows = np.concatenate([static, timed])
+    if not len(rows):
+        raise bad_file(path, "no coefficients follow the header. Fetch the file again.")
+    n, m = rows[:, :2].astype(int).T
+    values, present = np.zeros((n.max() + 1,) * 2, complex), np.zeros((n.max() + 1,) * 2, bool)
+    scale = np.ones(len(n))
+    if header.get("norm", "").lower() == "unnormalized":
+        scale = np.exp((gammaln(n + m + 1) - gammaln(n - m + 1)) / 2) / np.sqrt((2 - (m == 0)) * (2 * n + 1))
+    given = scale * (rows[:, 2] - 1j * rows[:, 3] * (m > 0))
+    values[n, m], present[n, m] = given, True
+    if (clash := np.flatnonzero(values[n, m] != given)).size:
+        raise bad_file(path, f"degree {n[clash[0]]}, order {m[clash[0]]} comes twice with two values. Keep one.")
+    _check_complete(path, present, header)
+    variances = np.bincount(n, scale**2 * (rows[:, 4] ** 2 + rows[:, 5] ** 2))
+    if header.get("errors", "").lower() == "no" or not np.any(variances > 0):
+        variances[:] = np.nan
+    return Coefficients(header, values, present, variances)
+
+
+def _static_rows(path: FilePath, body: str, first_line: int) -> Floats:
+    """(rows, 6) n, m, C, S, σC, σS. The fast parser goes first; the slow one finds the line at fault."""
+    data = body.encode().replace(b"gfc", b"   ").translate(bytes.maketrans(b"dD", b"ee"))
+    try:
+        rows = pd.read_csv(io.BytesIO(data), sep=r"\s+", header=None, dtype=float).to_numpy()
+        if rows.shape[1] >= 4 and _sound(rows).all() and _ends_whole(body):
+            return _six_columns(rows)
+    except ValueError:
+        pass
+    parsed = []
+    for number, line in enumerate(io.StringIO(body), first_line):
+        cells = line.split()
+        if not cells or cells[0].startswith("#"):
+            continue
+        row = np.array([[to_number(cell) for cell in cells[cells[0] == "gfc" :][:6]]])
+        if row.size < 4 or not _sound(row).all():
+            message = f"{line.strip()[:60]!r} is not gfc, degree, order, C and S. Mend it, or fetch the file again."
+            raise bad_file(path, message, number)
+        parsed.append(_six_columns(row)[0])
+    if not _ends_whole(body):
+        raise bad_file(path, "the last row is cut short. Fetch the file again.", first_line + body.count("\n"))
+    return np.reshape(parsed, (-1, 6))
+
+
+def _ends_whole(body: str) -> bool:
+    """A number that has lost its exponent is still a number, and a very wrong one."""
+    *above, last = body[-400:].split("\n")
+    exponents = [len(re.findall(r"\d[eEdD][-+]?\d\d", line)) for line in (*above[-1:], last)]
+    return not last.strip() or exponents[-1] >= exponents[0]
+
+
+def _sound(rows: Floats) -> np.ndarray:
+    n, m = rows[:, 0], rows[:, 1]
+    whole = (n == np.round(n)) & (m == np.round(m))
+    return np.isfinite(rows).all(axis=1) & whole & (m >= 0) & (m <= n) & (n <= _HIGHEST_DEGREE)
+
+
+def _six_columns(rows: Floats) -> Floats:
+    return rows[:, :6] if rows.shape[1] >= 6 else np.pad(rows[:, :4], [(0, 0), (0, 2)])
+
+
+def _timed_rows(path: FilePath, body: str, first_line: int) -> Floats:
+    """The gfct rows. Where a coefficient has several intervals, the latest serves."""
+    latest: dict[tuple[float, float], tuple[str, Floats]] = {}
+    skipped: dict[str, int] = defaultdict(int)
+    for match in _TIMED_ROW.finditer(body):
+        key, *cells = match.group().split()
+        if key != "gfct":
+            skipped[key] += 1
+            continue
+        dates = [index for index, cell in enumerate(cells) if index > 3 and re.fullmatch(r"\d{8}(\.\d*)?", cell)]
+        row = np.array([[to_number(cell) for cell in cells[: dates[0] if dates else 0]]])
+        if row.size < 4 or not _sound(row).all():
+            message = "the row is not gfct, degree, order, C, S and an epoch. Mend it, or fetch the file again."
+            raise bad_file(path, message, first_line + body.count("\n", 0, match.start()))
+        epoch, index = cells[dates[0]], (row[0, 0], row[0, 1])
+        if index not in latest or epoch > latest[index][0]:
+            latest[index] = epoch, _six_columns(row)[0]
+    if latest:
+        log.warning(
+            "%s varies in time. Its %d gfct coefficients are taken at their latest reference epoch, "
+            "without the %d rows of trends and seasons.",
+            *(path, len(latest), sum(skipped.values())),
+        )
+    return np.reshape([row for _, row in latest.values()], (-1, 6))
+
+
+def _check_complete(path: FilePath, present: np.ndarray, header: dict[str, str]) -> None:
+    last = len(present) - 1
+    if (stated := to_number(header.get("max_degree", ""))) > last:
+        raise bad_file(path, f"the header promises degree {stated:.0f}, but the rows end at {last}. Fetch it again.")
+    # Degrees 0 and 1 are often left out, and EGM2008 has no orders above 2159.
+    orders = min(last, max(int(np.flatnonzero(present.any(axis=0))[-1]), 2159)) + 1
+    missing = np.argwhere((np.tri(last + 1, orders, dtype=bool) & ~present[:, :orders])[2:])
+    if len(missing):
+        n, m = missing[0] + (2, 0)
+        message = f"degree {n}, order {m} is missing ({len(missing):,} in all). It may be cut short: fetch it again."
+        raise bad_file(path, message)

@@ -1,0 +1,101 @@
+"""Global models, harmonic topographies and tables of degree variances."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rbfgeoid.earth.reference import Reference
+from rbfgeoid.formats.files import FilePath, read_bytes
+from rbfgeoid.formats.icgem import read_coefficients
+from rbfgeoid.formats.table import read_table, to_number
+from rbfgeoid.harmonics.model import GlobalModel
+from rbfgeoid.harmonics.topography import HarmonicTopography
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import bad_file, log
+
+USUAL_GM, USUAL_RADIUS = 3.986004415e14, 6378136.3
+TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
+# C20 is −4.84165e-4 tide-free and 4.2e-9 less in the zero-tide system.
+_C20_BETWEEN_TIDE_SYSTEMS = -4.841673e-4
+
+
+def read_ggm(
+    path: FilePath,
+    *,
+    max_degree: int | None = None,
+    errors: FilePath | None = None,
+    reference: Reference | None = None,
+) -> GlobalModel:
+    """Read a global gravity model in ICGEM's .gfc format, or a bare table of n, m, C, S; plain or packed.
+
+    Parameters
+    ----------
+    max_degree : the last degree to keep; by default all.
+    errors : a table of error degree variances, used if the model states no errors.
+    """
+    found = read_coefficients(path)
+    header, coefficients = found.header, found.values
+    gm_text = header.get("earth_gravity_constant", header.get("gravity_constant"))
+    if gm_text is None and "radius" not in header:
+        log.warning("%s has no header: GM = %.9e m³/s² and a = %.1f m are assumed.", path, USUAL_GM, USUAL_RADIUS)
+        gm, radius = USUAL_GM, USUAL_RADIUS
+    else:
+        gm, radius = to_number(gm_text or ""), to_number(header.get("radius", ""))
+    if not (abs(gm / USUAL_GM - 1) < 1e-4 and abs(radius / USUAL_RADIUS - 1) < 1e-2):
+        message = f"earth_gravity_constant {gm:g} and radius {radius:g} are not the Earth's. Check the header."
+        raise bad_file(path, message)
+    if not found.present[0, 0]:
+        coefficients[0, 0] = 1
+    if len(coefficients) < 3 or abs(coefficients[0, 0] - 1) > 1e-4 or abs(coefficients[2, 0] + 4.84e-4) > 1e-5:
+        raise bad_file(path, "C00 is not 1, or C20 not -4.84e-4. Give a model of the Earth's whole gravity field.")
+
+    tide_system = header.get("tide_system", "").lower().replace("-", "_")
+    if tide_system not in TIDE_SYSTEMS:
+        tide_system = "zero_tide" if coefficients[2, 0].real < _C20_BETWEEN_TIDE_SYSTEMS else "tide_free"
+        log.warning("%s names no tide system. Its C20 points to %s.", path, tide_system)
+    model = GlobalModel(
+        Path(path).name, gm, radius, coefficients, found.error_variances, tide_system, reference or Reference()
+    )
+    if max_degree is not None:
+        model = model.truncated(max_degree)
+    if errors is not None and np.isnan(model.error_variances).all():
+        stated = np.full(model.max_degree + 1, np.nan)
+        table = read_degree_variances(errors)[: len(stated)]
+        stated[: len(table)] = table
+        model = replace(model, error_variances=stated)
+    return model
+
+
+def read_degree_variances(path: FilePath) -> Floats:
+    """Read rows of degree and Σ_m C² + S², as an array from degree 0. Gaps are interpolated."""
+    table = read_table(path, lambda cells: cells[0].lower() in ("degree", "n"))
+    if len(table.columns) < 2:
+        raise bad_file(path, "it has one column. Give the degree, then its variance.")
+    degrees, variances = table.numbers(0, "degree"), table.numbers(1, "variance")
+    rising = (np.diff(degrees, prepend=-1) > 0) & (degrees == np.round(degrees)) & (degrees <= 1e6)
+    bad = np.flatnonzero(~rising | (variances < 0) | ((variances > 1e-6) & (degrees > 2)))
+    if bad.size:
+        message = "give whole, rising degrees, and variances of fully normalised coefficients, without unit."
+        raise bad_file(path, message, table.lines[bad[0]])
+    logs = np.log(np.maximum(variances, 1e-300))
+    return np.exp(np.interp(np.arange(degrees[-1] + 1), degrees, logs, left=-np.inf))
+
+
+def read_topography(path: FilePath) -> HarmonicTopography:
+    """Read harmonics of rock-equivalent heights in m: Earth2014's .bshc, or the .gfc layout."""
+    if ".bshc" in (suffix.lower() for suffix in Path(path).suffixes):
+        data = read_bytes(path)
+        numbers = np.frombuffer(data, "<f8", count=len(data) // 8)
+        low, high = numbers[:2] if len(numbers) > 2 else (0, 0)
+        if not (0 <= low <= high < 1e5 and len(numbers) == 2 + (high + 1) * (high + 2) - low * (low + 1)):
+            raise bad_file(path, "its length does not match the degrees that it starts with. Fetch it again.")
+        n, m = np.tril_indices(int(high) + 1)
+        cosines, sines = numbers[2:].reshape(2, -1)
+        coefficients = np.zeros((int(high) + 1,) * 2, complex)
+        coefficients[n[n >= low], m[n >= low]] = cosines - 1j * sines
+    else:
+        coefficients = read_coefficients(path).values
+    if not 5 < np.abs(coefficients).max() < 20_000:
+        raise bad_file(path, "these are not heights in metres. Give a topography, not a potential or a shape.")
+    return HarmonicTopography(Path(path).name, coefficients)

@@ -1,0 +1,1 @@
+"""Degree variances, kernel tables and design matrices."""

@@ -1,0 +1,85 @@
+"""One kernel on one set of nodes: its design matrix, and its field."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbfgeoid.earth.reference import MEAN_GRAVITY
+from rbfgeoid.kernels.frame import Sites
+from rbfgeoid.kernels.table import ROWS_PER_CALL, KernelTable
+from rbfgeoid.support.compute import Floats, map_blocks, slices
+
+PROFILE_OF = {"zeta": "potential", "anomaly": "anomaly", "disturbance": "disturbance", "xi": "slope", "eta": "slope"}
+_AXIS_OF = {"eta": 0, "xi": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """T = Σ_k c_k Σ_n weights[n] (sphere/r)^(n+1) P_n(cos ψ_k), for nodes given as unit vectors."""
+
+    nodes: Floats
+    weights: Floats
+    sphere: float
+
+    def table(self, profile: str, sites: Sites) -> KernelTable:
+        return KernelTable.build(self.weights, self.sphere, profile, sites, self.nodes)
+
+    def disturbing(self, coefficients: Floats, sites: Sites, label: str | None = None) -> Floats:
+        """(sites, 4) potential and its gradient east, north and up."""
+        if not len(sites):
+            return np.empty((0, 4))
+        tables = [self.table(profile, sites) for profile in ("potential", "disturbance", "slope")]
+
+        def evaluate(rows: slice) -> Floats:
+            block = sites[rows]
+            potential, downward, slope = (table.matrix(block, self.nodes) for table in tables)
+            pull = slope @ (coefficients[:, None] * self.nodes)
+            radial = -np.sum(pull * block.direction, axis=1) - downward @ coefficients
+            gradient = pull + radial[:, None] * block.direction
+            return np.column_stack([potential @ coefficients, np.einsum("pij,pj->pi", block.axes, gradient)])
+
+        return np.concatenate(map_blocks(evaluate, slices(len(sites), ROWS_PER_CALL), label))
+
+
+class Design:
+    """How each observation depends on a level's coefficients, linearised, in SI."""
+
+    def __init__(self, level: Level, sites: Sites, quantity: NDArray[np.str_], gamma: Floats) -> None:
+        """`gamma` is normal gravity at the sites. A row whose quantity is "" does not see this level."""
+        self.level, self.sites, self.quantity, self.gamma = level, sites, quantity, gamma
+        self.tables = {
+            name: level.table(profile, sites[quantity == name])
+            for name, profile in PROFILE_OF.items()
+            if np.any(quantity == name)
+        }
+
+    def rows(self, index: NDArray[np.int_]) -> Floats:
+        """Call it through `map_blocks`, for double precision."""
+        parts = [(name, self.quantity[index] == name) for name in self.tables]
+        for name, chosen in parts:
+            if chosen.all():
+                return self._rows_of(name, index)
+        block = np.zeros((len(index), len(self.level.nodes)))
+        for name, chosen in parts:
+            if chosen.any():
+                block[chosen] = self._rows_of(name, index[chosen])
+        return block
+
+    def _rows_of(self, name: str, index: NDArray[np.int_]) -> Floats:
+        sites, nodes = self.sites[index], self.level.nodes
+        block = self.tables[name].matrix(sites, nodes)
+        if name in _AXIS_OF:
+            axis = sites.axes[:, _AXIS_OF[name]]
+            level_axis = axis - np.sum(axis * sites.direction, axis=1, keepdims=True) * sites.direction
+            return block * (level_axis @ nodes.T / -self.gamma[index, None])
+        return block / self.gamma[index, None] if name == "zeta" else block
+
+
+def quantity_variances(quantity: str, degrees: Floats, sphere: float) -> Floats:
+    """What turns potential degree variances into those of a quantity, on the sphere."""
+    if quantity == "zeta":
+        return np.full_like(degrees, MEAN_GRAVITY**-2)
+    if quantity in _AXIS_OF:
+        return degrees * (degrees + 1) / 2 / (sphere * MEAN_GRAVITY) ** 2
+    return ((degrees + (1 if quantity == "disturbance" else -1)) / sphere) ** 2

@@ -1,0 +1,36 @@
+"""Degree variances, and smooth windows that share them out."""
+
+import numpy as np
+
+from rbfgeoid.support.compute import Floats
+
+# Turns the degree variances of fully normalised coefficients into those of the potential.
+POTENTIAL_SCALE = 3.986004415e14 / 6378136.3
+
+
+def kaula(degrees: Floats) -> Floats:
+    """Kaula's rule for Σ_m C² + S², in the form ½ · 1.6e-10/n³."""
+    return np.where(degrees >= 2, 0.8e-10 / np.maximum(degrees, 1) ** 3, 0.0)
+
+
+def taper(degrees: Floats, last_whole: float, first_zero: float) -> Floats:
+    """One up to `last_whole`, then half a cosine down to zero."""
+    return (1 + np.cos(np.pi * np.clip((degrees - last_whole) / (first_zero - last_whole), 0, 1))) / 2
+
+
+def half_octave_bands(degrees: Floats, first: int, last: int) -> tuple[Floats, Floats]:
+    """Centres and (bands, degrees) overlapping windows, which sum to one from `first` to `last` alone."""
+    count = round(2 * np.log2(last / first)) + 1
+    centres = np.geomspace(first, last, count)
+    position = np.interp(np.log(np.maximum(degrees, 1)), np.log(centres), np.arange(count))
+    windows = taper(np.abs(position - np.arange(count)[:, None]), 0, 1)
+    return centres, windows * ((degrees >= first) & (degrees <= last))
+
+
+def spline_weights(variances: Floats) -> Floats:
+    """w_n of the spherical spline for a field with these potential degree variances (Eicker 2008).
+
+    Splines on an even grid, with independent coefficients whose variances are their cells' areas,
+    then make a field with just that spectrum. So the plain norm of the coefficients is the right penalty.
+    """
+    return np.sqrt(variances * (2 * np.arange(len(variances)) + 1) / (4 * np.pi))

@@ -1,0 +1,100 @@
+"""Kernels tabulated in distance and radius, so that no Legendre series is summed per matrix entry."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.polynomial.legendre import legder
+
+from rbfgeoid.kernels.frame import Sites
+from rbfgeoid.support.chebyshev import ChebyshevAxis
+from rbfgeoid.support.compute import Floats, pad_rows, slices
+
+# Cubic interpolation errs by 2e-6 in the very last degree with these many samples per half-wave.
+SAMPLES_PER_HALF_WAVE = 32
+RADIAL_TOLERANCE = 2e-7
+ROWS_PER_CALL = 256
+# Larger batches fall out of the processor's cache.
+ROWS_PER_BATCH = 32
+
+
+def legendre_sums(weights: Floats, cosines: Floats) -> Floats:
+    """(series, cosines) Σ_n weights[n, series] P_n(cosines)."""
+    total = np.zeros((weights.shape[1], len(cosines)))
+    below, current = np.zeros_like(cosines), np.ones_like(cosines)
+    polynomials = np.empty((64, len(cosines)))
+    for degrees in slices(len(weights), len(polynomials)):
+        for row, n in enumerate(range(degrees.start, degrees.stop)):
+            polynomials[row] = current
+            below, current = current, (2 * n + 1) / (n + 1) * cosines * current - n / (n + 1) * below
+        total += weights[degrees].T @ polynomials[: degrees.stop - degrees.start]
+    return total
+
+
+def longest_chord(first: Floats, second: Floats) -> float:
+    """A bound on the distance between any two of these unit vectors, one from each set."""
+    middle = first.mean(axis=0)
+    return min(sum(float(np.linalg.norm(each - middle, axis=1).max()) for each in (first, second)), 2.0)
+
+
+def degree_factors(profile: str, degrees: Floats) -> Floats:
+    """What turns a potential's degree n into r times this radial functional of it."""
+    return {"anomaly": degrees - 1, "disturbance": degrees + 1}.get(profile, np.ones_like(degrees))
+
+
+@jax.jit
+def _look_up(table: Array, per_chord: Array, radial: Array, points: Array, nodes: Array) -> Array:
+    """(points, nodes) values, from a (radii, samples) table that starts one sample before zero."""
+
+    def row(own: tuple[Array, Array]) -> Array:
+        profile, point = own[0] @ table, own[1]
+        position = per_chord * jnp.sqrt(sum((nodes[axis] - point[axis]) ** 2 for axis in range(3)))
+        index = position.astype(jnp.int32)
+        t = position - index
+        a, b, c, d = (profile.at[index + k].get(mode="clip", wrap_negative_indices=False) for k in range(4))
+        return (t + 1) * (t - 2) * (b * (t - 1) - c * t) / 2 + t * (t - 1) * (d * (t + 1) - a * (t - 2)) / 6
+
+    return jax.lax.map(row, (radial, points), batch_size=ROWS_PER_BATCH)
+
+
+@dataclass(frozen=True)
+class KernelTable:
+    """One functional of K = Σ w_n (R/r)^(n+1) P_n(cos ψ), cubic in the chord and Chebyshev in log r."""
+
+    values: Floats
+    per_chord: float
+    radial: ChebyshevAxis
+
+    @classmethod
+    def build(cls, weights: Floats, sphere: float, profile: str, sites: Sites, nodes: Floats) -> "KernelTable":
+        """Tabulate over all distances between these sites and nodes.
+
+        `profile` is "potential", "anomaly", "disturbance" (−∂K/∂r), or "slope" (∂K/∂cos ψ over r).
+        """
+        degrees = np.arange(len(weights), dtype=float)
+        radial = ChebyshevAxis.spanning(np.log(sites.radius), len(weights) + 1, RADIAL_TOLERANCE, waves=False)
+        radii = np.exp(radial.nodes)
+        series = (weights * degree_factors(profile, degrees))[:, None] * (sphere / radii) ** (degrees[:, None] + 1)
+        if profile != "potential":
+            series /= radii
+        if profile == "slope":
+            series = legder(series)
+        reach = longest_chord(sites.direction, nodes)
+        # Towards the antipode a step in the chord is an ever longer arc.
+        stretch = 1 / np.sqrt(max(1 - reach**2 / 4, 1 / 64))
+        per_chord = SAMPLES_PER_HALF_WAVE * max(len(weights), 16) * stretch / np.pi
+        chords = np.arange(-1, int(reach * per_chord) + 3) / per_chord
+        return cls(legendre_sums(series, 1 - chords**2 / 2), per_chord, radial)
+
+    def matrix(self, sites: Sites, nodes: Floats) -> Floats:
+        """(sites, nodes) values. Call it through `map_blocks`, for double precision."""
+        radial = self.radial.weights(np.log(sites.radius))
+        axes_first = np.ascontiguousarray(nodes.T)
+        blocks = []
+        for rows in slices(len(sites), ROWS_PER_CALL):
+            padded = (pad_rows(each[rows], ROWS_PER_CALL) for each in (radial, sites.direction))
+            block = _look_up(self.values, self.per_chord, *padded, axes_first)
+            blocks.append(np.asarray(block)[: rows.stop - rows.start])
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

@@ -1,0 +1,1 @@
+"""The residual terrain: DEMs, their reference surface, and the attraction of what lies between."""

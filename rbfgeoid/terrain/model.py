@@ -1,0 +1,150 @@
+"""The residual terrain model as a field."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.reference import Reference
+from rbfgeoid.fields.field import Field
+from rbfgeoid.fields.quantities import Places
+from rbfgeoid.support.compute import Floats, map_blocks, pad_rows, slices
+from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.terrain.sheet import Sheet
+from rbfgeoid.terrain.smoothing import align_longitudes, fill_voids, low_pass, mosaic, resample
+
+SEA_WATER_DENSITY = 1030.0
+POINTS_PER_BLOCK = 128
+
+
+class ResidualTerrain(Field):
+    """The field of the masses between a DEM and the smooth surface that a global model holds.
+
+    Parameters
+    ----------
+    dem : heights in m on `lat` and `lon`, or a list of such grids, finest first.
+    max_degree : the global model's last degree.
+    density : of rock, in kg/m³.
+    sea : whether heights below zero are sea floor.
+    topography : from `read_topography`, to give the smooth surface. By default the DEM is low-passed.
+    """
+
+    _part = "rtm"
+
+    def __init__(
+        self,
+        dem: xr.DataArray | Sequence[xr.DataArray],
+        max_degree: int,
+        *,
+        density: float = 2670.0,
+        sea: bool = True,
+        topography: Callable[[Lattice, int], Lattice] | None = None,
+        reference: Reference | None = None,
+    ) -> None:
+        if not SEA_WATER_DENSITY < density < 6000:
+            raise InputError(f"density = {density} is no density of rock. Give kg/m³, such as 2670.")
+        if max_degree < 2:
+            raise InputError(f"max_degree = {max_degree} is too low. Give the global model's last degree.")
+        grids = [dem] if isinstance(dem, xr.DataArray) else dem
+        self.max_degree, self.density, self.sea = max_degree, density, sea
+        self.reference = reference or Reference()
+        self._dems = _without_voids(align_longitudes([Lattice.of(grid) for grid in grids]))
+        # Water is pressed into rock before smoothing, so that the residual masses have no long waves.
+        self._rock_share = 1 - SEA_WATER_DENSITY / density if sea else 1.0
+        rock = [replace(dem, values=_scale_depths(dem.values, self._rock_share)) for dem in self._dems]
+        self._smooth = (topography or low_pass)(mosaic(rock, max_degree), max_degree)
+
+    def __repr__(self) -> str:
+        return f"ResidualTerrain({', '.join(dem.source for dem in self._dems)}, degree {self.max_degree})"
+
+    @cached_property
+    def _sheets(self) -> list[Sheet]:
+        sheets = []
+        for index, dem in enumerate(self._dems):
+            smooth = _scale_depths(resample(self._smooth, dem), 1 / self._rock_share)
+            top = dem.values
+            if index:
+                top = smooth + (top - smooth) * _uncovered(dem, self._dems[:index])
+            wet = self.sea and min(top.min(), smooth.min()) < 0
+            layers = np.array([self.density - SEA_WATER_DENSITY, SEA_WATER_DENSITY] if wet else [self.density])
+            sheets.append(Sheet(replace(dem, values=top), replace(dem, values=smooth), layers, self.reference))
+        return sheets
+
+    def _finest(self, lat: Floats, lon: Floats) -> NDArray:
+        """Index of the first DEM that covers each point, or −1."""
+        covered = np.array([dem.covers(lat, lon) for dem in self._dems])
+        return np.where(covered.any(axis=0), covered.argmax(axis=0), -1)
+
+    def _ground(self, lat: Floats, lon: Floats) -> Floats:
+        height = np.full(lat.shape, np.nan)
+        for dem in reversed(self._dems):
+            # One cell beyond the last centre, since a region's limit is often a DEM's outer edge.
+            on = dem.covers(lat, lon, rim=1.0 if dem is self._dems[-1] else 0.5)
+            height[on] = dem.bilinear(lat[on], lon[on])
+        return np.maximum(height, 0) if self.sea else height
+
+    def _disturbing(self, places: Places) -> Floats:
+        sheets = self._sheets
+
+        def attract(rows: slice) -> Floats:
+            index = pad_rows(np.arange(rows.start, rows.stop), POINTS_PER_BLOCK)
+            block = places[index]
+            finest = self._finest(block.lat, block.lon)
+            parts = [sheet.attraction(block, finest == number) for number, sheet in enumerate(sheets)]
+            return np.sum(parts, axis=0)[: rows.stop - rows.start]
+
+        blocks = map_blocks(attract, slices(len(places), POINTS_PER_BLOCK), "Terrain")
+        return np.concatenate([np.empty((0, 4)), *blocks])
+
+
+def _scale_depths(heights: NDArray, factor: float) -> NDArray:
+    return np.where(heights < 0, heights * factor, heights)
+
+
+def _uncovered(dem: Lattice, finer: Sequence[Lattice]) -> NDArray:
+    """The share of each cell that no finer DEM covers."""
+    share = np.ones(dem.values.shape, np.float32)
+    for index, other in enumerate(finer):
+        # Nested DEMs cover the same ground twice; tiles side by side do not.
+        if any(np.all(wider.covers(other.lat[[0, -1]], other.lon[[0, -1]])) for wider in finer[index + 1 :]):
+            continue
+        overlaps = []
+        for axis, name in enumerate(("lat", "lon")):
+            centres, (first, last) = getattr(dem, name), getattr(other, name)[[0, -1]]
+            half, other_half = dem.steps[axis] / 2, other.steps[axis] / 2
+            length = np.minimum(centres + half, last + other_half) - np.maximum(centres - half, first - other_half)
+            overlaps.append(np.maximum(length, 0) / (2 * half))
+        share -= np.outer(*overlaps)
+    return np.maximum(share, 0)
+
+
+def _without_voids(dems: list[Lattice]) -> list[Lattice]:
+    """Fill voids from the coarser DEMs, and failing that from the nearest cell."""
+    filled: list[Lattice] = []
+    for dem in reversed(dems):
+        values = dem.values.astype(np.float32)
+        if np.isnan(values).all():
+            raise bad_file(dem.source, "it holds no heights, only voids. Give a DEM of the region.")
+        low, high = np.nanmin(values), np.nanmax(values)
+        if low < -11_100 or high > 9000:
+            raise bad_file(
+                dem.source,
+                f"heights run from {low:g} to {high:g}, beyond any on Earth. "
+                "Give metres, and declare the no-data value in the file.",
+            )
+        for coarser in filled:
+            rows, columns = np.nonzero(np.isnan(values))
+            lat, lon = dem.lat[rows], dem.lon[columns]
+            values[rows, columns] = np.where(coarser.covers(lat, lon), coarser.bilinear(lat, lon), np.nan)
+        if voids := int(np.isnan(values).sum()):
+            log.warning(
+                "%s: %s void cells (%.1f%%) take the height of the nearest cell. "
+                "If they are sea, list a DEM with bathymetry after this one.",
+                *(dem.source, f"{voids:,}", 100 * voids / values.size),
+            )
+        filled.insert(0, replace(dem, values=fill_voids(values)))
+    return filled

@@ -1,0 +1,161 @@
+"""The attraction of one DEM's residual masses: prisms nearby, and a pyramid of rough cells beyond."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.reference import Reference
+from rbfgeoid.fields.quantities import Places
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.terrain.masses import prism_faces, rough_faces
+from rbfgeoid.terrain.pyramid import build_pyramid, surfaces
+
+G = 6.6743e-11
+# No cell is used nearer than this many of its own sides, except as a prism.
+CLEARANCE = 3
+
+
+def _cell_frames(point: Array, lat: Array, lon: Array, steps: Array, shape: Array) -> tuple[Array, ...]:
+    """East, north and up from each point to cell centres at zero height, and the cells' sides.
+
+    Parameters
+    ----------
+    point : (points, 3) latitude, longitude and normal height. Angles are radians throughout.
+    lat, lon : (points, rows) and (points, columns) of the cells.
+    steps : the cells' size in latitude and longitude.
+    shape : the ellipsoid's a and e².
+    """
+    a, e2 = shape
+    phi, lam, height = point.T[:, :, None, None]
+    lat, turn = lat[:, :, None], lon[:, None, :] - lam
+    prime, own_prime = (a / jnp.sqrt(1 - e2 * jnp.sin(angle) ** 2) for angle in (lat, phi))
+    parallel = prime * jnp.cos(lat)
+    outward = parallel * jnp.cos(turn) - own_prime * jnp.cos(phi)
+    axial = (1 - e2) * (prime * jnp.sin(lat) - own_prime * jnp.sin(phi))
+    north = axial * jnp.cos(phi) - outward * jnp.sin(phi)
+    up = axial * jnp.sin(phi) + outward * jnp.cos(phi) - height
+    return parallel * jnp.sin(turn), north, up, parallel * steps[1], prime**3 * (1 - e2) / a**2 * steps[0]
+
+
+@jax.jit
+def _sum_prisms(geometry: tuple[Array, ...], used: Array, heights: Array, densities: Array) -> Array:
+    east, north, up, width, length = (part[..., None] for part in _cell_frames(*geometry))
+    faces = prism_faces(east, north, up + heights, width, length)
+    return jnp.sum(faces * (used[..., None] * densities)[..., None], axis=(1, 2, 3))
+
+
+@jax.jit
+def _sum_rough(geometry: tuple[Array, ...], used: Array, moments: Array, densities: Array) -> Array:
+    east, north, up, width, length = _cell_frames(*geometry)
+    # The unused cells include the one under the point, where a mass line is singular.
+    east = jnp.where(used, east, 1e7)
+    moments = jnp.transpose(moments, (3, 4, 0, 1, 2)).astype(east.dtype)
+    faces = rough_faces(east, north, up + moments[0], width, length, moments[1:])
+    weights = used * densities[:, None, None, None]
+    return jnp.stack([jnp.sum(part * weights, axis=(0, 2, 3)) for part in faces], axis=-1)
+
+
+class Sheet:
+    """The masses between the level-topped cells of one DEM and the reference surface."""
+
+    def __init__(self, top: Lattice, smooth: Lattice, densities: Floats, reference: Reference) -> None:
+        """`densities` are those of the one or two layers that `surfaces` describes."""
+        self.top, self.smooth, self.densities = top, smooth, densities
+        self.sea = len(densities) > 1
+        self.shape = np.array([reference.level.semimajor_axis, reference.level.first_eccentricity**2])
+        sides = np.array(top.steps) * [1, max(np.cos(np.radians(top.lat.mean())), 0.1)]
+        self.clearance = np.round(CLEARANCE * sides.max() / sides).astype(int)
+        finest = surfaces(top.values, smooth.values, self.sea).astype(np.float32)
+        self.levels = build_pyramid(finest, tuple(4 * self.clearance + 2))
+
+    def attraction(self, places: Places, bends: NDArray[np.bool_]) -> Floats:
+        """(points, 4) potential and gradient. Where `bends`, the nearest cells follow the point's height."""
+        position = np.column_stack(self.top.position(places.lat, places.lon))
+        cell = np.floor(position + 0.5).astype(int)
+        signed = G * np.outer(self.densities, [1, -1]).ravel()
+
+        rows, columns = _window(cell - self.clearance, 2 * self.clearance + 1)
+        moments, exists = self._cells(0, rows, columns)
+        # A cell follows fully if the point touches it, and not at all from half a cell away.
+        nearness = [
+            np.clip(2 - 2 * np.abs(index - position[:, axis, None]), 0, 1)
+            for axis, index in enumerate((rows, columns))
+        ]
+        weight = nearness[0][:, :, None] * nearness[1][:, None, :] * bends[:, None, None]
+        heights = self._bend(moments[:, :, :, 0].astype(float), weight, places)
+        total = _sum_prisms(self._geometry(0, rows, columns, places), exists, heights, signed)
+
+        for level in range(len(self.levels)):
+            # Each window is whole cells of the next level, which leaves just those out.
+            is_last = level == len(self.levels) - 1
+            corner = np.zeros_like(cell) if is_last else 2 * (cell // 2 - self.clearance)
+            rows, columns = _window(corner, 4 * self.clearance + 2)
+            moments, exists = self._cells(level, rows, columns)
+            moments = np.pad(moments, [(0, 0)] * 3 + [(0, 4 - moments.shape[3]), (0, 0)])
+            near_rows = np.abs(rows - cell[:, :1]) <= self.clearance[0]
+            near_columns = np.abs(columns - cell[:, 1:]) <= self.clearance[1]
+            used = exists & ~(near_rows[:, :, None] & near_columns[:, None, :])
+            total += _sum_rough(self._geometry(level, rows, columns, places), used, moments, signed)
+            cell = cell // 2
+        return np.asarray(total) + bends[:, None] * self._harmonic_correction(places)
+
+    def _cells(self, level: int, rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:
+        moments = self.levels[level]
+        i, j = np.clip(rows, 0, moments.shape[0] - 1), np.clip(columns, 0, moments.shape[1] - 1)
+        flat = moments.reshape(-1, *moments.shape[2:])
+        found = flat.take(i[:, :, None] * moments.shape[1] + j[:, None, :], axis=0)
+        return found, (i == rows)[:, :, None] & (j == columns)[:, None, :]
+
+    def _geometry(self, level: int, rows: NDArray, columns: NDArray, places: Places) -> tuple[Floats, ...]:
+        size, steps = 2**level, self.top.steps
+        lat = self.top.lat[0] + ((rows + 0.5) * size - 0.5) * steps[0]
+        lon = self.top.lon[0] + ((columns + 0.5) * size - 0.5) * steps[1]
+        point = np.column_stack([np.radians(places.lat), np.radians(places.lon), places.normal])
+        return point, np.radians(lat), np.radians(lon), np.radians(steps) * size, self.shape
+
+    def _bend(self, heights: Floats, weight: Floats, places: Places) -> Floats:
+        """No point lies inside rock, and a station on the ground does not hover over its cell."""
+        top, smooth = heights[..., 0], heights[..., 1]
+        own = places.normal[:, None, None]
+        grounded = self._grounded(top, places)[:, None, None]
+        top = top + weight * np.where(top > own, 1, grounded) * (own - top)
+        # Steps in the reference surface would show in the harmonic correction.
+        under_point = self.smooth.bilinear(places.lat, places.lon)[:, None, None]
+        smooth = smooth + weight * np.where(under_point > own, 1, grounded) * (under_point - smooth)
+        return surfaces(top, smooth, self.sea)
+
+    def _grounded(self, top: Floats, places: Places) -> Floats:
+        """One for a station on land and zero for a ship or an aircraft, judged by the local relief."""
+        i, j = self.clearance
+        ground = self.top.bilinear(places.lat, places.lon)
+        around = top[:, i - 1 : i + 2, j - 1 : j + 2]
+        ashore = 1.0
+        if self.sea:
+            ashore = np.where(ground < 0, np.clip(places.normal / 10 - 1, 0, 1), 1)
+            ground, around = np.maximum(ground, 0), np.maximum(around, 0)
+        tolerance = np.minimum(5 + np.ptp(around, axis=(1, 2)) / 2, 250)
+        return ashore * np.clip(2 - (places.normal - ground) / tolerance, 0, 1)
+
+    def _harmonic_correction(self, places: Places) -> Floats:
+        """Continue the reference masses' outer field down to a point inside them.
+
+        Under a plate, at depth d, the true potential falls short of that continuation by 2πGρd².
+        """
+        lat, lon = places.lat, places.lon
+        under_point = self.smooth.bilinear(lat, lon)
+        step = min(self.smooth.steps) / 2
+        metres = 2 * np.radians(step) * self.shape[0]
+        east = self.smooth.bilinear(lat, lon + step) - self.smooth.bilinear(lat, lon - step)
+        north = self.smooth.bilinear(lat + step, lon) - self.smooth.bilinear(lat - step, lon)
+        slope = np.column_stack([east / np.cos(np.radians(lat)), north]) / metres
+        layers = surfaces(places.normal, under_point, self.sea)
+        depth = np.maximum(layers[:, 1::2] - layers[:, ::2], 0)
+        pull = 4 * np.pi * G * depth @ self.densities
+        return np.column_stack([-2 * np.pi * G * depth**2 @ self.densities, -pull[:, None] * slope, pull])
+
+
+def _window(corner: NDArray, shape: NDArray) -> tuple[NDArray, NDArray]:
+    return corner[:, :1] + np.arange(shape[0]), corner[:, 1:] + np.arange(shape[1])

@@ -1,0 +1,75 @@
+"""The reference surface: the part of the terrain that the global model already holds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+from scipy.interpolate import RectBivariateSpline
+
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.region import near_longitude
+
+# Half the width of the filter's flank, as a share of the degree. A sharper cut rings off the DEM's edges.
+FLANK = 0.15
+SAMPLES_PER_HALF_WAVE = 6
+
+
+def fill_voids(values: NDArray) -> NDArray:
+    """Give each NaN the nearest known value."""
+    void = np.isnan(values)
+    if not void.any():
+        return values
+    return values[tuple(ndimage.distance_transform_edt(void, return_distances=False, return_indices=True))]
+
+
+def mosaic(dems: Sequence[Lattice], max_degree: int) -> Lattice:
+    """Block means of DEMs, listed finest first, on one grid that resolves `max_degree`."""
+    axes = []
+    for index, name in enumerate(("lat", "lon")):
+        low = min(getattr(dem, name)[0] - dem.steps[index] / 2 for dem in dems)
+        high = max(getattr(dem, name)[-1] + dem.steps[index] / 2 for dem in dems)
+        step = max(180 / max_degree / SAMPLES_PER_HALF_WAVE, min(dem.steps[index] for dem in dems))
+        count = max(round((high - low) / step), 4)
+        axes.append(low + (np.arange(count) + 0.5) * (high - low) / count)
+    merged = Lattice(axes[0], axes[1], np.full((axes[0].size, axes[1].size), np.nan))
+    lat, lon = merged.lat[:, None], merged.lon[None, :]
+    for dem in reversed(dems):
+        block = np.maximum(2 * (np.divide(merged.steps, dem.steps) // 2).astype(int) + 1, 1)
+        means = replace(dem, values=ndimage.uniform_filter(dem.values, block)).bilinear(lat, lon)
+        np.copyto(merged.values, means, where=dem.covers(lat, lon))
+    return replace(merged, values=fill_voids(merged.values))
+
+
+def low_pass(grid: Lattice, max_degree: int) -> Lattice:
+    """Drop the waves beyond a spherical harmonic degree, with the grid mirrored at its edges."""
+    spectrum = fft.dctn(grid.values)
+    north, east = (
+        180 * np.arange(count) / (count * step)
+        for count, step in zip(spectrum.shape, grid.steps, strict=True)
+    )
+    # Parallels shrink poleward, so filter for several of them and blend.
+    shrink = np.log(np.maximum(np.cos(np.radians(grid.lat)), 0.02))
+    knots = np.linspace(shrink.min(), shrink.max() + 1e-9, int(np.ptp(shrink) / 0.04) + 2)
+    smooth = np.zeros_like(spectrum)
+    for knot, unit in zip(knots, np.eye(len(knots)), strict=True):
+        degree = np.hypot(north[:, None], east / np.exp(knot))
+        gain = (1 - np.sin(np.pi / 2 * np.clip((degree / (max_degree + 0.5) - 1) / FLANK, -1, 1))) / 2
+        smooth += np.interp(shrink, knots, unit)[:, None] * fft.idctn(spectrum * gain)
+    return replace(grid, values=smooth)
+
+
+def resample(smooth: Lattice, onto: Lattice) -> NDArray:
+    spline = RectBivariateSpline(smooth.lat, smooth.lon, smooth.values)
+    return spline(onto.lat, onto.lon).astype(np.float32)
+
+
+def align_longitudes(dems: Sequence[Lattice]) -> list[Lattice]:
+    """Put DEMs that count longitude from −180° and from 0° on one axis."""
+    centre = dems[0].lon.mean()
+    middles = [dem.lon.mean() for dem in dems]
+    return [
+        replace(dem, lon=dem.lon + (near_longitude(middle, centre) - middle))
+        for dem, middle in zip(dems, middles, strict=True)
+    ]

@@ -1,0 +1,151 @@
+"""Tikhonov regularisation, with the design matrix given in blocks of rows."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from regularization import dense
+from regularization.criteria import Curves, Floats, Spectrum
+from regularization.lanczos import lanczos
+
+# Up to this size an eigendecomposition is as quick as a Cholesky factor with Lanczos steps.
+LARGEST_EXACT = 1500
+# One factor serves for α within this ratio of its own, to 1e-4 in x after these many steps.
+TRUSTED_RATIO = 100.0
+LANCZOS_STEPS = 48
+PROBES = 15
+MOST_FACTORS = 4
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`at_limit` says that the criterion had no best α within the range searched."""
+
+    x: Floats
+    alpha: float
+    curves: Curves
+    at_limit: bool
+
+
+class System:
+    """min ‖Ax − l‖² + α‖x‖². Weights belong in the rows of A and l, and a prior in the columns of A.
+
+    With fewer unknowns than observations, only AᵀA is kept. Otherwise A is, and the dual system is solved.
+    """
+
+    def __init__(self, blocks: Iterable[Floats], data: Floats, unknowns: int) -> None:
+        """`blocks` are consecutive rows of A."""
+        self.data = data
+        self.is_dual = unknowns > len(data)
+        self.design = np.empty((len(data) if self.is_dual else 0, unknowns))
+        self.gram = dense.zeros(min(unknowns, len(data)))
+        self.right = data if self.is_dual else np.zeros(unknowns)
+        start = 0
+        for block in blocks:
+            rows = slice(start, start + len(block))
+            if self.is_dual:
+                self.design[rows] = block
+            else:
+                dense.add_gram(self.gram, block)
+                self.right += data[rows] @ block
+            start = rows.stop
+        if self.is_dual:
+            dense.add_gram(self.gram, self.design.T)
+
+    def marginal(self, last: int, alpha: float) -> tuple[Floats, Floats, float]:
+        """With B the `last` columns, F the others and W = α(FFᵀ + αI)⁻¹: BᵀWB, BᵀWl and lᵀWl.
+
+        That is the small problem left for the last unknowns once the others are integrated out.
+        """
+        if self.is_dual:
+            columns = self.design[:, -last:]
+            factor = dense.cholesky(self.gram - columns @ columns.T, alpha)
+            white = dense.whiten(factor, np.column_stack([columns, self.data]))
+            products = alpha * white.T @ white
+            return products[:-1, :-1], products[:-1, -1], products[-1, -1]
+        factor = dense.cholesky(self.gram[:-last, :-last], alpha)
+        white = dense.whiten(factor, np.column_stack([self.gram[-last:, :-last].T, self.right[:-last]]))
+        taken = white.T @ white
+        own = np.tril(self.gram[-last:, -last:])
+        normal = own + np.tril(own, -1).T - taken[:-1, :-1]
+        return normal, self.right[-last:] - taken[:-1, -1], self.data @ self.data - taken[-1, -1]
+
+    def scale_last(self, factors: Floats) -> None:
+        """Multiply the last columns of A by `factors`."""
+        last = slice(-len(factors), None)
+        if self.is_dual:
+            columns = self.design[:, last]
+            self.gram += (columns * (factors**2 - 1)) @ columns.T
+            columns *= factors
+        else:
+            self.gram[last] *= factors[:, None]
+            self.gram[:, last] *= factors
+            self.right[last] *= factors
+
+    def solve(self, choice: str | float, guess: float | None = None) -> Solution:
+        """Solve with α given, or chosen by one of CRITERIA.
+
+        The search starts around `guess`. Without one, it covers the whole spectrum by an eigendecomposition.
+        """
+        floor = 1e-15 * float(np.trace(self.gram))
+        centre = guess if isinstance(choice, str) else choice
+        if centre is None:
+            spectrum, solver = self._decompose(floor)
+            windows = 1
+        else:
+            centre = max(centre, floor)
+            windows = MOST_FACTORS
+        for window in range(windows):
+            if centre is None:
+                alphas = np.geomspace(floor, spectrum.eigenvalues.max(), 301)
+            else:
+                alphas = np.geomspace(max(centre / TRUSTED_RATIO, floor), centre * TRUSTED_RATIO, 81)
+                is_small = len(self.gram) <= LARGEST_EXACT
+                spectrum, solver = self._decompose(alphas[0]) if is_small else self._iterate(centre)
+            alpha = spectrum.choose(choice, alphas) if isinstance(choice, str) else max(choice, floor)
+            at_limit = isinstance(choice, str) and alpha in (alphas[0], alphas[-1])
+            if not at_limit or alpha <= floor or window == windows - 1:
+                break
+            centre = alpha
+        solved = solver(alpha)
+        return Solution(solved @ self.design if self.is_dual else solved, alpha, spectrum.curves(alphas), at_limit)
+
+    def _decompose(self, anchor: float) -> tuple[Spectrum, Callable[[float], Floats]]:
+        values, vectors = eigh(self.gram, lower=True, driver="evd", check_finite=False)
+        values = np.maximum(values, 0)
+        components = self.right @ vectors / (values + anchor)
+        return self._summarise(anchor, values, components, vectors, values, np.ones_like(values))
+
+    def _iterate(self, anchor: float) -> tuple[Spectrum, Callable[[float], Floats]]:
+        """Lanczos steps on (AᵀA + anchor·I)⁻¹, from the solution and from Hutchinson's random signs."""
+        factor = dense.cholesky(self.gram, anchor)
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(factor), PROBES))
+        starts = np.column_stack([dense.solve(factor, self.right), probes])
+        inverse, components, vectors = lanczos(lambda block: dense.solve(factor, block), starts, LANCZOS_STEPS)
+        values = np.maximum(1 / np.maximum(inverse, 1e-18 / anchor) - anchor, 0)
+        multiplicity = components[1:].ravel() ** 2 / PROBES
+        return self._summarise(anchor, values[0], components[0], vectors, values[1:].ravel(), multiplicity)
+
+    def _summarise(
+        self,
+        anchor: float,
+        values: Floats,
+        components: Floats,
+        vectors: Floats,
+        trace_values: Floats,
+        multiplicity: Floats,
+    ) -> tuple[Spectrum, Callable[[float], Floats]]:
+        """`components` are those of (gram + anchor·I)⁻¹ right along `vectors`."""
+
+        def solver(alpha: float) -> Floats:
+            return vectors @ (components * (values + anchor) / (values + alpha))
+
+        squares = components**2
+        if self.is_dual:
+            energy, misfit = squares * values, anchor**2 * squares.sum()
+        else:
+            energy = squares
+            misfit = self.data @ self.data - self.right @ solver(anchor) - anchor * squares.sum()
+        return Spectrum(len(self.data), anchor, misfit, values, energy, trace_values, multiplicity), solver
