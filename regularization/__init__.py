@@ -1,7 +1,7 @@
 """Linear inverse problems. Algebra only: nothing here knows of gravity."""
 
-from regularization.components import ColumnGroups, GaussianSample, maximise_evidence
+from regularization.components import ColumnGroups, Cost, GaussianSample, maximise_evidence
 from regularization.criteria import CRITERIA, Curves
 from regularization.tikhonov import Solution, System
 
-__all__ = ["CRITERIA", "ColumnGroups", "Curves", "GaussianSample", "Solution", "System", "maximise_evidence"]
+__all__ = ["CRITERIA", "ColumnGroups", "Cost", "Curves", "GaussianSample", "Solution", "System", "maximise_evidence"]

@@ -1,18 +1,36 @@
 """Variance components that maximise the evidence."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
-from scipy.optimize import minimize
 
 from regularization import dense
 from regularization.criteria import Floats
 
-# Minus a log probability, and its gradient, as a function of the logarithms of the variances.
-Cost = Callable[[Floats], tuple[float, Floats]]
+MOST_STEPS = 60
+# The search ends when the evidence rises by less than this, in its logarithm.
+TOLERANCE = 0.03
+LONGEST_STEP = 3.0
+
+
+class Cost(NamedTuple):
+    """Minus a log probability as a function of the logarithms of the variances, at one point.
+
+    `curvature` need only resemble the Hessian, and must not be negative. For data it is the average
+    information of Gilmour, Thompson and Cullis (1995), which costs no more than the gradient.
+    """
+
+    value: float
+    gradient: Floats
+    curvature: Floats
+
+    @classmethod
+    def total(cls, costs: Iterable["Cost"]) -> "Cost":
+        return cls(*(np.sum(each, axis=0) for each in zip(*costs, strict=True)))
 
 
 def _inverse(factor: Floats) -> Floats:
@@ -30,21 +48,23 @@ class GaussianSample:
     noise_index: NDArray[np.int_]
     noise_scale: Floats
 
-    def __call__(self, logs: Floats) -> tuple[float, Floats]:
-        variances = np.exp(logs)
-        covariance = self.fixed + np.tensordot(variances[: len(self.parts)], self.parts, 1)
-        covariance[np.diag_indices_from(covariance)] += variances[self.noise_index] * self.noise_scale
-        factor = dense.cholesky(covariance.T, 0)
-        weighted = dense.solve(factor, self.data)
-        slope = (_inverse(factor) - np.outer(weighted, weighted)) / 2
-        gradient = np.bincount(self.noise_index, np.diag(slope) * self.noise_scale, len(logs))
-        gradient[: len(self.parts)] += np.tensordot(self.parts, slope, 2)
-        return self.data @ weighted / 2 + np.log(np.diag(factor)).sum(), gradient * variances
+    def __call__(self, logs: Floats) -> Cost:
+        variances, count = np.exp(logs), len(self.parts)
+        noise = variances[self.noise_index] * self.noise_scale
+        factor = dense.cholesky((self.fixed + np.tensordot(variances[:count], self.parts, 1)).T, noise)
+        inverse, weighted = _inverse(factor), dense.solve(factor, self.data)
+        shares = np.zeros((len(logs), len(noise)))
+        shares[:count] = variances[:count, None] * (self.parts @ weighted)
+        shares[self.noise_index, np.arange(len(noise))] = noise * weighted
+        traces = np.bincount(self.noise_index, np.diag(inverse) * noise, len(logs))
+        traces[:count] = variances[:count] * np.tensordot(self.parts, inverse, 2)
+        value = self.data @ weighted / 2 + np.log(np.diag(factor)).sum()
+        return Cost(value, (traces - shares @ weighted) / 2, shares @ inverse @ shares.T / 2)
 
 
 @dataclass(frozen=True)
 class ColumnGroups:
-    """Unknowns in groups, whose prior variances are θ[group] times those that α implies.
+    """Unknowns in groups, with prior variances θ[group], under noise of variance α or more.
 
     The first three attributes are what `System.marginal` returns. A group of −1 keeps its variance.
     """
@@ -56,36 +76,42 @@ class ColumnGroups:
     observations: int
     group: NDArray[np.int_]
 
-    def __call__(self, logs: Floats) -> tuple[float, Floats]:
+    def __call__(self, logs: Floats) -> Cost:
         scale = np.exp(np.append(logs, 0)[self.group] / 2)
         factor = dense.cholesky(self.normal * np.outer(scale, scale), self.alpha)
         x = dense.solve(factor, scale * self.right)
         left = self.total - x @ (scale * self.right)
-        slope = (1 - self.alpha * (np.diag(_inverse(factor)) + self.observations * x**2 / left)) / 2
-        gradient = np.bincount(self.group + 1, slope, len(logs) + 1)[1:]
-        return self.observations * np.log(left) / 2 + np.log(np.diag(factor)).sum(), gradient
+        # Data may be rougher than α says. Were they let be smoother, every prior would shrink with them.
+        noise = max(left / self.observations, self.alpha)
+        resolution = np.eye(len(x)) - self.alpha * _inverse(factor)
+        member = self.group == np.arange(len(logs))[:, None]
+        shares = member * x * np.sqrt(self.alpha / noise)
+        value = (self.observations * np.log(noise) + left / noise) / 2 + np.log(np.diag(factor)).sum()
+        gradient = member @ np.diag(resolution) - np.sum(shares**2, axis=1)
+        return Cost(value, gradient / 2, shares @ resolution @ shares.T / 2)
 
 
-def maximise_evidence(costs: Sequence[Cost], start: Floats, low: Floats, high: Floats) -> Floats:
-    """The variances between `low` and `high` that minimise the sum of the costs, priors included."""
-
-    def total(logs: Floats) -> tuple[float, Floats]:
-        values, gradients = zip(*(cost(logs) for cost in costs), strict=True)
-        return sum(values), np.sum(gradients, axis=0)
-
-    first = np.log(np.clip(start, low, high))
-    # Steps in units of the first gradient keep the search from leaping to a bound; the offset makes the
-    # tolerance absolute.
-    offset, gradient = total(first)
-    size = max(np.abs(gradient).max(), 1.0)
-
-    def scaled(logs: Floats) -> tuple[float, Floats]:
+def maximise_evidence(cost: Callable[[Floats], Cost], start: Floats, low: Floats, high: Floats) -> Floats:
+    """The variances between `low` and `high` that minimise the cost, by damped Newton steps."""
+    low, high = np.log(low), np.log(high)
+    logs = np.clip(np.log(start), low, high)
+    here, damping = cost(logs), 0.01
+    for _ in range(MOST_STEPS):
+        gradient = here.gradient
+        free = ~(((logs <= low) & (gradient > 0)) | ((logs >= high) & (gradient < 0)))
+        # A variance on its way to zero has a curvature as large as its gradient, which the information lacks.
+        matrix = here.curvature + np.diag(np.abs(gradient) * (1 / LONGEST_STEP + damping) + 1e-3 * damping)
+        step = np.zeros_like(logs)
+        step[free] = -np.linalg.solve(matrix[np.ix_(free, free)], gradient[free])
+        if -gradient @ step < TOLERANCE:
+            break
+        trial = np.clip(logs + step / max(np.abs(step).max() / LONGEST_STEP, 1), low, high)
         try:
-            value, gradient = total(logs)
+            there = cost(trial)
         except np.linalg.LinAlgError:
-            return 1e3, np.zeros_like(logs)
-        return (value - offset) / size, gradient / size
-
-    options = {"maxfun": 150, "maxcor": 30, "ftol": 0, "gtol": 0.05 / size}
-    bounds = np.log([low, high]).T
-    return np.exp(minimize(scaled, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x)
+            there = here
+        if there.value < here.value:
+            logs, here, damping = trial, there, max(damping / 4, 0.01)
+        else:
+            damping = max(4 * damping, 1)
+    return np.exp(logs)

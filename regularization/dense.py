@@ -21,8 +21,8 @@ def add_gram(total: Floats, rows: Floats) -> None:
         blas.dsyrk(1.0, rows.T, beta=1.0, c=total, lower=1, overwrite_c=1)
 
 
-def cholesky(matrix: Floats, shift: float) -> Floats:
-    """The lower factor of matrix + shift·I. Its upper triangle is to be ignored."""
+def cholesky(matrix: Floats, shift: float | Floats) -> Floats:
+    """The lower factor of matrix + diag(shift). Its upper triangle is to be ignored."""
     shifted = np.array(matrix, order="F")
     shifted[np.diag_indices_from(shifted)] += shift
     return cho_factor(shifted, lower=True, overwrite_a=True, check_finite=False)[0]

@@ -46,7 +46,7 @@ def _gravitation(values, lat, lon, radius, radii, slopes):
     where = {"loc": np.column_stack([np.pi / 2 - lat, lon % (2 * np.pi)]), "lmax": degree}
     where |= {"epsilon": 1e-12, "nthreads": 0}
     half = max(np.ptp(radius) / 2, 500)
-    scaled = (radius - radius.mean() + (radius.mean() - (radius.min() + radius.max()) / 2)) / half
+    scaled = (radius - (radius.min() + radius.max()) / 2) / half
     knots = np.polynomial.chebyshev.chebpts1(radii)
     found = []
     for knot in knots:
@@ -84,7 +84,9 @@ def field(values, lat, lon, height, radii=10, ellipsoid=boule.GRS80):
     # The normal plumb line, from the normal potential's slope along the meridian.
     step = np.minimum(0.2, (90 - np.abs(lat)) * 0.99 + 1e-9)
     ahead, behind = (_normal_potential(lon, np.clip(lat + s, -90, 90), height, ellipsoid) for s in (step, -step))
-    lean = -(ahead - behind) / (2 * np.radians(step) * radius) / gravity * (step > 1e-3)
+    meridian = ellipsoid.prime_vertical_radius(np.sin(np.radians(lat))) ** 3 * ellipsoid.semiminor_axis**2
+    meridian = meridian / ellipsoid.semimajor_axis**4 + height
+    lean = -(ahead - behind) / (2 * np.radians(step) * meridian) / gravity * (step > 1e-3)
     true_latitude = centric + np.arctan2(-northward, -outward)
     return {
         "gravity": gravity * 1e5,

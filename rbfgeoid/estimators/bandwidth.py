@@ -7,12 +7,13 @@ from rbfgeoid.estimators.prior import Prior
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.kernels.level import quantity_variances
 from rbfgeoid.kernels.spectra import taper
-from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import log
+from rbfgeoid.support.compute import Floats, physical_memory
+from rbfgeoid.support.errors import InputError, log
 
 # The recoverable signal that may be left out, as a share of the noise and the signal beyond recovery.
 TOLERATED_LOSS = 0.05
-MOST_NODES = 10_000
+# Limits on a grid that is chosen here: its nodes, and the operations that its normal equations take.
+MOST_NODES, FEWEST_NODES, MOST_OPERATIONS = 10_000, 5000, 2.5e12
 
 
 def choose_gamma(residuals: Residuals, prior: Prior, variances: Floats, noise: Floats, grid: str) -> int:
@@ -28,11 +29,25 @@ def choose_gamma(residuals: Residuals, prior: Prior, variances: Floats, noise: F
     beyond = np.cumsum((signal * gain)[::-1])[::-1]
     needed = np.count_nonzero(beyond > TOLERATED_LOSS * white) * 2 / (1 + WHOLE_SHARE)
     wanted = gamma = int(np.clip(needed, min(1.5 * residuals.ggm_degree + 100, degrees[-1]), degrees[-1]))
-    while (count := len(fine_nodes(residuals, grid, gamma)[0])) > MOST_NODES:
-        gamma = int(gamma * 0.99 * np.sqrt(MOST_NODES / count))
+    most = int(np.clip(np.sqrt(MOST_OPERATIONS / len(residuals)), FEWEST_NODES, MOST_NODES))
+    while (count := len(fine_nodes(residuals, grid, gamma)[0])) > most:
+        gamma = int(gamma * 0.99 * np.sqrt(most / count))
     if gamma < wanted / 2:
-        log.warning("The data could use γ = %d; %d keeps the fit within %d nodes.", wanted, gamma, MOST_NODES)
+        log.warning("The data could use γ = %d; %d keeps the fit within %d nodes.", wanted, gamma, most)
     return gamma
+
+
+def check_size(residuals: Residuals, grid: str, gamma: int) -> None:
+    """Refuse at once a grid whose equations cannot be held."""
+    nodes = len(fine_nodes(residuals, grid, gamma)[0])
+    side = min(nodes, len(residuals))
+    # The matrix, its factor and a block of rows; or all rows, where the dual system is solved.
+    needed = 8 * (2 * side**2 + nodes * (side if side < nodes else 4096))
+    if needed > physical_memory():
+        raise InputError(
+            f"gamma = {gamma} puts {nodes:,} nodes under the data, which takes {needed / 1e9:,.0f} GB; "
+            f"this machine has {physical_memory() / 1e9:.0f}. Lower gamma, or leave it out."
+        )
 
 
 def split_variance(residuals: Residuals, variances: Floats, bandwidth: int) -> tuple[Floats, Floats]:

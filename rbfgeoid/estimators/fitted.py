@@ -1,15 +1,52 @@
+"""A fitted field, and the account of how it was chosen."""
+
 from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rbfgeoid.earth.reference import Reference
 from rbfgeoid.fields.field import Field
-class FitReport: pass
+from rbfgeoid.fields.quantities import Places
+from rbfgeoid.kernels.frame import Frame
+from rbfgeoid.kernels.level import Level
+from rbfgeoid.support.compute import Floats
+from regularization import Curves
+
+
 @dataclass(frozen=True, eq=False)
+class FitReport:
+    """
+    Attributes
+    ----------
+    choices : what was set or found, by the names of summary.json.
+    curves : the L-curve, GCV and the evidence around the chosen α.
+    surveys : the noise and the bias of each survey, in its own unit.
+    observations : the data sets that went in, with `fitted`, `bias` and `residual` added.
+    spectrum : anomaly degree variances in mGal², of the `signal` and of the gravity data's `long_wave` error.
+    """
+
+    choices: dict[str, str | float]
+    curves: Curves
+    surveys: pd.DataFrame
+    observations: list[xr.Dataset]
+    spectrum: dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class SplineField(Field):
-    frame: object
-    levels: tuple
-    report: object
+    """What is restored of a fit: levels of splines, with their coefficients."""
+
+    frame: Frame
+    levels: tuple[tuple[Level, Floats], ...]
+    reference: Reference
+    report: FitReport | None = None
     _part = "res"
-    @property
-    def reference(self): return self.frame.reference
-    def _disturbing(self, places):
+
+    def __repr__(self) -> str:
+        return f"SplineField({' + '.join(str(len(level.nodes)) for level, _ in self.levels)} nodes)"
+
+    def _disturbing(self, places: Places) -> Floats:
         sites = self.frame.sites(places)
-        return np.sum([level.disturbing(c, sites) for level, c in self.levels], axis=0)
+        return np.sum([level.disturbing(values, sites, "Splines") for level, values in self.levels], axis=0)

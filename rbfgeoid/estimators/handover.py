@@ -5,39 +5,66 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfgeoid.earth.reference import MGAL
-from rbfgeoid.support.compute import Floats
-from regularization import ColumnGroups, System, maximise_evidence
+from rbfgeoid.estimators.basis import Block, coarse_block
+from rbfgeoid.estimators.prior import LONG_WAVE_DEGREE, Prior
+from rbfgeoid.estimators.residuals import GRAVITY, Residuals
+from rbfgeoid.support.compute import Floats, single_threaded_blas
+from regularization import ColumnGroups, Cost, System, maximise_evidence
 
-# A global model is believed until the data contradict it: each half mGal of unstated error in a band has to
-# make the data e times more likely. Without this, chance alone would restore some of the data's long waves.
-DOUBT_STEP = 0.5 * MGAL
+# A long-wave error that is allowed for but absent doubles the error in ζ, and chance alone suggests one in
+# every few data sets. So each kind of error has to make the data e^3.5 times more likely.
+PRICE_OF_AN_ERROR = 3.5
+# The global model's unstated error has an exponential prior with this scale in each band.
+DOUBT = 0.5 * MGAL
+_ABSENT = 1e-10
 
 
 @dataclass(frozen=True)
-class Component:
-    """Consecutive columns whose size the evidence sets. They were built with the standard deviation `sd`."""
+class LongWaves:
+    """The global model's unstated errors, which are restored, and the gravity data's own, which is not.
 
-    columns: int
-    sd: float
-    most: float
-    is_ggm_error: bool = False
-
-
-def weigh_components(system: System, components: list[Component], fixed: int, alpha: float) -> Floats:
-    """Rescale the system's last columns: the components', then `fixed` more. Returns each one's factor.
-
-    Samples cannot do this, since they alias the short waves into the long ones.
+    The blocks have a standard deviation of 1 mGal each, until `weigh` finds their sizes.
     """
-    sds = np.array([part.sd for part in components])
-    group = np.repeat([*range(len(components)), -1], [*(part.columns for part in components), fixed])
-    evidence = ColumnGroups(*system.marginal(len(group), alpha), alpha, len(system.data), group)
-    penalties = np.array([part.is_ggm_error for part in components]) * sds / DOUBT_STEP
 
-    def doubt(logs: Floats) -> tuple[float, Floats]:
-        costs = penalties * np.exp(logs / 2)
-        return float(costs.sum()), costs / 2
+    ggm_errors: list[Block]
+    data_error: list[Block]
+    cap: float
 
-    high = (np.array([part.most for part in components]) / sds) ** 2
-    factors = np.sqrt(maximise_evidence([evidence, doubt], np.ones_like(sds), 1e-6 * np.ones_like(sds), high))
-    system.scale_last(np.append(factors, 1)[group])
-    return factors
+    @classmethod
+    def of(cls, residuals: Residuals, prior: Prior, cap: float) -> "LongWaves":
+        ggm_errors = [coarse_block(residuals, band * MGAL**2) for band in prior.bands[prior.in_handover]]
+        if cap == 0 or not np.isin(residuals.quantity, GRAVITY).any():
+            return cls(ggm_errors, [], cap)
+        spectrum = prior.long_wave[: 3 * LONG_WAVE_DEGREE] * MGAL**2
+        return cls(ggm_errors, [coarse_block(residuals, spectrum, gravity_only=True)], cap)
+
+    @property
+    def blocks(self) -> list[Block]:
+        return self.ggm_errors + self.data_error
+
+    def weigh(self, system: System, biases: int, alpha: float) -> Floats:
+        """Each block's size in mGal. Rescales the system, whose last columns are the blocks' and the biases'.
+
+        Small samples cannot tell these sizes, since they alias the short waves into the long ones.
+        """
+        count = len(self.blocks)
+        if not count:
+            return np.empty(0)
+        group = np.repeat([*range(count), -1], [*(block.columns for block in self.blocks), biases])
+        evidence = ColumnGroups(*system.marginal(len(group), alpha), alpha, len(system.data), group)
+        is_ggm = np.arange(count) < len(self.ggm_errors)
+
+        def cost(logs: Floats) -> Cost:
+            doubt = is_ggm * np.exp(logs / 2) * MGAL / DOUBT
+            return Cost.total([evidence(logs), Cost(doubt.sum(), doubt / 2, np.diag(doubt / 4))])
+
+        # Gravity cannot tell the two errors apart. It is blamed first, but only up to the cap.
+        absent, capped = np.full(count, _ABSENT), max((self.cap / MGAL) ** 2, _ABSENT)
+        limits = [absent, np.where(is_ggm, _ABSENT, capped), np.where(is_ggm, 1e4, capped)]
+        with single_threaded_blas():
+            candidates = [maximise_evidence(cost, np.ones(count), absent, limit) for limit in limits]
+            costs = [cost(np.log(each)).value for each in candidates]
+        prices = PRICE_OF_AN_ERROR * np.array([0, 1, 1 + len(self.data_error)])
+        sizes = np.sqrt(candidates[np.argmin(costs + prices)])
+        system.scale_last(np.append(sizes, 1)[group])
+        return sizes

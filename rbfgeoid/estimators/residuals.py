@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ class Residuals:
     error_variances : of the global model that was removed, by degree, NaN where it states none.
     """
 
+    datasets: Sequence[xr.Dataset]
     rows: pd.DataFrame
     sites: Sites
     frame: Frame
@@ -50,7 +52,7 @@ class Residuals:
         rows["gamma"] = reference.normal_gravity(places.lat, places.normal)
         frame = Frame.under(places, reference)
         errors = first["ggm_error_variance"].to_numpy() if "ggm_error_variance" in first else np.zeros(2)
-        return cls(rows, frame.sites(places), frame, errors)
+        return cls(datasets, rows, frame.sites(places), frame, errors)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -66,12 +68,37 @@ class Residuals:
     def ggm_degree(self) -> int:
         return len(self.error_variances) - 1
 
+    def unstack(self, **columns: Floats) -> list[xr.Dataset]:
+        """The data sets with these values of the rows added, in their own units; NaN for a point not used."""
+        unstacked = []
+        for index, data in enumerate(self.datasets):
+            own = self.column("dataset") == index
+            unit, size = UNITS[str(data["quantity"].to_numpy()[0])]
+            for name, values in columns.items():
+                full = np.full(data["reduced"].shape, np.nan)
+                full[self.column("point")[own], self.column("component")[own]] = values[own] / size
+                data = data.assign({name: (data["reduced"].dims, full, {"units": unit})})
+            unstacked.append(data)
+        return unstacked
+
+    def by_survey(self, **columns: Floats) -> pd.DataFrame:
+        """The mean of these values of the rows in each survey, in its own unit."""
+        surveys = []
+        for _, rows in self.rows.groupby("survey"):
+            first = rows.iloc[0]
+            unit, size = UNITS[first["quantity"]]
+            file = PurePath(self.datasets[first["dataset"]].attrs.get("source", "")).name
+            labels = {"file": file, "survey": first["survey_name"], "quantity": first["quantity"], "unit": unit}
+            means = {name: round(values[rows.index].mean() / size, 4) for name, values in columns.items()}
+            surveys.append(labels | {"n": len(rows)} | means)
+        return pd.DataFrame(surveys)
+
 
 def _rows(index: int, data: xr.Dataset) -> pd.DataFrame:
     usable = np.flatnonzero((data["reason"].to_numpy() == "") & np.isfinite(data["reduced"].to_numpy()).all(axis=1))
     data = data.isel(point=usable)
     shared = {name: data[name].to_numpy() for name in ("lat", "lon", "ellipsoidal_height", "normal_height")}
-    shared["survey_name"] = data["survey"].to_numpy().astype(str) if "survey" in data else np.array("")
+    shared["survey_name"] = data["survey"].to_numpy().astype(str) if "survey" in data else np.full(len(usable), "")
     tables = []
     for component, quantity in enumerate(data["quantity"].to_numpy()):
         size = UNITS[quantity][1]

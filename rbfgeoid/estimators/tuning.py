@@ -13,8 +13,8 @@ from rbfgeoid.estimators.prior import FREE_BIAS, Prior
 from rbfgeoid.estimators.residuals import GRAVITY, Residuals
 from rbfgeoid.kernels.level import quantity_variances
 from rbfgeoid.kernels.table import SAMPLES_PER_HALF_WAVE, legendre_sums, longest_chord
-from rbfgeoid.support.compute import Floats, track
-from regularization import GaussianSample, maximise_evidence
+from rbfgeoid.support.compute import Floats, map_blocks, track
+from regularization import Cost, GaussianSample, maximise_evidence
 
 SAMPLE_SIZE = 320
 SAMPLES = 20
@@ -66,10 +66,11 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
     high = np.concatenate([level / share * 1e3, [cap], 10 * spread[first]])
     steps = _steps(prior, residuals.column("group")[first], len(start))
 
-    def smoothness(logs: Floats) -> tuple[float, Floats]:
-        return float(np.sum((steps @ logs) ** 2) / 2), steps.T @ (steps @ logs)
+    def cost(logs: Floats) -> Cost:
+        smoothness = Cost(np.sum((steps @ logs) ** 2) / 2, steps.T @ (steps @ logs), steps.T @ steps)
+        return Cost.total([smoothness, *map_blocks(lambda sample: sample(logs), samples)])
 
-    best = maximise_evidence([*samples, smoothness], start, low, high)
+    best = maximise_evidence(cost, start, low, high)
     return Tuning(best[:bands], best[bands + 1 + survey] * relative + NOISE_FLOOR * spread)
 
 

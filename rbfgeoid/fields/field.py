@@ -108,7 +108,8 @@ class Field(ABC):
         names = QUANTITIES_OF_KIND[kind]
         unit, size = UNITS[names[0]]
         located = self._place(observations, ellipsoidal=kind == "disturbance", observed=kind)
-        usable = np.isfinite(located.normal)
+        earlier = observations["reason"].to_numpy() if "reason" in observations else ""
+        usable = np.isfinite(located.normal) & (earlier == "")
         places = located[usable]
         observed = np.stack([observations[name if len(names) > 1 else "value"] for name in names], axis=1)
 
@@ -117,6 +118,7 @@ class Field(ABC):
             full[usable] = values
             return full
 
+        reason = np.where(usable | (earlier != ""), earlier, "no height, and off the DEM").astype(object)
         corrects = observations.attrs.get("atmosphere", kind == "gravity")
         gamma = self.reference.normal_gravity(places.lat, places.normal)[:, None] / MGAL
         steps = {
@@ -138,7 +140,7 @@ class Field(ABC):
         ).assign(
             normal_height=("point", located.normal, {"units": "m"}),
             ellipsoidal_height=("point", located.ellipsoidal, {"units": "m"}),
-            reason=("point", np.where(usable, "", "no height, and off the DEM").astype(object)),
+            reason=("point", reason),
         )
         # The estimator has to know what the removed field leaves behind.
         if (errors := self._error_variances()) is not None:

@@ -9,7 +9,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
@@ -73,17 +73,28 @@ def checksum(path: FilePath) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def check_writable(folder: Path) -> None:
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+def write_text(path: Path, text: str) -> None:
+    path.write_text(text, encoding="utf-8")
+
+
+def check_writable(folder: Path) -> Path:
+    """The folder itself or, if it is still to be made, its nearest parent."""
+    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise bad_file(folder, f"cannot write here, since {nearest} is not a writable folder. Choose another.")
+    return nearest
+
+
+def check_output_file(path: Path, inputs: Sequence[Path]) -> None:
+    check_writable(path.parent)
+    if path.is_dir() or path.resolve() in [each.resolve() for each in inputs]:
+        raise bad_file(path, "this is a folder or an input. Give --out the name of another file.")
 
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` only if the block ends well."""
-    check_writable(folder)
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    nearest = check_writable(folder)
     scratch = Path(tempfile.mkdtemp(prefix=".rbfgeoid-", dir=nearest))
     try:
         yield scratch

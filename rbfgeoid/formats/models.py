@@ -99,3 +99,16 @@ def read_topography(path: FilePath) -> HarmonicTopography:
     if not 5 < np.abs(coefficients).max() < 20_000:
         raise bad_file(path, "these are not heights in metres. Give a topography, not a potential or a shape.")
     return HarmonicTopography(Path(path).name, coefficients)
+
+
+def write_ggm(model: GlobalModel, path: Path) -> None:
+    """Write a .gfc file, with each degree's error shared evenly among its coefficients."""
+    n, m = np.tril_indices(model.max_degree + 1)
+    values, sigma = model.coefficients[n, m], np.sqrt(model.error_variances[n] / (2 * n + 1))
+    header = (
+        f"product_type gravity_field\nmodelname {model.name}\nearth_gravity_constant {model.gm:.10e}\n"
+        f"radius {model.radius}\nmax_degree {model.max_degree}\nerrors calibrated\nnorm fully_normalized\n"
+        f"tide_system {model.tide_system}\nend_of_head"
+    )
+    rows = np.column_stack([n, m, values.real, -values.imag, sigma, sigma * (m > 0)])
+    np.savetxt(path, rows, "gfc %4d %4d %21.14e %21.14e %11.4e %11.4e", header=header, comments="")

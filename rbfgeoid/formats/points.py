@@ -1,11 +1,8 @@
-"""Points, observations and GNSS/levelling from tables, and tables of results."""
+"""Points, observations and GNSS/levelling from tables."""
 
-import csv
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from rbfgeoid.earth.lattice import LAT_ATTRS, LON_ATTRS
@@ -13,7 +10,7 @@ from rbfgeoid.fields.quantities import QUANTITIES_OF_KIND, UNITS
 from rbfgeoid.formats.columns import is_header, name_columns
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.rasters import is_raster, read_grid
-from rbfgeoid.formats.table import is_number, read_table
+from rbfgeoid.formats.table import read_table
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file
 
@@ -94,11 +91,20 @@ def _height_titles(ellipsoidal: bool) -> tuple[str, ...]:
 
 
 def read_points(path: FilePath, *, columns: Sequence[str] | None = None, heights: str = "normal") -> xr.Dataset:
-    """Read `id`, `lat`, `lon` and, if it is there, `height`.
+    """Read `id`, `lat`, `lon` and, if it is there, `height`. Other columns are kept as text.
 
     `heights` picks the column in a table that has both h ("ellipsoidal") and H ("normal").
     """
-    return _PointTable(path, columns, ()).points(_height_titles(heights == "ellipsoidal"))
+    table, titles = _PointTable(path, columns, ()), _height_titles(heights == "ellipsoidal")
+    points = table.points(titles)
+    used = {table.index.get(name or "") for name in ("id", "lat", "lon", "survey", table.first_of(*titles))}
+    for index, cells in enumerate(table.table.columns):
+        if index not in used:
+            title = (table.table.header[index] if table.table.header else "") or f"column{index + 1}"
+            while title in (*points.variables, *UNITS, "point", "height", "ellipsoid", "W0", "tide_system"):
+                title += "_input"
+            points[title] = ("point", np.array(cells, object))
+    return points
 
 
 def read_levelling(path: FilePath, *, columns: Sequence[str] | None = None) -> xr.Dataset:
@@ -149,15 +155,3 @@ def _grid_nodes(path: FilePath, kind: str) -> xr.Dataset:
     values = _believable(grid.to_numpy()[rows, columns].astype(float), meaning, path, None)
     nodes = _positions(path, grid["lat"].to_numpy()[rows], grid["lon"].to_numpy()[columns])
     return nodes.assign(value=("point", values, {"units": UNITS[QUANTITIES_OF_KIND[kind][0]][0]}))
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table whose text a spreadsheet will not run as a formula."""
-
-    def as_text(cell: object) -> object:
-        runs = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-        return f"'{cell}" if runs and not is_number(str(cell)) else cell
-
-    text = table.select_dtypes(exclude="number")
-    table = table.assign(**{str(name): text[name].map(as_text) for name in text})
-    table.to_csv(path, index=False, float_format="%.12g", quoting=csv.QUOTE_MINIMAL, lineterminator="\n")

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-ORDERS_PER_BLOCK = 32
-DEGREES_PER_CHUNK = 48
+ORDERS_PER_BLOCK = 4
+DEGREES_PER_CHUNK = 96
 
 
 @jax.jit

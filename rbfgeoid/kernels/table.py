@@ -86,15 +86,18 @@ class KernelTable:
         stretch = 1 / np.sqrt(max(1 - reach**2 / 4, 1 / 64))
         per_chord = SAMPLES_PER_HALF_WAVE * max(len(weights), 16) * stretch / np.pi
         chords = np.arange(-1, int(reach * per_chord) + 3) / per_chord
-        return cls(legendre_sums(series, 1 - chords**2 / 2), per_chord, radial)
+        values = legendre_sums(series, 1 - chords**2 / 2)
+        # Shapes are rounded up here and below, so that most tables share their compiled look-up.
+        return cls(np.pad(values, [(0, -len(values) % 4), (0, -len(chords) % 2048)]), per_chord, radial)
 
     def matrix(self, sites: Sites, nodes: Floats) -> Floats:
         """(sites, nodes) values. Call it through `map_blocks`, for double precision."""
         radial = self.radial.weights(np.log(sites.radius))
-        axes_first = np.ascontiguousarray(nodes.T)
+        radial = np.pad(radial, [(0, 0), (0, len(self.values) - self.radial.count)])
+        axes_first = np.ascontiguousarray(pad_rows(nodes, len(nodes) + -len(nodes) % 384).T)
         blocks = []
         for rows in slices(len(sites), ROWS_PER_CALL):
             padded = (pad_rows(each[rows], ROWS_PER_CALL) for each in (radial, sites.direction))
             block = _look_up(self.values, self.per_chord, *padded, axes_first)
-            blocks.append(np.asarray(block)[: rows.stop - rows.start])
+            blocks.append(np.asarray(block)[: rows.stop - rows.start, : len(nodes)])
         return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -49,6 +51,19 @@ def track(items: Iterable[Item], label: str | None, total: int | None) -> Iterat
         bars.remove_task(task)
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    # The controller sees only the libraries that are loaded, and SciPy brings a BLAS of its own.
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager:
+    """For many small products. NumPy's and SciPy's idle BLAS threads spin, and starve each other."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
 def map_blocks(
     work: Callable[[Item], Outcome], items: Sequence[Item], label: str | None = None
 ) -> list[Outcome]:
@@ -66,9 +81,18 @@ def map_blocks(
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = ThreadPoolExecutor(cores)
     try:
-        return list(track(pool.map(in_double_precision, items), label, len(items)))
+        with single_threaded_blas():
+            return list(track(pool.map(in_double_precision, items), label, len(items)))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def physical_memory() -> float:
+    """In bytes; infinite where the system does not say."""
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        return np.inf
 
 
 def slices(count: int, size: int) -> list[slice]:

@@ -1,6 +1,8 @@
-"""The one exception for bad input."""
+"""The one exception for bad input, and warnings about input that was used all the same."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 
 log = logging.getLogger("rbfgeoid")
@@ -13,3 +15,21 @@ class InputError(ValueError):
 def bad_file(path: str | PathLike[str], message: str, line: int | None = None) -> InputError:
     place = f"{path}" if line is None else f"{path}, line {line}"
     return InputError(f"{place}: {message}")
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """A list of the warnings that are logged inside this block. A repeat is neither listed nor logged."""
+    messages: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        is_new = record.getMessage() not in messages
+        if is_new:
+            messages.append(record.getMessage())
+        return is_new
+
+    log.addFilter(note)
+    try:
+        yield messages
+    finally:
+        log.removeFilter(note)

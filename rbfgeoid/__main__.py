@@ -1,0 +1,3 @@
+from rbfgeoid.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""A synthetic coast whose quasigeoid is known."""

@@ -1,0 +1,102 @@
+"""model.nc: the global model, the terrain and the splines of a run, so that it needs no other file."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from grids import latitude_longitude, unit_vectors
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.reference import Reference
+from rbfgeoid.estimators.fitted import SplineField
+from rbfgeoid.fields.field import Field
+from rbfgeoid.formats.files import FilePath, read_start
+from rbfgeoid.harmonics.model import GlobalModel
+from rbfgeoid.kernels.frame import Frame
+from rbfgeoid.kernels.level import Level
+from rbfgeoid.support.errors import bad_file
+from rbfgeoid.terrain.model import ResidualTerrain
+
+FORMAT = "rbfgeoid model"
+FORMAT_VERSION = 1
+
+
+def write_model(
+    path: Path, ggm: GlobalModel, terrain: ResidualTerrain | None, fit: SplineField, records: dict[str, Any]
+) -> None:
+    """`records` become attributes, as JSON."""
+    attrs = {"format": FORMAT, "format_version": FORMAT_VERSION, "software": f"rbfgeoid {version('rbfgeoid')}"}
+    attrs |= ggm._conventions() | {name: json.dumps(value) for name, value in records.items()}
+    packed = ggm.coefficients[np.tril_indices(ggm.max_degree + 1)]
+    groups = {
+        "/": xr.Dataset(attrs=attrs),
+        "ggm": xr.Dataset(
+            {"C": ("term", packed.real), "S": ("term", -packed.imag), "error_variance": ("degree", ggm.error_variances)},
+            attrs={"name": ggm.name, "gm": ggm.gm, "radius": ggm.radius},
+        ),
+        "splines": xr.Dataset(attrs={"centre": fit.frame.centre, "radius": fit.frame.radius, "levels": len(fit.levels)}),
+    }
+    for index, (level, values) in enumerate(fit.levels):
+        lat, lon = latitude_longitude(level.nodes)
+        nodes = {"lat": ("node", lat), "lon": ("node", lon), "coefficient": ("node", values)}
+        groups[f"splines/level{index}"] = xr.Dataset(nodes | {"weight": ("degree", level.weights)})
+    if terrain is not None:
+        settings = {"max_degree": terrain.max_degree, "density": terrain.density, "sea": int(terrain.sea)}
+        groups["terrain"] = xr.Dataset(attrs=settings | {"dems": len(terrain._dems)})
+        grids = {"reference": terrain._smooth} | {f"dem{index}": dem for index, dem in enumerate(terrain._dems)}
+        groups |= {f"terrain/{name}": grid.labelled(units="m").to_dataset(name="height") for name, grid in grids.items()}
+    for dataset in groups.values():
+        for variable in dataset.data_vars.values():
+            # Deflating carries a checksum, so damage is found when the file is read.
+            variable.encoding = {"zlib": True, "complevel": 1, "shuffle": True}
+    xr.DataTree.from_dict(groups).to_netcdf(path, engine="netcdf4")
+
+
+def read_model(path: FilePath) -> Field:
+    """The whole field of a run, from its model.nc."""
+    not_a_model = bad_file(path, "this is not a fitted model. Give the model.nc that `rbfgeoid run` wrote.")
+    if read_start(path, 4) != b"\x89HDF":
+        raise not_a_model
+    try:
+        with xr.open_datatree(Path(path).absolute(), engine="netcdf4") as tree:
+            if tree.attrs.get("format") != FORMAT:
+                raise not_a_model
+            if (found := tree.attrs["format_version"]) > FORMAT_VERSION:
+                raise bad_file(path, f"its format version {found} is newer than this program. Upgrade rbfgeoid.")
+            return _field(tree)
+    except (OSError, RuntimeError, KeyError, AttributeError) as error:
+        raise bad_file(path, f"the file is damaged or cut short ({error}). Copy it again, or run again.") from None
+
+
+def _field(tree: xr.DataTree) -> Field:
+    reference = Reference(tree.attrs["ellipsoid"], float(tree.attrs["W0"]))
+    group = tree["ggm"]
+    variances = group["error_variance"].to_numpy()
+    coefficients = np.zeros((len(variances),) * 2, complex)
+    coefficients[np.tril_indices(len(variances))] = group["C"].to_numpy() - 1j * group["S"].to_numpy()
+    name, gm, radius = (group.attrs[key] for key in ("name", "gm", "radius"))
+    field: Field = GlobalModel(name, gm, radius, coefficients, variances, tree.attrs["tide_system"], reference)
+
+    if "terrain" in tree.children:
+        attrs = tree["terrain"].attrs
+        names = ["reference", *(f"dem{index}" for index in range(attrs["dems"]))]
+        smooth, *dems = (tree[f"terrain/{name}"].to_dataset()["height"].load() for name in names)
+        field += ResidualTerrain(
+            dems,
+            int(attrs["max_degree"]),
+            density=float(attrs["density"]),
+            sea=bool(attrs["sea"]),
+            topography=lambda *_: Lattice.of(smooth),
+            reference=reference,
+        )
+
+    attrs = tree["splines"].attrs
+    frame = Frame(attrs["centre"], float(attrs["radius"]), reference)
+    levels = []
+    for index in range(attrs["levels"]):
+        own = {str(key): value.to_numpy() for key, value in tree[f"splines/level{index}"].data_vars.items()}
+        levels.append((Level(unit_vectors(own["lat"], own["lon"]), own["weight"], frame.radius), own["coefficient"]))
+    return field + SplineField(frame, tuple(levels), reference)

@@ -1,0 +1,64 @@
+"""Tables of results, as CSV."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rbfgeoid.formats.files import FilePath, staged, write_text
+from rbfgeoid.formats.table import is_number
+
+_STEPS = ("observed", "normal_gravity", "atmosphere", "ggm", "rtm", "reduced", "fitted", "bias", "residual")
+
+
+def write_csv(table: pd.DataFrame, path: Path, conventions: Mapping[str, Any]) -> None:
+    """Write a table whose text a spreadsheet will not run as a formula.
+
+    The conventions go in columns, since a comment line would trip most readers of CSV.
+    """
+
+    def as_text(cell: object) -> object:
+        runs = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{cell}" if runs and not is_number(str(cell)) else cell
+
+    table = table.assign(**{key: conventions[key] for key in ("ellipsoid", "W0", "tide_system") if key in conventions})
+    for name in table.select_dtypes(exclude="number"):
+        table[name] = table[name].map(as_text)
+    table.rename(columns=as_text).to_csv(path, index=False, float_format="%.12g", lineterminator="\n")
+
+
+def point_table(points: xr.Dataset) -> pd.DataFrame:
+    return pd.DataFrame({name: values.to_numpy() for name, values in points.data_vars.items() if name != "line"})
+
+
+def write_points(points: xr.Dataset, path: FilePath) -> None:
+    """Write points, such as those from `Field.predict`, as CSV."""
+    with staged(Path(path).parent) as scratch:
+        # A field without a global model is the same in every tide system.
+        write_csv(point_table(points), scratch / Path(path).name, {"tide_system": "any"} | points.attrs)
+
+
+def observation_table(datasets: Sequence[xr.Dataset]) -> pd.DataFrame:
+    """One row for each input row. A deflection has ξ in the usual columns, and η in those that end in _eta."""
+    tables = []
+    for data in datasets:
+        table = pd.DataFrame({name: data[name].to_numpy() for name in ("id", "lat", "lon")})
+        table["height"] = data["normal_height"].to_numpy()
+        for component, suffix in enumerate(("", "_eta")[: data.sizes["quantity"]]):
+            for step in _STEPS:
+                table[step + suffix] = np.round(data[step].to_numpy()[:, component], 6) if step in data else 0.0
+        table["rejected"] = (data["reason"].to_numpy() != "").astype(int)
+        table["reason"] = data["reason"].to_numpy()
+        table["survey"] = data["survey"].to_numpy() if "survey" in data else ""
+        table["kind"], table["unit"] = data.attrs["kind"], data["reduced"].attrs["units"]
+        table["file"] = Path(data.attrs["source"]).name
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def write_json(content: Mapping[str, Any], path: Path) -> None:
+    write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")

@@ -1,0 +1,1 @@
+"""A whole job: the project file, remove, fit, restore, validate and write."""

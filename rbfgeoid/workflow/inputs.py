@@ -1,0 +1,139 @@
+"""Everything that a project names, read and checked before any long computation."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.estimators.splines import Splines
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.models import read_degree_variances, read_ggm, read_topography
+from rbfgeoid.formats.points import read_levelling, read_observations
+from rbfgeoid.formats.rasters import read_grid
+from rbfgeoid.harmonics.join import join_models
+from rbfgeoid.harmonics.model import GlobalModel
+from rbfgeoid.support.errors import bad_file
+from rbfgeoid.terrain.model import ResidualTerrain
+from rbfgeoid.workflow.loading import Project, load_project
+
+# Observations farther than this from the region, in m, tell less of it than the global model does.
+REACH = 400e3
+# Degrees of arc of DEM that are kept around the region: the observations' reach and the far zone beyond it.
+DEM_MARGIN = 6.0
+
+
+@dataclass(frozen=True)
+class Inputs:
+    observations: list[xr.Dataset]
+    levelling: xr.Dataset | None
+    ggm: GlobalModel
+    terrain: ResidualTerrain | None
+    estimator: Splines
+
+
+def read_inputs(project: Project) -> Inputs:
+    """Read the quick files first, so that their faults show at once."""
+    settings = project.settings
+    if not settings.observations:
+        raise project.error(["observations"], "there are none. Add an [[observations]] with file and kind.")
+    _check_files_exist(project)
+    observations = [_read_observations(project, index) for index in range(len(settings.observations))]
+    levelling = None
+    if validation := settings.validation:
+        levelling = read_levelling(project.resolve(validation.file), columns=validation.columns)
+        _check_near_region(project, levelling, 0.0)
+    dems = _read_dems(project)
+    spectrum = settings.model.spectrum
+    estimator = Splines(
+        **settings.model.model_dump(exclude={"method", "spectrum"}),
+        spectrum=spectrum if spectrum in ("fit", "kaula") else read_degree_variances(project.resolve(spectrum)),
+    )
+    ggm = _read_ggm(project)
+    return Inputs(observations, levelling, ggm, _terrain(project, dems, ggm) if dems else None, estimator)
+
+
+def read_terrain(project_file: FilePath) -> ResidualTerrain:
+    """The residual terrain model that a project file describes."""
+    project = load_project(project_file)
+    if project.settings.terrain is None:
+        raise project.error(["terrain"], "there is no such table. Add [terrain] with a DEM as its file.")
+    _check_files_exist(project, ("ggm", "terrain"))
+    return _terrain(project, _read_dems(project), _read_ggm(project))
+
+
+def _check_files_exist(project: Project, tables: Collection[str] | None = None) -> None:
+    for key, name in project.files():
+        if (tables is None or key[0] in tables) and not project.resolve(name).is_file():
+            raise project.error(key, f"there is no file {project.resolve(name)}. Paths start at the project file.")
+
+
+def _read_observations(project: Project, index: int) -> xr.Dataset:
+    section = project.settings.observations[index]
+    path = project.resolve(section.file)
+    observations = read_observations(path, section.kind, columns=section.columns, atmosphere=section.atmosphere)
+    if section.kind == "gravity" and "height" not in observations and project.settings.terrain is None:
+        raise bad_file(path, "observed gravity needs heights. Add a height column, or [terrain] to the project.")
+    distance = _check_near_region(project, observations, REACH / 2)
+    reason = np.where(distance > REACH, f"over {REACH / 1000:.0f} km from the region", "")
+    return observations.assign(reason=("point", reason.astype(object)))
+
+
+def _check_near_region(project: Project, points: xr.Dataset, reach: float) -> np.ndarray:
+    region = project.settings.region.box
+    lat, lon = points["lat"].to_numpy(), points["lon"].to_numpy()
+    distance = region.distance(lat, lon)
+    if distance.min() > reach + 1:
+        raise bad_file(
+            points.attrs["source"],
+            f"its points (latitude {lat.min():g} to {lat.max():g}, longitude {lon.min():g} to {lon.max():g}) "
+            f"miss the region ({region}) by {distance.min() / 1000:,.0f} km. "
+            f"Check the order and the signs of lat and lon, and [region] in {project.path}.",
+        )
+    return distance
+
+
+def _read_dems(project: Project) -> list[Lattice]:
+    if project.settings.terrain is None:
+        return []
+    region, dems = project.settings.region.box, []
+    for name in project.settings.terrain.file:
+        whole = Lattice.of(read_grid(project.resolve(name)))
+        if (dem := whole.around(region, DEM_MARGIN)) is None:
+            raise bad_file(whole.source, f"the DEM ({whole.extent}) misses the region ({region}). Check both.")
+        dems.append(dem)
+    lat = np.linspace(region.south, region.north, 101)[:, None]
+    lon = region.west + np.linspace(0, region.width, 101)
+    covered = np.any([dem.covers(lat, lon, rim=1.0) for dem in dems], axis=0)
+    if not covered.all():
+        raise bad_file(
+            dems[-1].source,
+            f"the DEM ({dems[-1].extent}) misses {100 * (1 - covered.mean()):.0f}% of the region ({region}). "
+            f"List a wider DEM after it, or shrink [region] in {project.path}.",
+        )
+    return dems
+
+
+def _read_ggm(project: Project) -> GlobalModel:
+    section, reference = project.settings.ggm, project.settings.reference.system
+    errors = project.resolve(section.errors) if section.errors else None
+    model, *higher = (read_ggm(project.resolve(name), errors=errors, reference=reference) for name in section.file)
+    if higher:
+        with project.blame("ggm", "join"):
+            model = join_models(model, higher[0], section.join)
+    with project.blame("ggm", "max_degree"):
+        return model.truncated(section.max_degree or model.max_degree)
+
+
+def _terrain(project: Project, dems: list[Lattice], ggm: GlobalModel) -> ResidualTerrain:
+    section = project.settings.terrain
+    assert section is not None
+    return ResidualTerrain(
+        [dem.labelled() for dem in dems],
+        ggm.max_degree,
+        density=section.density,
+        sea=section.sea,
+        topography=read_topography(project.resolve(section.reference)) if section.reference else None,
+        reference=ggm.reference,
+    )

@@ -1,0 +1,112 @@
+"""Reading a project file, with overrides, into checked settings."""
+
+import difflib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.toml import line_of_key, read_toml
+from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.workflow.project import Settings
+
+Key = Sequence[str | int]
+
+
+@dataclass(frozen=True)
+class Project:
+    path: Path
+    settings: Settings
+
+    def resolve(self, name: str) -> Path:
+        return self.path.parent / Path(name).expanduser()
+
+    def files(self) -> list[tuple[Key, str]]:
+        """Every input file that the project names, with its key."""
+        settings = self.settings
+        named: list[tuple[Key, str | None]] = [(("ggm", "file"), name) for name in settings.ggm.file]
+        named.append((("ggm", "errors"), settings.ggm.errors))
+        if settings.terrain:
+            named += [(("terrain", "file"), name) for name in settings.terrain.file]
+            named.append((("terrain", "reference"), settings.terrain.reference))
+        named += [(("observations", index, "file"), each.file) for index, each in enumerate(settings.observations)]
+        if settings.model.spectrum not in ("fit", "kaula"):
+            named.append((("model", "spectrum"), settings.model.spectrum))
+        if settings.validation:
+            named.append((("validation", "file"), settings.validation.file))
+        return [(key, name) for key, name in named if name is not None]
+
+    def error(self, key: Key, message: str) -> InputError:
+        return _key_error(self.path, key, message)
+
+    @contextmanager
+    def blame(self, *key: str | int) -> Iterator[None]:
+        """Add this key and its line to an error that names no file of the project's."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(key, str(error)) from None
+
+
+def load_project(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Project:
+    content = read_toml(path)
+    for key, value in (overrides or {}).items():
+        _override(path, content, key, value)
+    try:
+        return Project(Path(path), Settings.model_validate(content))
+    except ValidationError as error:
+        # A misspelt key is also a missing one; the misspelling is the cause.
+        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        where, message = _explain(fault)
+        dotted = ".".join(map(str, where))
+        if any(f"{key}.".startswith(f"{dotted}.") or dotted.startswith(f"{key}.") for key in overrides or ()):
+            raise bad_file(path, f"{dotted}, as overridden: {message}") from None
+        raise _key_error(path, where, message) from None
+
+
+def _override(path: FilePath, content: dict[str, Any], key: str, value: Any) -> None:
+    *tables, last = key.split(".")
+    place: Any = content
+    try:
+        for name in tables:
+            place = place[int(name)] if isinstance(place, list) else place.setdefault(name, {})
+        place[last] = value
+    except (ValueError, IndexError, TypeError, AttributeError):
+        message = f"{key} cannot be set. Give a key such as model.gamma, or observations.0.kind for the first set."
+        raise bad_file(path, message) from None
+
+
+def _key_error(path: FilePath, key: Key, message: str) -> InputError:
+    return bad_file(path, f"{'.'.join(map(str, key))}: {message}", line_of_key(path, key))
+
+
+def _explain(fault: ErrorDetails) -> tuple[Key, str]:
+    section: type[BaseModel] | None = Settings
+    where: list[str | int] = []
+    known: list[str] = []
+    for name in fault["loc"]:
+        if section is None:
+            break
+        where.append(name)
+        if isinstance(name, str):
+            known = list(section.model_fields)
+            annotation = section.model_fields[name].annotation if name in known else None
+            options = [each for each in (annotation, *get_args(annotation)) if isinstance(each, type)]
+            section = next((each for each in options if issubclass(each, BaseModel)), None)
+    if fault["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(str(where[-1]).lower(), known, 1)
+        return where, "unknown key. " + (f"Did you mean {close[0]}?" if close else f"Use {', '.join(known)}.")
+    if fault["type"] == "missing":
+        return where, "this is required. Add it."
+    if fault["type"] == "value_error":
+        message = str(fault["ctx"]["error"])
+        culprit = message.partition(" ")[0]
+        return [*where, culprit] if section and culprit in section.model_fields else where, message
+    if where == ["observations"]:
+        return where, "write [[observations]], in double brackets, above each data set."
+    return where, f"{fault['input']!r} cannot be used. {fault['msg'].replace('Input should be', 'Give')}."
