@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbfgeoid.estimators.basis import Block
-from rbfgeoid.estimators.prior import FREE_BIAS
+from rbfgeoid.estimators.prior import DENSITY_SD, FREE_BIAS
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.kernels.table import ROWS_PER_CALL
 from rbfgeoid.support.compute import Floats, map_blocks, slices, track
@@ -19,7 +19,7 @@ ROWS_PER_UPDATE = 2048
 
 @dataclass(frozen=True)
 class Equations:
-    """The columns are those of the blocks, then one bias for each survey."""
+    """The columns are those of the blocks, then one bias for each survey, then the terrain's excess density."""
 
     residuals: Residuals
     blocks: list[Block]
@@ -28,13 +28,17 @@ class Equations:
     def bias_scale(self) -> Floats:
         return self.residuals.rows.groupby("survey")["quantity"].first().map(FREE_BIAS).to_numpy(float)
 
+    @property
+    def parameters(self) -> int:
+        return len(self.bias_scale) + 1
+
     def system(self, weights: Floats) -> System:
         """`weights` multiply the rows."""
         survey, bias_scale = self.residuals.column("survey"), self.bias_scale
         ends = np.cumsum([0, *(block.columns for block in self.blocks)])
 
         def update(index: NDArray[np.int_]) -> Floats:
-            rows = np.zeros((len(index), ends[-1] + len(bias_scale)))
+            rows = np.zeros((len(index), ends[-1] + len(bias_scale) + 1))
 
             def fill(part: slice) -> None:
                 for block, start, stop in zip(self.blocks, ends, ends[1:], strict=False):
@@ -42,6 +46,7 @@ class Equations:
 
             map_blocks(fill, slices(len(index), ROWS_PER_CALL))
             rows[np.arange(len(index)), ends[-1] + survey[index]] = bias_scale[survey[index]] * weights[index]
+            rows[:, -1] = DENSITY_SD * self.residuals.column("rtm")[index] * weights[index]
             return rows
 
         def updates() -> Iterator[Floats]:
@@ -49,13 +54,13 @@ class Equations:
             for part in track(parts, "Normal equations", len(parts)):
                 yield update(np.arange(part.start, part.stop))
 
-        return System(updates(), self.residuals.column("value") * weights, ends[-1] + len(bias_scale))
+        return System(updates(), self.residuals.column("value") * weights, ends[-1] + len(bias_scale) + 1)
 
-    def split(self, x: Floats) -> tuple[list[Floats], Floats]:
-        """The coefficients of each block's level, and the biases."""
-        *parts, biases = np.split(x, np.cumsum([block.columns for block in self.blocks]))
+    def split(self, x: Floats) -> tuple[list[Floats], Floats, float]:
+        """The coefficients of each block's level, the biases, and the terrain's excess as a share of itself."""
+        *parts, biases = np.split(x[:-1], np.cumsum([block.columns for block in self.blocks]))
         coefficients = [block.coefficients(part) for block, part in zip(self.blocks, parts, strict=True)]
-        return coefficients, biases * self.bias_scale
+        return coefficients, biases * self.bias_scale, float(x[-1] * DENSITY_SD)
 
     def predicted(self, coefficients: list[Floats]) -> Floats:
         """(blocks, rows) what each block makes of each observation."""

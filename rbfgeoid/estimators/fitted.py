@@ -41,6 +41,7 @@ class SplineField(Field):
     frame: Frame
     levels: tuple[tuple[Level, Floats], ...]
     reference: Reference
+    _terrain_excess: float = 0.0
     report: FitReport | None = None
     _part = "res"
 

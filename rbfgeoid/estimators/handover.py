@@ -42,15 +42,15 @@ class LongWaves:
     def blocks(self) -> list[Block]:
         return self.ggm_errors + self.data_error
 
-    def weigh(self, system: System, biases: int, alpha: float) -> Floats:
-        """Each block's size in mGal. Rescales the system, whose last columns are the blocks' and the biases'.
+    def weigh(self, system: System, others: int, alpha: float) -> Floats:
+        """Each block's size in mGal. Rescales the system, whose last columns are the blocks' and `others` more.
 
         Small samples cannot tell these sizes, since they alias the short waves into the long ones.
         """
         count = len(self.blocks)
         if not count:
             return np.empty(0)
-        group = np.repeat([*range(count), -1], [*(block.columns for block in self.blocks), biases])
+        group = np.repeat([*range(count), -1], [*(block.columns for block in self.blocks), others])
         evidence = ColumnGroups(*system.marginal(len(group), alpha), alpha, len(system.data), group)
         is_ggm = np.arange(count) < len(self.ggm_errors)
 

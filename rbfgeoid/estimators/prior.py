@@ -20,6 +20,9 @@ LONG_WAVE_DEGREE = 100
 # Unstated errors of the global model below this degree compete with that error. They are weighed on all data.
 HANDOVER_DEGREE = 320
 HIGHEST_DEGREE = 21_600
+# The sd of the terrain's density, as a share of that assumed. Were it fixed, residuals that follow the height
+# would be explained by huge long waves, which weaken with height too.
+DENSITY_SD = 0.1
 # The sd of a constant that is as good as free.
 FREE_BIAS = {"anomaly": 30 * MGAL, "disturbance": 30 * MGAL, "zeta": 3.0, "xi": 6 * ARCSECOND, "eta": 6 * ARCSECOND}
 

@@ -25,7 +25,8 @@ class Residuals:
     Attributes
     ----------
     rows : one line per scalar: `dataset`, `point` and `component` say where it came from; `quantity`,
-        `value`, `sigma` (NaN if not stated) and `gamma` what it is; `group` numbers each quantity of each
+        `value`, `sigma` (NaN if not stated), `rtm` (the terrain's share) and `gamma` what it is;
+        `group` numbers each quantity of each
         data set, and `survey` each survey within a group.
     error_variances : of the global model that was removed, by degree, NaN where it states none.
     """
@@ -108,6 +109,7 @@ def _rows(index: int, data: xr.Dataset) -> pd.DataFrame:
             "component": component,
             "quantity": str(quantity),
             "value": data["reduced"].to_numpy()[:, component] * size,
+            "rtm": data["rtm"].to_numpy()[:, component] * size if "rtm" in data else 0.0,
             "sigma": data["sigma"].to_numpy() * size if "sigma" in data else np.nan,
         }
         tables.append(pd.DataFrame(own | shared))

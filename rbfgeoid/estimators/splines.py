@@ -85,19 +85,19 @@ class Splines:
         long_waves = LongWaves.of(data, prior, self.long_wave_error * MGAL)
         equations = Equations(data, signal + long_waves.blocks)
         system = equations.system(np.sqrt(expected_alpha / noise))
-        sizes = long_waves.weigh(system, len(equations.bias_scale), expected_alpha)
+        sizes = long_waves.weigh(system, equations.parameters, expected_alpha)
         solution = system.solve(self.regularization, expected_alpha)
         del system
         if solution.at_limit:
             log.warning("%s found no best α; the last one searched, %.3g, is used.", self.regularization, solution.alpha)
 
-        coefficients, biases = equations.split(solution.x)
+        coefficients, biases, excess = equations.split(solution.x)
         for values, size in zip(coefficients[len(signal) :], sizes, strict=True):
             values *= size
         restored = len(signal) + len(long_waves.ggm_errors)
         predicted = equations.predicted(coefficients)
         bias = predicted[restored:].sum(axis=0) + biases[data.column("survey")]
-        fitted = predicted[:restored].sum(axis=0)
+        fitted = predicted[:restored].sum(axis=0) + excess * data.column("rtm")
 
         ggm_error, data_error = np.split(sizes, [len(long_waves.ggm_errors)])
         anomaly = quantity_variances("anomaly", prior.degrees, data.frame.radius)
@@ -112,6 +112,7 @@ class Splines:
                 "unknowns": len(solution.x),
                 "regularization": self.regularization if isinstance(self.regularization, str) else "given",
                 "alpha": float(solution.alpha),
+                "terrain_factor": round(1 + excess, 4),
                 "long_wave_error_mgal": round(float(data_error.sum()), 3),
                 "unstated_ggm_error_mgal": round(float(np.linalg.norm(ggm_error)), 3),
             },
@@ -123,4 +124,4 @@ class Splines:
                 "long_wave": anomaly * prior.long_wave * data_error.sum() ** 2,
             },
         )
-        return SplineField(data.frame, tuple(zip(levels, coefficients, strict=False)), data.frame.reference, report)
+        return SplineField(data.frame, tuple(zip(levels, coefficients, strict=False)), data.frame.reference, excess, report)

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import pdist, squareform
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY, MGAL
-from rbfgeoid.estimators.prior import FREE_BIAS, Prior
+from rbfgeoid.estimators.prior import DENSITY_SD, FREE_BIAS, Prior
 from rbfgeoid.estimators.residuals import GRAVITY, Residuals
 from rbfgeoid.kernels.level import quantity_variances
 from rbfgeoid.kernels.table import SAMPLES_PER_HALF_WAVE, legendre_sums, longest_chord
@@ -41,16 +41,20 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
     spread = np.maximum(rows.groupby("group")["value"].transform("var").fillna(0).to_numpy(), 1e-20)
 
     shapes = np.vstack([prior.bands, prior.long_wave, prior.stated])
-    samples = []
+    terrain = DENSITY_SD * residuals.column("rtm")
+    samples, most = [], np.zeros(bands)
     for quantity in np.unique(residuals.quantity):
         members = np.flatnonzero(residuals.quantity == quantity)
         covariances = _Covariances(residuals, members, shapes)
+        # No band is much stronger than all the data together.
+        power = max(np.mean(residuals.column("value")[members] ** 2), 1e-20)
+        most = np.maximum(most, 2 * power / np.maximum(covariances.variances[:bands], 1e-6 * covariances.variances[:bands].max()))
         picks = _samples(residuals, members, max(round(SAMPLES * len(members) / len(rows)), 4))
         for index in track(picks, "Sampling the spectrum", len(picks)):
             parts = covariances(index)
             parts[-2] *= quantity in GRAVITY
             fixed = parts[-1] + FREE_BIAS[quantity] ** 2 * (survey[index, None] == survey[index])
-            fixed += np.diag(NOISE_FLOOR * spread[index])
+            fixed += np.outer(terrain[index], terrain[index]) + np.diag(NOISE_FLOOR * spread[index])
             samples.append(
                 GaussianSample(residuals.column("value")[index], fixed, parts[:-1], bands + 1 + survey[index], relative[index])
             )
@@ -63,7 +67,7 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
     cap = max(long_wave_cap, 1e-4 * MGAL) ** 2
     start = np.concatenate([level, [cap / 2], 0.03 * spread[first]])
     low = np.concatenate([level * 1e-9, [cap * 1e-4], NOISE_FLOOR * spread[first] / 10])
-    high = np.concatenate([level / share * 1e3, [cap], 10 * spread[first]])
+    high = np.concatenate([most, [cap], 10 * spread[first]])
     steps = _steps(prior, residuals.column("group")[first], len(start))
 
     def cost(logs: Floats) -> Cost:
@@ -114,7 +118,8 @@ class _Covariances:
         self.middle = float(np.median(self.sites.radius[members]))
         shapes = shapes * (sphere / self.middle) ** (2 * degrees + 2)
         variances = shapes * quantity_variances(self.quantity, degrees, self.middle)
-        self.mean_degree = variances @ degrees / np.maximum(variances.sum(axis=1), 1e-300)
+        self.variances = variances.sum(axis=1)
+        self.mean_degree = variances @ degrees / np.maximum(self.variances, 1e-300)
         directions = self.sites.direction[members]
         reach = max(longest_chord(directions, directions), 1e-6)
         chords = np.linspace(0, reach, int(reach * len(degrees) * SAMPLES_PER_HALF_WAVE / np.pi) + 8)

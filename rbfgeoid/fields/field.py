@@ -23,6 +23,8 @@ class Field(ABC):
     reference: Reference
     # Key of PART_NAMES: the name of this field's share in grids and tables.
     _part: str
+    # A fit may find the terrain denser than was assumed. In a sum it then adds this share of the terrain.
+    _terrain_excess = 0.0
 
     @abstractmethod
     def _disturbing(self, places: Places) -> Floats:
@@ -151,6 +153,8 @@ class Field(ABC):
         shares: dict[str, Floats] = {}
         for part in self._parts:
             shares[part._part] = shares.get(part._part, 0) + part._disturbing(places)
+        for part in self._parts:
+            shares[part._part] += part._terrain_excess * shares.get("rtm", 0)
         return shares
 
     def _place(self, points: xr.Dataset, ellipsoidal: bool, observed: str | None = None) -> Places:
@@ -189,7 +193,7 @@ class FieldSum(Field):
         return self.terms
 
     def _disturbing(self, places: Places) -> Floats:
-        return np.sum([term._disturbing(places) for term in self.terms], axis=0)
+        return np.sum(list(self._shares(places).values()), axis=0)
 
     def _separation(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
         return np.sum([term._separation(lat, lon, height) for term in self.terms], axis=0)

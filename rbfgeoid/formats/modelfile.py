@@ -37,7 +37,7 @@ def write_model(
             {"C": ("term", packed.real), "S": ("term", -packed.imag), "error_variance": ("degree", ggm.error_variances)},
             attrs={"name": ggm.name, "gm": ggm.gm, "radius": ggm.radius},
         ),
-        "splines": xr.Dataset(attrs={"centre": fit.frame.centre, "radius": fit.frame.radius, "levels": len(fit.levels)}),
+        "splines": xr.Dataset(attrs={"centre": fit.frame.centre, "radius": fit.frame.radius, "levels": len(fit.levels), "terrain_excess": fit._terrain_excess}),
     }
     for index, (level, values) in enumerate(fit.levels):
         lat, lon = latitude_longitude(level.nodes)
@@ -99,4 +99,4 @@ def _field(tree: xr.DataTree) -> Field:
     for index in range(attrs["levels"]):
         own = {str(key): value.to_numpy() for key, value in tree[f"splines/level{index}"].data_vars.items()}
         levels.append((Level(unit_vectors(own["lat"], own["lon"]), own["weight"], frame.radius), own["coefficient"]))
-    return field + SplineField(frame, tuple(levels), reference)
+    return field + SplineField(frame, tuple(levels), reference, float(attrs["terrain_excess"]))

@@ -7,7 +7,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.earth.reference import Reference
+from rbfgeoid.earth.reference import MEAN_RADIUS, Reference
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.terrain.masses import prism_faces, rough_faces
@@ -15,47 +15,48 @@ from rbfgeoid.terrain.pyramid import build_pyramid, surfaces
 
 G = 6.6743e-11
 # No cell is used nearer than this many of its own sides, except as a prism.
-CLEARANCE = 3
+CLEARANCE = 2
 
 
-def _cell_frames(point: Array, lat: Array, lon: Array, steps: Array, shape: Array) -> tuple[Array, ...]:
+def _cell_frames(rows: Array, columns: Array, point: Array) -> tuple[Array, ...]:
     """East, north and up from each point to cell centres at zero height, and the cells' sides.
+
+    The sines come ready made, since XLA would work them out anew for every cell.
 
     Parameters
     ----------
-    point : (points, 3) latitude, longitude and normal height. Angles are radians throughout.
-    lat, lon : (points, rows) and (points, columns) of the cells.
-    steps : the cells' size in latitude and longitude.
-    shape : the ellipsoid's a and e².
+    rows : (4, points, rows) distance from the Earth's axis, height over the point's foot along that axis,
+        width and length.
+    columns : (2, points, columns) sine and cosine of the difference in longitude.
+    point : (4, points) sine and cosine of the latitude, the foot's distance from the axis, and the height.
     """
-    a, e2 = shape
-    phi, lam, height = point.T[:, :, None, None]
-    lat, turn = lat[:, :, None], lon[:, None, :] - lam
-    prime, own_prime = (a / jnp.sqrt(1 - e2 * jnp.sin(angle) ** 2) for angle in (lat, phi))
-    parallel = prime * jnp.cos(lat)
-    outward = parallel * jnp.cos(turn) - own_prime * jnp.cos(phi)
-    axial = (1 - e2) * (prime * jnp.sin(lat) - own_prime * jnp.sin(phi))
-    north = axial * jnp.cos(phi) - outward * jnp.sin(phi)
-    up = axial * jnp.sin(phi) + outward * jnp.cos(phi) - height
-    return parallel * jnp.sin(turn), north, up, parallel * steps[1], prime**3 * (1 - e2) / a**2 * steps[0]
+    parallel, axial, width, length = rows[..., None]
+    sine, cosine, own_parallel, height = point[..., None, None]
+    outward = parallel * columns[1, :, None] - own_parallel
+    north, up = axial * cosine - outward * sine, axial * sine + outward * cosine - height
+    return parallel * columns[0, :, None], north, up, width, length
+
+
+def _weighted_sums(faces: tuple[Array, ...], used: Array, densities: Array) -> Array:
+    """(points, 4) from (surfaces, points, rows, columns), as products: XLA's sums are far slower."""
+    cells = jnp.ones(used[0].size)
+    sums = [(part * used).reshape(-1, cells.size) @ cells for part in faces]
+    return jnp.stack([densities @ part.reshape(len(densities), -1) for part in sums], axis=-1)
 
 
 @jax.jit
 def _sum_prisms(geometry: tuple[Array, ...], used: Array, heights: Array, densities: Array) -> Array:
-    east, north, up, width, length = (part[..., None] for part in _cell_frames(*geometry))
-    faces = prism_faces(east, north, up + heights, width, length)
-    return jnp.sum(faces * (used[..., None] * densities)[..., None], axis=(1, 2, 3))
+    east, north, up, width, length = _cell_frames(*geometry)
+    return _weighted_sums(prism_faces(east, north, up + jnp.moveaxis(heights, -1, 0), width, length), used, densities)
 
 
 @jax.jit
 def _sum_rough(geometry: tuple[Array, ...], used: Array, moments: Array, densities: Array) -> Array:
     east, north, up, width, length = _cell_frames(*geometry)
-    # The unused cells include the one under the point, where a mass line is singular.
-    east = jnp.where(used, east, 1e7)
     moments = jnp.transpose(moments, (3, 4, 0, 1, 2)).astype(east.dtype)
-    faces = rough_faces(east, north, up + moments[0], width, length, moments[1:])
-    weights = used * densities[:, None, None, None]
-    return jnp.stack([jnp.sum(part * weights, axis=(0, 2, 3)) for part in faces], axis=-1)
+    # The unused cells include the one under the point, where a mass line is singular.
+    cells = jnp.broadcast_arrays(jnp.where(used, east, 1e7), north, up + moments[0], width, length)
+    return _weighted_sums(rough_faces(*jax.lax.optimization_barrier((*cells, moments[1:]))), used, densities)
 
 
 class Sheet:
@@ -65,7 +66,7 @@ class Sheet:
         """`densities` are those of the one or two layers that `surfaces` describes."""
         self.top, self.smooth, self.densities = top, smooth, densities
         self.sea = len(densities) > 1
-        self.shape = np.array([reference.level.semimajor_axis, reference.level.first_eccentricity**2])
+        self.reference = reference
         sides = np.array(top.steps) * [1, max(np.cos(np.radians(top.lat.mean())), 0.1)]
         self.clearance = np.round(CLEARANCE * sides.max() / sides).astype(int)
         finest = surfaces(top.values, smooth.values, self.sea).astype(np.float32)
@@ -113,8 +114,17 @@ class Sheet:
         size, steps = 2**level, self.top.steps
         lat = self.top.lat[0] + ((rows + 0.5) * size - 0.5) * steps[0]
         lon = self.top.lon[0] + ((columns + 0.5) * size - 0.5) * steps[1]
-        point = np.column_stack([np.radians(places.lat), np.radians(places.lon), places.normal])
-        return point, np.radians(lat), np.radians(lon), np.radians(steps) * size, self.shape
+        meridian, prime = self.reference.curvature_radii(lat)
+        own_prime = self.reference.curvature_radii(places.lat)[1]
+        phi, own_phi, turn = np.radians(lat), np.radians(places.lat), np.radians(lon - places.lon[:, None])
+        parallel, (lat_step, lon_step) = prime * np.cos(phi), np.radians(steps) * size
+        axial = prime * np.sin(phi) - (own_prime * np.sin(own_phi))[:, None]
+        axial *= 1 - self.reference.level.first_eccentricity**2
+        return (
+            np.array([parallel, axial, parallel * lon_step, meridian * lat_step]),
+            np.array([np.sin(turn), np.cos(turn)]),
+            np.array([np.sin(own_phi), np.cos(own_phi), own_prime * np.cos(own_phi), places.normal]),
+        )
 
     def _bend(self, heights: Floats, weight: Floats, places: Places) -> Floats:
         """No point lies inside rock, and a station on the ground does not hover over its cell."""
@@ -147,7 +157,7 @@ class Sheet:
         lat, lon = places.lat, places.lon
         under_point = self.smooth.bilinear(lat, lon)
         step = min(self.smooth.steps) / 2
-        metres = 2 * np.radians(step) * self.shape[0]
+        metres = 2 * np.radians(step) * MEAN_RADIUS
         east = self.smooth.bilinear(lat, lon + step) - self.smooth.bilinear(lat, lon - step)
         north = self.smooth.bilinear(lat + step, lon) - self.smooth.bilinear(lat - step, lon)
         slope = np.column_stack([east / np.cos(np.radians(lat)), north]) / metres

@@ -1,0 +1,1 @@
+"""Runs that reproduce the figures in the docs. Start them from the checkout, with python -m."""

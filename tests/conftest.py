@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data, which is read in place."""
+    folder = Path(os.environ.get("RBFGEOID_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not (folder / "ggm").is_dir():
+        reason = f"no real data in {folder}; set RBFGEOID_DATA"
+        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+    return folder.resolve()

@@ -1,0 +1,169 @@
+import boule
+import harmonica
+import jax
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import points_at
+from scipy.ndimage import gaussian_filter
+
+import rbfgeoid as rg
+from rbfgeoid.earth.lattice import labelled_grid
+from rbfgeoid.terrain.masses import prism_faces
+
+G, ROCK, WATER = 6.6743e-11, 2670, 1030
+ARCSECONDS = 648000 / np.pi
+
+
+def mountains(shape=(190, 170), steps=(0.004, 0.006), corner=(61.6, 5.5), mean=300):
+    """Steep ground with 500 m of relief, and sea among it."""
+    random = np.random.default_rng(1)
+    heights = sum(size * gaussian_filter(random.normal(size=shape), size) * size**0.7 for size in (1, 3, 9))
+    lat, lon = (start + step * np.arange(count) for start, step, count in zip(corner, steps, shape))
+    return labelled_grid(lat, lon, (mean + 500 * heights / heights.std()).astype(np.float32))
+
+
+def level_surface(height):
+    return lambda grid, _: type(grid)(grid.lat, grid.lon, np.full_like(grid.values, height))
+
+
+def every_prism(dem, reference, lat, lon, height):
+    """Harmonica's sum over all cells, each a prism at its true place in the point's horizon."""
+    ellipsoid = boule.GRS80
+    cell_lat, cell_lon = (axis.ravel() for axis in np.meshgrid(dem.lat, dem.lon, indexing="ij"))
+    offset = np.array(ellipsoid.geodetic_to_cartesian((cell_lon, cell_lat, 0 * cell_lat))).T
+    offset -= np.array(ellipsoid.geodetic_to_cartesian((lon, lat, 0.0)))
+    phi, lam = np.radians([lat, lon])
+    up_axis = np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
+    east_axis = np.array([-np.sin(lam), np.cos(lam), 0])
+    east, north, drop = offset @ east_axis, offset @ np.cross(up_axis, east_axis), offset @ up_axis
+    prime = ellipsoid.prime_vertical_radius(np.sin(np.radians(cell_lat)))
+    width = prime * np.cos(np.radians(cell_lat)) * np.radians(float(dem.lon[1] - dem.lon[0]))
+    length = prime**3 * ellipsoid.semiminor_axis**2 / ellipsoid.semimajor_axis**4
+    length *= np.radians(float(dem.lat[1] - dem.lat[0]))
+    sides = np.column_stack([east - width / 2, east + width / 2, north - length / 2, north + length / 2])
+
+    # Each column's density changes at these heights; between them, it is the true less the reference one.
+    top, smooth = dem.values.ravel(), np.broadcast_to(reference, dem.shape).ravel()
+    breaks = np.sort([top, smooth, 0 * top], axis=0)
+    prisms, densities = [], []
+    for low, high in ((breaks[0], breaks[1]), (breaks[1], breaks[2])):
+        middle = (low + high) / 2
+        true, assumed = (np.where(middle < solid, ROCK, np.where(middle < 0, WATER, 0)) for solid in (top, smooth))
+        prisms.append(np.column_stack([sides, low + drop, high + drop]))
+        densities.append(true - assumed)
+    fields = ("potential", "g_z", "g_n", "g_e")
+    args = (0, 0, height), np.concatenate(prisms), np.concatenate(densities).astype(float)
+    return [float(harmonica.prism_gravity(*args, field=field, parallel=False)) for field in fields]
+
+
+def test_a_prism_agrees_with_harmonica_outside_inside_and_on_its_corner():
+    places = np.array([[300, -50, 80], [10, 20, -30], [100, 150, 0], [0, 0, 0], [-4000, 9000, -700.0]])
+    east, north, up = places.T
+    with jax.enable_x64(True):
+        top, bottom = (prism_faces(-east, -north, z - up, 200 + 0 * up, 300 + 0 * up) for z in (0, -120))
+        ours = G * ROCK * np.subtract(top, bottom).T
+    prism = [-100, 100, -150, 150, -120, 0]
+    theirs = [harmonica.prism_gravity(places.T, prism, ROCK, field=f) for f in ("potential", "g_e", "g_n", "g_z")]
+    np.testing.assert_allclose(ours, np.transpose(theirs) * [1, 1e-5, 1e-5, -1e-5], rtol=1e-7, atol=1e-15)
+
+
+@pytest.mark.parametrize("clearance", [0, 3000], ids=["on the ground", "airborne"])
+def test_the_pyramid_agrees_with_a_sum_over_every_prism(clearance):
+    dem = mountains()
+    terrain = rg.ResidualTerrain(dem, 300)
+    smooth = terrain._sheets[0].smooth.values
+    random = np.random.default_rng(2)
+    i, j = random.integers(0, dem.shape[0], 40), random.integers(0, dem.shape[1], 40)
+    lat, lon, height = dem.lat.values[i], dem.lon.values[j], np.maximum(dem.values[i, j], 0) + clearance
+
+    found = terrain.predict(points_at(lat, lon, height))
+
+    potential, down, north, east = np.array([every_prism(dem, smooth, *p) for p in zip(lat, lon, height)]).T
+    depth = np.maximum(smooth[i, j] - height, 0)
+    potential -= 2 * np.pi * G * ROCK * depth**2
+    down -= 4e5 * np.pi * G * ROCK * depth
+    gamma = boule.GRS80.normal_gravity((lon, lat, height))
+    disturbance = np.sqrt((gamma + down) ** 2 + north**2 + east**2) - gamma
+    assert dem.min() < -300
+    assert np.sqrt(np.mean((found.zeta - potential / gamma * 1e5) ** 2)) < 0.001
+    assert np.sqrt(np.mean((found.disturbance - disturbance) ** 2)) < 0.05
+    clear = depth == 0
+    np.testing.assert_allclose(found.xi[clear], (-north / gamma * ARCSECONDS)[clear], atol=0.03)
+    np.testing.assert_allclose(found.eta[clear], (-east / gamma * ARCSECONDS)[clear], atol=0.03)
+
+
+def plain(height):
+    return labelled_grid(np.linspace(44, 46, 101), np.linspace(0, 3, 101), np.full((101, 101), height))
+
+
+def test_under_the_reference_surface_the_field_is_that_of_a_missing_plate_below_the_point():
+    terrain = rg.ResidualTerrain(plain(200.0), 300, topography=level_surface(500))
+    found = terrain.predict(points_at([45.0] * 3, [1.5] * 3, [200, 400, 600]))
+    # A plate 230 km wide on a round Earth pulls 1% harder than Bouguer's.
+    np.testing.assert_allclose(found.disturbance, -2e5 * np.pi * G * ROCK * 300 * 1.01, rtol=0.003)
+    # The potential is harmonic through the surface, so its slope is that same attraction.
+    np.testing.assert_allclose(np.diff(found.zeta) / 200 * 9.806e5, -found.disturbance[1:], rtol=0.01)
+
+
+@pytest.mark.parametrize(("sea", "contrast"), [(True, ROCK - WATER), (False, ROCK)])
+def test_below_zero_is_water_unless_sea_is_off(sea, contrast):
+    terrain = rg.ResidualTerrain(plain(-400.0), 300, sea=sea, topography=level_surface(0))
+    found = terrain.predict(points_at([45.0], [1.5], [100]))
+    np.testing.assert_allclose(found.disturbance, -2e5 * np.pi * G * contrast * 400, rtol=0.01)
+
+
+def test_the_reference_surface_keeps_waves_below_the_degree_and_drops_those_above():
+    lat, lon = 60 + 0.02 * (np.arange(300) + 0.5), 0.04 * (np.arange(300) + 0.5)
+    long, short = (100 * np.cos(degree * np.radians(lat - 60))[:, None] + 0 * lon for degree in (240, 510))
+    eastward = 100 * np.cos(np.radians(lon) * 255)  # degree 510 at 60°, and more farther north
+    terrain = rg.ResidualTerrain(labelled_grid(lat, lon, 1000 + long + short + eastward), 360)
+    np.testing.assert_allclose(terrain._sheets[0].smooth.values, 1000 + long, atol=3)
+
+
+def test_a_station_that_the_dem_buries_is_put_on_the_ground():
+    dem = plain(500.0)
+    terrain = rg.ResidualTerrain(dem, 300, topography=level_surface(0))
+    found = terrain.predict(points_at([45.0], [1.5], [450]))
+    # Left inside the rock it would feel 400 m of plate, the 450 below less the 50 above.
+    np.testing.assert_allclose(found.disturbance, 2e5 * np.pi * G * ROCK * 450, rtol=0.015)
+
+
+def test_a_fine_dem_inside_a_coarse_one_counts_each_mass_once():
+    coarse = mountains(shape=(60, 60), steps=(0.012, 0.018))
+    lat, lon = ((axis.values[:, None] + step * np.arange(-1, 2)).ravel() for axis, step in ((coarse.lat, 0.004), (coarse.lon, 0.006)))
+    whole = labelled_grid(lat, lon, np.kron(coarse.values, np.ones((3, 3))))
+    points = points_at(coarse.lat.values[25:35], coarse.lon.values[25:35], np.full(10, 3000))
+    surface = level_surface(300)
+
+    nested = rg.ResidualTerrain([whole[60:120, 60:120], coarse], 300, topography=surface).predict(points)
+
+    single = rg.ResidualTerrain(whole, 300, topography=surface).predict(points)
+    np.testing.assert_allclose(nested.disturbance, single.disturbance, atol=0.05)
+    np.testing.assert_allclose(nested.zeta, single.zeta, atol=0.001)
+
+
+def test_voids_are_filled_with_a_warning(caplog):
+    dem = plain(500.0)
+    dem[40:45, 40:45] = np.nan
+    found = rg.ResidualTerrain(dem, 300).predict(xr.Dataset({"lat": ("p", [44.84]), "lon": ("p", [1.26])}))
+    assert "25 void cells" in caplog.text
+    assert abs(found.disturbance) < 0.01
+
+
+def test_an_undeclared_no_data_value_is_refused():
+    dem = plain(500.0)
+    dem[3, 3] = -32768
+    with pytest.raises(rg.InputError, match="no-data"):
+        rg.ResidualTerrain(dem, 300)
+
+
+def test_new_mexico_is_reduced_at_least_as_well_as_by_gravsoft(shared):
+    ggm = rg.read_ggm(shared / "ggm/EGM96.gfc.gz")
+    known = ggm + rg.ResidualTerrain(rg.read_grid(shared / "newmexico/nmdtm"), ggm.max_degree)
+    ours = known.remove(rg.read_observations(shared / "newmexico/nmfa", "anomaly")).squeeze("quantity")
+    less_ggm, less_both = (np.loadtxt(shared / f"newmexico/nmfa-egm96{end}.dat")[:, 5] for end in ("", "-tc"))
+    # GRAVSOFT works in spherical approximation, and smooths its reference surface otherwise.
+    assert np.std(ours.observed - ours.ggm - less_ggm) < 0.2
+    assert np.corrcoef(ours.rtm, less_ggm - less_both)[0, 1] > 0.9
+    assert ours.reduced.std() < less_both.std()
