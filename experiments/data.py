@@ -40,4 +40,6 @@ def fetch(name: str) -> Path:
                 return path.resolve()
     address, digest = SOURCES[name]
     file = Path(name).name
-    return Path(pooch.retrieve(address + file, f"sha256:{digest}", fname=file, path=pooch.os_cache("rbfgeoid")))
+    return Path(
+        pooch.retrieve(address + file, f"sha256:{digest}", fname=file, path=pooch.os_cache("rbfgeoid"))
+    )

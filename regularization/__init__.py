@@ -4,4 +4,13 @@ from regularization.components import ColumnGroups, Cost, GaussianSample, maximi
 from regularization.criteria import CRITERIA, Curves
 from regularization.tikhonov import Solution, System
 
-__all__ = ["CRITERIA", "ColumnGroups", "Cost", "Curves", "GaussianSample", "Solution", "System", "maximise_evidence"]
+__all__ = [
+    "CRITERIA",
+    "ColumnGroups",
+    "Cost",
+    "Curves",
+    "GaussianSample",
+    "Solution",
+    "System",
+    "maximise_evidence",
+]

@@ -110,7 +110,9 @@ class System:
                 break
             centre = alpha
         solved = solver(alpha)
-        return Solution(solved @ self.design if self.is_dual else solved, alpha, spectrum.curves(alphas), at_limit)
+        return Solution(
+            solved @ self.design if self.is_dual else solved, alpha, spectrum.curves(alphas), at_limit
+        )
 
     def _decompose(self, anchor: float) -> tuple[Spectrum, Callable[[float], Floats]]:
         values, vectors = eigh(self.gram, lower=True, driver="evd", check_finite=False)
@@ -123,7 +125,9 @@ class System:
         factor = dense.cholesky(self.gram, anchor)
         probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(factor), PROBES))
         starts = np.column_stack([dense.solve(factor, self.right), probes])
-        inverse, components, vectors = lanczos(lambda block: dense.solve(factor, block), starts, LANCZOS_STEPS)
+        inverse, components, vectors = lanczos(
+            lambda block: dense.solve(factor, block), starts, LANCZOS_STEPS
+        )
         values = np.maximum(1 / np.maximum(inverse, 1e-18 / anchor) - anchor, 0)
         multiplicity = components[1:].ravel() ** 2 / PROBES
         return self._summarise(anchor, values[0], components[0], vectors, values[1:].ravel(), multiplicity)

@@ -15,4 +15,6 @@ def shared():
     if not (folder / "ggm").is_dir():
         reason = f"no real data in {folder}; set RBFGEOID_DATA"
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
-    return folder.resolve()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RBFGEOID_DATA", str(folder))
+        yield folder.resolve()

@@ -49,7 +49,9 @@ def every_prism(dem, reference, lat, lon, height):
     prisms, densities = [], []
     for low, high in ((breaks[0], breaks[1]), (breaks[1], breaks[2])):
         middle = (low + high) / 2
-        true, assumed = (np.where(middle < solid, ROCK, np.where(middle < 0, WATER, 0)) for solid in (top, smooth))
+        true, assumed = (
+            np.where(middle < solid, ROCK, np.where(middle < 0, WATER, 0)) for solid in (top, smooth)
+        )
         prisms.append(np.column_stack([sides, low + drop, high + drop]))
         densities.append(true - assumed)
     fields = ("potential", "g_z", "g_n", "g_e")
@@ -64,7 +66,9 @@ def test_a_prism_agrees_with_harmonica_outside_inside_and_on_its_corner():
         top, bottom = (prism_faces(-east, -north, z - up, 200 + 0 * up, 300 + 0 * up) for z in (0, -120))
         ours = G * ROCK * np.subtract(top, bottom).T
     prism = [-100, 100, -150, 150, -120, 0]
-    theirs = [harmonica.prism_gravity(places.T, prism, ROCK, field=f) for f in ("potential", "g_e", "g_n", "g_z")]
+    theirs = [
+        harmonica.prism_gravity(places.T, prism, ROCK, field=f) for f in ("potential", "g_e", "g_n", "g_z")
+    ]
     np.testing.assert_allclose(ours, np.transpose(theirs) * [1, 1e-5, 1e-5, -1e-5], rtol=1e-7, atol=1e-15)
 
 
@@ -131,7 +135,10 @@ def test_a_station_that_the_dem_buries_is_put_on_the_ground():
 
 def test_a_fine_dem_inside_a_coarse_one_counts_each_mass_once():
     coarse = mountains(shape=(60, 60), steps=(0.012, 0.018))
-    lat, lon = ((axis.values[:, None] + step * np.arange(-1, 2)).ravel() for axis, step in ((coarse.lat, 0.004), (coarse.lon, 0.006)))
+    lat, lon = (
+        (axis.values[:, None] + step * np.arange(-1, 2)).ravel()
+        for axis, step in ((coarse.lat, 0.004), (coarse.lon, 0.006))
+    )
     whole = labelled_grid(lat, lon, np.kron(coarse.values, np.ones((3, 3))))
     points = points_at(coarse.lat.values[25:35], coarse.lon.values[25:35], np.full(10, 3000))
     surface = level_surface(300)

@@ -27,7 +27,9 @@ app = typer.Typer(
 Project = Annotated[Path, typer.Argument(metavar="PROJECT.toml", help="The project file.")]
 Points = Annotated[Path, typer.Argument(metavar="POINTS", help="A table with lat, lon and perhaps height.")]
 OutFile = Annotated[Path, typer.Option("--out", metavar="FILE.csv", help="The table to write.")]
-Columns = Annotated[str | None, typer.Option(metavar="NAMES", help="For a table with no header, as in id,lat,lon,skip.")]
+Columns = Annotated[
+    str | None, typer.Option(metavar="NAMES", help="For a table with no header, as in id,lat,lon,skip.")
+]
 
 
 class _Warnings(logging.Handler):
@@ -73,7 +75,9 @@ def _print_result(result: "rg.Result") -> None:
     print(f"Report: {result.folder / 'report.html'}")
 
 
-def _tabulate(field: "Callable[[], rg.Field]", source: Path, points: Path, out: Path, columns: str | None, heights: str) -> None:
+def _tabulate(
+    field: "Callable[[], rg.Field]", source: Path, points: Path, out: Path, columns: str | None, heights: str
+) -> None:
     from rbfgeoid.formats.files import check_output_file
 
     with _session():
@@ -91,13 +95,17 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    _: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")] = False,
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
 ) -> None:
     pass
 
 
 @app.command()
-def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="For inputs and results.")] = Path("rbfgeoid-demo")) -> None:
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For inputs and results.")] = Path("rbfgeoid-demo"),
+) -> None:
     """Make a synthetic fjord coast, and compute its quasigeoid."""
     print(f"Making a synthetic fjord coast at 62 N in {out}. None of its data are real.", flush=True)
     with _session():
@@ -108,9 +116,12 @@ def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="For inputs and r
 @app.command()
 def run(
     project: Project,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default, results beside the project.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, results beside the project.")
+    ] = None,
     overrides: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="As in model.regularization=lcurve.")
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="As in model.regularization=lcurve."),
     ] = None,
 ) -> None:
     """Compute a quasigeoid: remove, fit, restore, validate and report."""
@@ -138,7 +149,9 @@ def predict(
 @app.command()
 def validate(
     grid: Annotated[Path, typer.Argument(metavar="GRID", help="GeoTIFF, netCDF, GTX, GRAVSOFT or xyz.")],
-    points: Annotated[Path, typer.Argument(metavar="POINTS", help="A table with lat, lon, and zeta or h and H.")],
+    points: Annotated[
+        Path, typer.Argument(metavar="POINTS", help="A table with lat, lon, and zeta or h and H.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in metres.")] = False,
     columns: Columns = None,
 ) -> None:

@@ -21,7 +21,9 @@ def choose_gamma(residuals: Residuals, prior: Prior, variances: Floats, noise: F
     degrees, quantity = prior.degrees, residuals.quantity
     names, counts = np.unique(quantity, return_counts=True)
     members = quantity == names[counts.argmax()]
-    signal = _at_height(residuals, variances, names[counts.argmax()], np.quantile(residuals.sites.radius[members], 0.25))
+    signal = _at_height(
+        residuals, variances, names[counts.argmax()], np.quantile(residuals.sites.radius[members], 0.25)
+    )
     nyquist = np.pi / prior.spacing
     white = 1 / np.mean(1 / noise[members]) + signal[degrees > nyquist].sum()
     # Noise of variance σ² on points s apart has the degree variances σ² s² (2n + 1)/4π.

@@ -47,7 +47,9 @@ def fine_nodes(residuals: Residuals, grid: str, gamma: int) -> tuple[Floats, Flo
     return nodes_near(grid, gamma, residuals.sites.direction, FINE_MARGIN * np.pi / gamma)
 
 
-def signal_blocks(residuals: Residuals, variances: Floats, grid: str, gamma: int, bandwidth: int) -> list[Block]:
+def signal_blocks(
+    residuals: Residuals, variances: Floats, grid: str, gamma: int, bandwidth: int
+) -> list[Block]:
     """Share a spectrum out over a fine grid, which comes first, and ever coarser ones.
 
     A wave needs nodes for about its own length around the data. The fine grid alone could give

@@ -42,7 +42,9 @@ class Equations:
 
             def fill(part: slice) -> None:
                 for block, start, stop in zip(self.blocks, ends, ends[1:], strict=False):
-                    np.multiply(block.rows(index[part]), weights[index[part], None], out=rows[part, start:stop])
+                    np.multiply(
+                        block.rows(index[part]), weights[index[part], None], out=rows[part, start:stop]
+                    )
 
             map_blocks(fill, slices(len(index), ROWS_PER_CALL))
             rows[np.arange(len(index)), ends[-1] + survey[index]] = bias_scale[survey[index]] * weights[index]
@@ -67,6 +69,8 @@ class Equations:
 
         def predict(part: slice) -> list[Floats]:
             index = np.arange(part.start, part.stop)
-            return [block.design.rows(index) @ each for block, each in zip(self.blocks, coefficients, strict=True)]
+            return [
+                block.design.rows(index) @ each for block, each in zip(self.blocks, coefficients, strict=True)
+            ]
 
         return np.hstack(map_blocks(predict, slices(len(self.residuals), ROWS_PER_CALL), "Residuals"))

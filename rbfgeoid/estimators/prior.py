@@ -24,7 +24,13 @@ HIGHEST_DEGREE = 21_600
 # would be explained by huge long waves, which weaken with height too.
 DENSITY_SD = 0.1
 # The sd of a constant that is as good as free.
-FREE_BIAS = {"anomaly": 30 * MGAL, "disturbance": 30 * MGAL, "zeta": 3.0, "xi": 6 * ARCSECOND, "eta": 6 * ARCSECOND}
+FREE_BIAS = {
+    "anomaly": 30 * MGAL,
+    "disturbance": 30 * MGAL,
+    "zeta": 3.0,
+    "xi": 6 * ARCSECOND,
+    "eta": 6 * ARCSECOND,
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,9 @@ class Prior:
         """`spectrum` shapes the signal above the global model: "fit", "kaula", or degree variances."""
         last, sphere = residuals.ggm_degree, residuals.frame.radius
         spacing = data_spacing(residuals.sites.direction)
-        top = int(max(min(1.5 * np.pi / spacing, HIGHEST_DEGREE), 2 * last, least_degree, 4 * LONG_WAVE_DEGREE))
+        top = int(
+            max(min(1.5 * np.pi / spacing, HIGHEST_DEGREE), 2 * last, least_degree, 4 * LONG_WAVE_DEGREE)
+        )
         degrees = np.arange(top + 1.0)
         anomaly = quantity_variances("anomaly", degrees, sphere)
 

@@ -49,7 +49,9 @@ class Residuals:
         rows["survey"] = rows.groupby(["group", "survey_name"], sort=False).ngroup()
         first = datasets[0]
         reference = Reference(first.attrs["ellipsoid"], first.attrs["W0"])
-        places = Places(*(rows[name].to_numpy() for name in ("lat", "lon", "ellipsoidal_height", "normal_height")))
+        places = Places(
+            *(rows[name].to_numpy() for name in ("lat", "lon", "ellipsoidal_height", "normal_height"))
+        )
         rows["gamma"] = reference.normal_gravity(places.lat, places.normal)
         frame = Frame.under(places, reference)
         errors = first["ggm_error_variance"].to_numpy() if "ggm_error_variance" in first else np.zeros(2)
@@ -89,17 +91,26 @@ class Residuals:
             first = rows.iloc[0]
             unit, size = UNITS[first["quantity"]]
             file = PurePath(self.datasets[first["dataset"]].attrs.get("source", "")).name
-            labels = {"file": file, "survey": first["survey_name"], "quantity": first["quantity"], "unit": unit}
+            labels = {
+                "file": file,
+                "survey": first["survey_name"],
+                "quantity": first["quantity"],
+                "unit": unit,
+            }
             means = {name: round(values[rows.index].mean() / size, 4) for name, values in columns.items()}
             surveys.append(labels | {"n": len(rows)} | means)
         return pd.DataFrame(surveys)
 
 
 def _rows(index: int, data: xr.Dataset) -> pd.DataFrame:
-    usable = np.flatnonzero((data["reason"].to_numpy() == "") & np.isfinite(data["reduced"].to_numpy()).all(axis=1))
+    usable = np.flatnonzero(
+        (data["reason"].to_numpy() == "") & np.isfinite(data["reduced"].to_numpy()).all(axis=1)
+    )
     data = data.isel(point=usable)
     shared = {name: data[name].to_numpy() for name in ("lat", "lon", "ellipsoidal_height", "normal_height")}
-    shared["survey_name"] = data["survey"].to_numpy().astype(str) if "survey" in data else np.full(len(usable), "")
+    shared["survey_name"] = (
+        data["survey"].to_numpy().astype(str) if "survey" in data else np.full(len(usable), "")
+    )
     tables = []
     for component, quantity in enumerate(data["quantity"].to_numpy()):
         size = UNITS[quantity][1]

@@ -89,7 +89,11 @@ class Splines:
         solution = system.solve(self.regularization, expected_alpha)
         del system
         if solution.at_limit:
-            log.warning("%s found no best α; the last one searched, %.3g, is used.", self.regularization, solution.alpha)
+            log.warning(
+                "%s found no best α; the last one searched, %.3g, is used.",
+                self.regularization,
+                solution.alpha,
+            )
 
         coefficients, biases, excess = equations.split(solution.x)
         for values, size in zip(coefficients[len(signal) :], sizes, strict=True):
@@ -118,10 +122,14 @@ class Splines:
             },
             curves=solution.curves,
             surveys=data.by_survey(noise=np.sqrt(tuning.noise), bias=bias),
-            observations=data.unstack(fitted=fitted, bias=bias, residual=data.column("value") - fitted - bias),
+            observations=data.unstack(
+                fitted=fitted, bias=bias, residual=data.column("value") - fitted - bias
+            ),
             spectrum={
                 "signal": anomaly * (variances / MGAL**2 + ggm_error**2 @ prior.bands[prior.in_handover]),
                 "long_wave": anomaly * prior.long_wave * data_error.sum() ** 2,
             },
         )
-        return SplineField(data.frame, tuple(zip(levels, coefficients, strict=False)), data.frame.reference, excess, report)
+        return SplineField(
+            data.frame, tuple(zip(levels, coefficients, strict=False)), data.frame.reference, excess, report
+        )

@@ -37,7 +37,9 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
     rows, sphere = residuals.rows, residuals.frame.radius
     bands, survey = len(prior.bands), residuals.column("survey")
     # A stated sigma gives the weights within a survey; its size is estimated all the same.
-    relative = (rows["sigma"] ** 2 / (rows["sigma"] ** 2).groupby(survey).transform("mean")).fillna(1).to_numpy()
+    relative = (
+        (rows["sigma"] ** 2 / (rows["sigma"] ** 2).groupby(survey).transform("mean")).fillna(1).to_numpy()
+    )
     spread = np.maximum(rows.groupby("group")["value"].transform("var").fillna(0).to_numpy(), 1e-20)
 
     shapes = np.vstack([prior.bands, prior.long_wave, prior.stated])
@@ -48,7 +50,10 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
         covariances = _Covariances(residuals, members, shapes)
         # No band is much stronger than all the data together.
         power = max(np.mean(residuals.column("value")[members] ** 2), 1e-20)
-        most = np.maximum(most, 2 * power / np.maximum(covariances.variances[:bands], 1e-6 * covariances.variances[:bands].max()))
+        most = np.maximum(
+            most,
+            2 * power / np.maximum(covariances.variances[:bands], 1e-6 * covariances.variances[:bands].max()),
+        )
         picks = _samples(residuals, members, max(round(SAMPLES * len(members) / len(rows)), 4))
         for index in track(picks, "Sampling the spectrum", len(picks)):
             parts = covariances(index)
@@ -56,7 +61,13 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
             fixed = parts[-1] + FREE_BIAS[quantity] ** 2 * (survey[index, None] == survey[index])
             fixed += np.outer(terrain[index], terrain[index]) + np.diag(NOISE_FLOOR * spread[index])
             samples.append(
-                GaussianSample(residuals.column("value")[index], fixed, parts[:-1], bands + 1 + survey[index], relative[index])
+                GaussianSample(
+                    residuals.column("value")[index],
+                    fixed,
+                    parts[:-1],
+                    bands + 1 + survey[index],
+                    relative[index],
+                )
             )
 
     first = np.unique(survey, return_index=True)[1]
@@ -140,7 +151,9 @@ class _Covariances:
             east, north = (sites.axes[:, axis] @ sites.direction.T for axis in (0, 1))
             azimuth = np.arctan2(east, north) - (np.pi / 2 if self.quantity == "eta" else 0)
             along, across = np.split(parts, 2)
-            parts = -along * np.cos(azimuth) * np.cos(azimuth.T) - across * np.sin(azimuth) * np.sin(azimuth.T)
+            parts = -along * np.cos(azimuth) * np.cos(azimuth.T) - across * np.sin(azimuth) * np.sin(
+                azimuth.T
+            )
             parts = np.where(squareform(pdist(sites.direction)) < 1e-9, across, parts)
         fade = (self.middle / sites.radius) ** (self.mean_degree[:, None] + 2)
         return np.ascontiguousarray(parts * fade[:, :, None] * fade[:, None, :])

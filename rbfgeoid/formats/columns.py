@@ -80,5 +80,7 @@ def _usual_order(table: Table, values: Sequence[str]) -> list[str]:
     names += ["height"] * (count > len(names) + len(values)) + list(values)
     if count > 3:
         read = ", ".join(names[:count]) + (" and the rest ignored" if count > len(names) else "")
-        log.warning("%s has no header, so it is read as %s. Name its columns if that is wrong.", table.path, read)
+        log.warning(
+            "%s has no header, so it is read as %s. Name its columns if that is wrong.", table.path, read
+        )
     return names[:count]

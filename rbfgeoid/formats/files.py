@@ -81,7 +81,9 @@ def check_writable(folder: Path) -> Path:
     """The folder itself or, if it is still to be made, its nearest parent."""
     nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise bad_file(folder, f"cannot write here, since {nearest} is not a writable folder. Choose another.")
+        raise bad_file(
+            folder, f"cannot write here, since {nearest} is not a writable folder. Choose another."
+        )
     return nearest
 
 

@@ -55,9 +55,11 @@ def read_coefficients(path: FilePath) -> Coefficients:
     given = scale * (rows[:, 2] - 1j * rows[:, 3] * (m > 0))
     values[n, m], present[n, m] = given, True
     if (clash := np.flatnonzero(values[n, m] != given)).size:
-        raise bad_file(path, f"degree {n[clash[0]]}, order {m[clash[0]]} comes twice with two values. Keep one.")
+        raise bad_file(
+            path, f"degree {n[clash[0]]}, order {m[clash[0]]} comes twice with two values. Keep one."
+        )
     _check_complete(path, present, header)
-    variances = np.bincount(n, scale**2 * (rows[:, 4] ** 2 + rows[:, 5] ** 2))
+    variances = np.bincount(n, scale**2 * (rows[:, 4] ** 2 + rows[:, 5] ** 2)).astype(float)
     if header.get("errors", "").lower() == "no" or not np.any(variances > 0):
         variances[:] = np.nan
     return Coefficients(header, values, present, variances)
@@ -79,11 +81,15 @@ def _static_rows(path: FilePath, body: str, first_line: int) -> Floats:
             continue
         row = np.array([[to_number(cell) for cell in cells[cells[0] == "gfc" :][:6]]])
         if row.size < 4 or not _sound(row).all():
-            message = f"{line.strip()[:60]!r} is not gfc, degree, order, C and S. Mend it, or fetch the file again."
+            message = (
+                f"{line.strip()[:60]!r} is not gfc, degree, order, C and S. Mend it, or fetch the file again."
+            )
             raise bad_file(path, message, number)
         parsed.append(_six_columns(row)[0])
     if not _ends_whole(body):
-        raise bad_file(path, "the last row is cut short. Fetch the file again.", first_line + body.count("\n"))
+        raise bad_file(
+            path, "the last row is cut short. Fetch the file again.", first_line + body.count("\n")
+        )
     return np.reshape(parsed, (-1, 6))
 
 
@@ -113,10 +119,14 @@ def _timed_rows(path: FilePath, body: str, first_line: int) -> Floats:
         if key != "gfct":
             skipped[key] += 1
             continue
-        dates = [index for index, cell in enumerate(cells) if index > 3 and re.fullmatch(r"\d{8}(\.\d*)?", cell)]
+        dates = [
+            index for index, cell in enumerate(cells) if index > 3 and re.fullmatch(r"\d{8}(\.\d*)?", cell)
+        ]
         row = np.array([[to_number(cell) for cell in cells[: dates[0] if dates else 0]]])
         if row.size < 4 or not _sound(row).all():
-            message = "the row is not gfct, degree, order, C, S and an epoch. Mend it, or fetch the file again."
+            message = (
+                "the row is not gfct, degree, order, C, S and an epoch. Mend it, or fetch the file again."
+            )
             raise bad_file(path, message, first_line + body.count("\n", 0, match.start()))
         epoch, index = cells[dates[0]], (row[0, 0], row[0, 1])
         if index not in latest or epoch > latest[index][0]:
@@ -133,7 +143,9 @@ def _timed_rows(path: FilePath, body: str, first_line: int) -> Floats:
 def _check_complete(path: FilePath, present: np.ndarray, header: dict[str, str]) -> None:
     last = len(present) - 1
     if (stated := to_number(header.get("max_degree", ""))) > last:
-        raise bad_file(path, f"the header promises degree {stated:.0f}, but the rows end at {last}. Fetch it again.")
+        raise bad_file(
+            path, f"the header promises degree {stated:.0f}, but the rows end at {last}. Fetch it again."
+        )
     # Degrees 0 and 1 are often left out, and EGM2008 has no orders above 2159.
     orders = min(last, max(int(np.flatnonzero(present.any(axis=0))[-1]), 2159)) + 1
     missing = np.argwhere((np.tri(last + 1, orders, dtype=bool) & ~present[:, :orders])[2:])

@@ -28,16 +28,31 @@ def write_model(
     path: Path, ggm: GlobalModel, terrain: ResidualTerrain | None, fit: SplineField, records: dict[str, Any]
 ) -> None:
     """`records` become attributes, as JSON."""
-    attrs = {"format": FORMAT, "format_version": FORMAT_VERSION, "software": f"rbfgeoid {version('rbfgeoid')}"}
+    attrs = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "software": f"rbfgeoid {version('rbfgeoid')}",
+    }
     attrs |= ggm._conventions() | {name: json.dumps(value) for name, value in records.items()}
     packed = ggm.coefficients[np.tril_indices(ggm.max_degree + 1)]
     groups = {
         "/": xr.Dataset(attrs=attrs),
         "ggm": xr.Dataset(
-            {"C": ("term", packed.real), "S": ("term", -packed.imag), "error_variance": ("degree", ggm.error_variances)},
+            {
+                "C": ("term", packed.real),
+                "S": ("term", -packed.imag),
+                "error_variance": ("degree", ggm.error_variances),
+            },
             attrs={"name": ggm.name, "gm": ggm.gm, "radius": ggm.radius},
         ),
-        "splines": xr.Dataset(attrs={"centre": fit.frame.centre, "radius": fit.frame.radius, "levels": len(fit.levels), "terrain_excess": fit._terrain_excess}),
+        "splines": xr.Dataset(
+            attrs={
+                "centre": fit.frame.centre,
+                "radius": fit.frame.radius,
+                "levels": len(fit.levels),
+                "terrain_excess": fit._terrain_excess,
+            }
+        ),
     }
     for index, (level, values) in enumerate(fit.levels):
         lat, lon = latitude_longitude(level.nodes)
@@ -46,8 +61,13 @@ def write_model(
     if terrain is not None:
         settings = {"max_degree": terrain.max_degree, "density": terrain.density, "sea": int(terrain.sea)}
         groups["terrain"] = xr.Dataset(attrs=settings | {"dems": len(terrain._dems)})
-        grids = {"reference": terrain._smooth} | {f"dem{index}": dem for index, dem in enumerate(terrain._dems)}
-        groups |= {f"terrain/{name}": grid.labelled(units="m").to_dataset(name="height") for name, grid in grids.items()}
+        grids = {"reference": terrain._smooth} | {
+            f"dem{index}": dem for index, dem in enumerate(terrain._dems)
+        }
+        groups |= {
+            f"terrain/{name}": grid.labelled(units="m").to_dataset(name="height")
+            for name, grid in grids.items()
+        }
     for dataset in groups.values():
         for variable in dataset.data_vars.values():
             # Deflating carries a checksum, so damage is found when the file is read.
@@ -65,10 +85,14 @@ def read_model(path: FilePath) -> Field:
             if tree.attrs.get("format") != FORMAT:
                 raise not_a_model
             if (found := tree.attrs["format_version"]) > FORMAT_VERSION:
-                raise bad_file(path, f"its format version {found} is newer than this program. Upgrade rbfgeoid.")
+                raise bad_file(
+                    path, f"its format version {found} is newer than this program. Upgrade rbfgeoid."
+                )
             return _field(tree)
     except (OSError, RuntimeError, KeyError, AttributeError) as error:
-        raise bad_file(path, f"the file is damaged or cut short ({error}). Copy it again, or run again.") from None
+        raise bad_file(
+            path, f"the file is damaged or cut short ({error}). Copy it again, or run again."
+        ) from None
 
 
 def _field(tree: xr.DataTree) -> Field:
@@ -78,7 +102,9 @@ def _field(tree: xr.DataTree) -> Field:
     coefficients = np.zeros((len(variances),) * 2, complex)
     coefficients[np.tril_indices(len(variances))] = group["C"].to_numpy() - 1j * group["S"].to_numpy()
     name, gm, radius = (group.attrs[key] for key in ("name", "gm", "radius"))
-    field: Field = GlobalModel(name, gm, radius, coefficients, variances, tree.attrs["tide_system"], reference)
+    field: Field = GlobalModel(
+        name, gm, radius, coefficients, variances, tree.attrs["tide_system"], reference
+    )
 
     if "terrain" in tree.children:
         attrs = tree["terrain"].attrs
@@ -98,5 +124,7 @@ def _field(tree: xr.DataTree) -> Field:
     levels = []
     for index in range(attrs["levels"]):
         own = {str(key): value.to_numpy() for key, value in tree[f"splines/level{index}"].data_vars.items()}
-        levels.append((Level(unit_vectors(own["lat"], own["lon"]), own["weight"], frame.radius), own["coefficient"]))
+        levels.append(
+            (Level(unit_vectors(own["lat"], own["lon"]), own["weight"], frame.radius), own["coefficient"])
+        )
     return field + SplineField(frame, tuple(levels), reference, float(attrs["terrain_excess"]))

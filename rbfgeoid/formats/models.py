@@ -38,24 +38,40 @@ def read_ggm(
     header, coefficients = found.header, found.values
     gm_text = header.get("earth_gravity_constant", header.get("gravity_constant"))
     if gm_text is None and "radius" not in header:
-        log.warning("%s has no header: GM = %.9e m³/s² and a = %.1f m are assumed.", path, USUAL_GM, USUAL_RADIUS)
+        log.warning(
+            "%s has no header: GM = %.9e m³/s² and a = %.1f m are assumed.", path, USUAL_GM, USUAL_RADIUS
+        )
         gm, radius = USUAL_GM, USUAL_RADIUS
     else:
         gm, radius = to_number(gm_text or ""), to_number(header.get("radius", ""))
     if not (abs(gm / USUAL_GM - 1) < 1e-4 and abs(radius / USUAL_RADIUS - 1) < 1e-2):
-        message = f"earth_gravity_constant {gm:g} and radius {radius:g} are not the Earth's. Check the header."
+        message = (
+            f"earth_gravity_constant {gm:g} and radius {radius:g} are not the Earth's. Check the header."
+        )
         raise bad_file(path, message)
     if not found.present[0, 0]:
         coefficients[0, 0] = 1
-    if len(coefficients) < 3 or abs(coefficients[0, 0] - 1) > 1e-4 or abs(coefficients[2, 0] + 4.84e-4) > 1e-5:
-        raise bad_file(path, "C00 is not 1, or C20 not -4.84e-4. Give a model of the Earth's whole gravity field.")
+    if (
+        len(coefficients) < 3
+        or abs(coefficients[0, 0] - 1) > 1e-4
+        or abs(coefficients[2, 0] + 4.84e-4) > 1e-5
+    ):
+        raise bad_file(
+            path, "C00 is not 1, or C20 not -4.84e-4. Give a model of the Earth's whole gravity field."
+        )
 
     tide_system = header.get("tide_system", "").lower().replace("-", "_")
     if tide_system not in TIDE_SYSTEMS:
         tide_system = "zero_tide" if coefficients[2, 0].real < _C20_BETWEEN_TIDE_SYSTEMS else "tide_free"
         log.warning("%s names no tide system. Its C20 points to %s.", path, tide_system)
     model = GlobalModel(
-        Path(path).name, gm, radius, coefficients, found.error_variances, tide_system, reference or Reference()
+        Path(path).name,
+        gm,
+        radius,
+        coefficients,
+        found.error_variances,
+        tide_system,
+        reference or Reference(),
     )
     if max_degree is not None:
         model = model.truncated(max_degree)
@@ -97,7 +113,9 @@ def read_topography(path: FilePath) -> HarmonicTopography:
     else:
         coefficients = read_coefficients(path).values
     if not 5 < np.abs(coefficients).max() < 20_000:
-        raise bad_file(path, "these are not heights in metres. Give a topography, not a potential or a shape.")
+        raise bad_file(
+            path, "these are not heights in metres. Give a topography, not a potential or a shape."
+        )
     return HarmonicTopography(Path(path).name, coefficients)
 
 

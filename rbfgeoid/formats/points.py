@@ -90,7 +90,9 @@ def _height_titles(ellipsoidal: bool) -> tuple[str, ...]:
     return ("h", "height", "H") if ellipsoidal else ("H", "height", "h")
 
 
-def read_points(path: FilePath, *, columns: Sequence[str] | None = None, heights: str = "normal") -> xr.Dataset:
+def read_points(
+    path: FilePath, *, columns: Sequence[str] | None = None, heights: str = "normal"
+) -> xr.Dataset:
     """Read `id`, `lat`, `lon` and, if it is there, `height`. Other columns are kept as text.
 
     `heights` picks the column in a table that has both h ("ellipsoidal") and H ("normal").
@@ -134,7 +136,9 @@ def read_observations(
     else:
         table = _PointTable(path, columns, ("xi", "eta") if kind == "deflection" else ("value",))
         has_difference = kind == "height_anomaly" and "h" in table.index
-        observations = table.points(("H", "height") if has_difference else _height_titles(kind == "disturbance"))
+        observations = table.points(
+            ("H", "height") if has_difference else _height_titles(kind == "disturbance")
+        )
         if kind == "deflection":
             observations.update({name: ("point", table.numbers(name, name), units) for name in ("xi", "eta")})
         elif kind == "height_anomaly":
@@ -143,7 +147,9 @@ def read_observations(
             observations["value"] = ("point", table.numbers(kind, *_VALUE_TITLES[kind]), units)
         if "sigma" in table.index:
             observations["sigma"] = ("point", table.numbers("sigma", "sigma"), units)
-    return observations.assign_attrs(kind=kind, atmosphere=kind == "gravity" if atmosphere is None else atmosphere)
+    return observations.assign_attrs(
+        kind=kind, atmosphere=kind == "gravity" if atmosphere is None else atmosphere
+    )
 
 
 def _grid_nodes(path: FilePath, kind: str) -> xr.Dataset:

@@ -86,7 +86,9 @@ def _read_netcdf(path: FilePath) -> xr.DataArray:
         for axis, names in _AXIS_NAMES.items():
             found = [key for name in names for key in dataset.variables if str(key).lower() == name]
             if not found or dataset[found[0]].ndim != 1 or np.abs(dataset[found[0]]).max() > 361:
-                raise bad_file(path, f"it has no {names[1]} axis in degrees. Give projected grids as GeoTIFF.")
+                raise bad_file(
+                    path, f"it has no {names[1]} axis in degrees. Give projected grids as GeoTIFF."
+                )
             axes[axis] = dataset[found[0]]
         dims = tuple(axis.dims[0] for axis in axes.values())
         layers = {str(key): data.squeeze() for key, data in dataset.items() if set(dims) <= set(data.dims)}
@@ -94,7 +96,9 @@ def _read_netcdf(path: FilePath) -> xr.DataArray:
         chosen = [key for key in _VALUE_NAMES if key in layers][:1] or list(layers)
         if len(chosen) != 1:
             found_layers = ", ".join(layers) or "none"
-            raise bad_file(path, f"its grids are: {found_layers}. Give one, or name one {' or '.join(_VALUE_NAMES)}.")
+            raise bad_file(
+                path, f"its grids are: {found_layers}. Give one, or name one {' or '.join(_VALUE_NAMES)}."
+            )
         layer = layers[chosen[0]].transpose(*dims)
         lat, lon = (axis.to_numpy() for axis in axes.values())
         return labelled_grid(lat, lon, layer.to_numpy(), units=layer.attrs.get("units", ""))
@@ -129,4 +133,6 @@ def write_quasigeoid(grid: xr.Dataset, netcdf: Path, geotiff: Path) -> None:
     no_fill = {name: {"_FillValue": None} for name in ("lat", "lon")}
     grid.assign_attrs(Conventions="CF-1.8", title="Quasigeoid").to_netcdf(netcdf, encoding=no_fill)
     tags = {key: str(value) for key, value in grid.attrs.items()}
-    write_geotiff(grid["zeta"], geotiff, tags | {"TYPE": "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL"}, "geoid_undulation")
+    write_geotiff(
+        grid["zeta"], geotiff, tags | {"TYPE": "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL"}, "geoid_undulation"
+    )

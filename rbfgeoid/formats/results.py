@@ -25,14 +25,18 @@ def write_csv(table: pd.DataFrame, path: Path, conventions: Mapping[str, Any]) -
         runs = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
         return f"'{cell}" if runs and not is_number(str(cell)) else cell
 
-    table = table.assign(**{key: conventions[key] for key in ("ellipsoid", "W0", "tide_system") if key in conventions})
+    table = table.assign(
+        **{key: conventions[key] for key in ("ellipsoid", "W0", "tide_system") if key in conventions}
+    )
     for name in table.select_dtypes(exclude="number"):
         table[name] = table[name].map(as_text)
     table.rename(columns=as_text).to_csv(path, index=False, float_format="%.12g", lineterminator="\n")
 
 
 def point_table(points: xr.Dataset) -> pd.DataFrame:
-    return pd.DataFrame({name: values.to_numpy() for name, values in points.data_vars.items() if name != "line"})
+    return pd.DataFrame(
+        {name: values.to_numpy() for name, values in points.data_vars.items() if name != "line"}
+    )
 
 
 def write_points(points: xr.Dataset, path: FilePath) -> None:
@@ -50,7 +54,9 @@ def observation_table(datasets: Sequence[xr.Dataset]) -> pd.DataFrame:
         table["height"] = data["normal_height"].to_numpy()
         for component, suffix in enumerate(("", "_eta")[: data.sizes["quantity"]]):
             for step in _STEPS:
-                table[step + suffix] = np.round(data[step].to_numpy()[:, component], 6) if step in data else 0.0
+                table[step + suffix] = (
+                    np.round(data[step].to_numpy()[:, component], 6) if step in data else 0.0
+                )
         table["rejected"] = (data["reason"].to_numpy() != "").astype(int)
         table["reason"] = data["reason"].to_numpy()
         table["survey"] = data["survey"].to_numpy() if "survey" in data else ""

@@ -39,7 +39,7 @@ class Table:
         """One column. With `voids`, an empty cell or NaN is allowed."""
         cells = self.columns[index]
         values = np.array([to_number(cell) for cell in cells])
-        bad = [row for row in np.flatnonzero(~np.isfinite(values))]
+        bad = np.flatnonzero(~np.isfinite(values)).tolist()
         if voids:
             bad = [row for row in bad if cells[row].lower() not in ("", "nan")]
         if bad:
@@ -113,7 +113,9 @@ def _delimiter(lines: list[str]) -> str | None:
     return max(("\t", ";", "|", ",", None), key=share_of_numbers)
 
 
-def _records(path: FilePath, lines: list[str], delimiter: str | None) -> Iterator[tuple[int, list[str], bool]]:
+def _records(
+    path: FilePath, lines: list[str], delimiter: str | None
+) -> Iterator[tuple[int, list[str], bool]]:
     """Line number, cells and whether it is a comment, for each record that holds anything."""
     numbered = enumerate(lines, 1)
     for number, line in numbered:

@@ -15,10 +15,18 @@ GRAVSOFT_VOID = 9999
 
 
 def read_text_grid(path: FilePath) -> Lattice:
-    rows = [(number, line.split()) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
+    rows = [
+        (number, line.split()) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()
+    ]
     widths = {len(cells) for _, cells in rows[:20]}
     label = np.array([to_number(cell) for cell in islice((c for _, cells in rows for c in cells), 6)])
-    if widths != {3} and len(label) == 6 and label[0] < label[1] and np.all(label[4:] > 0) and label[2] == label[2]:
+    if (
+        widths != {3}
+        and len(label) == 6
+        and label[0] < label[1]
+        and np.all(label[4:] > 0)
+        and label[2] == label[2]
+    ):
         return _gravsoft(path, label, rows)
     return _xyz(path)
 
@@ -53,10 +61,14 @@ def _gravsoft(path: FilePath, label: Floats, rows: list[tuple[int, list[str]]]) 
 def _xyz(path: FilePath) -> Lattice:
     table = read_table(path, is_header)
     index = name_columns(table, None, ("value",))
-    others = [column for column in range(len(table.columns)) if column not in (index.get("lat"), index.get("lon"))]
+    others = [
+        column for column in range(len(table.columns)) if column not in (index.get("lat"), index.get("lon"))
+    ]
     value = index.get("zeta", others[0] if len(others) == 1 else None)
     if value is None or "lat" not in index or "lon" not in index:
-        raise bad_file(path, "this is no grid. Give GeoTIFF, netCDF, GRAVSOFT, or rows of lat, lon and a value.")
+        raise bad_file(
+            path, "this is no grid. Give GeoTIFF, netCDF, GRAVSOFT, or rows of lat, lon and a value."
+        )
     lat, lon = (table.numbers(index[name], name) for name in ("lat", "lon"))
     if np.abs(lat).max() > 90:
         message = "the latitude lies beyond a pole. If longitude comes first, add the header lon lat value."

@@ -34,7 +34,9 @@ def join_models(low: GlobalModel, high: GlobalModel, join: Join = None) -> Globa
     variances[:size] = np.where(weight > 0, weight**2 * low.error_variances, 0) + np.where(
         weight < 1, (1 - weight) ** 2 * variances[:size], 0
     )
-    return replace(low, name=f"{low.name} + {high.name}", coefficients=coefficients, error_variances=variances)
+    return replace(
+        low, name=f"{low.name} + {high.name}", coefficients=coefficients, error_variances=variances
+    )
 
 
 def _weight_of_low(low: GlobalModel, high: GlobalModel, high_variances: Floats, join: Join) -> Floats:

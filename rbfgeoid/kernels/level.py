@@ -10,7 +10,13 @@ from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.table import ROWS_PER_CALL, KernelTable
 from rbfgeoid.support.compute import Floats, map_blocks, slices
 
-PROFILE_OF = {"zeta": "potential", "anomaly": "anomaly", "disturbance": "disturbance", "xi": "slope", "eta": "slope"}
+PROFILE_OF = {
+    "zeta": "potential",
+    "anomaly": "anomaly",
+    "disturbance": "disturbance",
+    "xi": "slope",
+    "eta": "slope",
+}
 _AXIS_OF = {"eta": 0, "xi": 1}
 
 

@@ -68,7 +68,9 @@ class KernelTable:
     radial: ChebyshevAxis
 
     @classmethod
-    def build(cls, weights: Floats, sphere: float, profile: str, sites: Sites, nodes: Floats) -> "KernelTable":
+    def build(
+        cls, weights: Floats, sphere: float, profile: str, sites: Sites, nodes: Floats
+    ) -> "KernelTable":
         """Tabulate over all distances between these sites and nodes.
 
         `profile` is "potential", "anomaly", "disturbance" (−∂K/∂r), or "slope" (∂K/∂cos ψ over r).
@@ -76,11 +78,13 @@ class KernelTable:
         degrees = np.arange(len(weights), dtype=float)
         radial = ChebyshevAxis.spanning(np.log(sites.radius), len(weights) + 1, RADIAL_TOLERANCE, waves=False)
         radii = np.exp(radial.nodes)
-        series = (weights * degree_factors(profile, degrees))[:, None] * (sphere / radii) ** (degrees[:, None] + 1)
+        series = (weights * degree_factors(profile, degrees))[:, None] * (sphere / radii) ** (
+            degrees[:, None] + 1
+        )
         if profile != "potential":
             series /= radii
         if profile == "slope":
-            series = legder(series)
+            series = legder(series).astype(float)
         reach = longest_chord(sites.direction, nodes)
         # Towards the antipode a step in the chord is an ever longer arc.
         stretch = 1 / np.sqrt(max(1 - reach**2 / 4, 1 / 64))

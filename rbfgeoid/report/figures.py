@@ -51,14 +51,18 @@ def _finish(axes: Axes, image: object, title: str, unit: str) -> None:
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=unit)  # type: ignore[arg-type]
 
 
-def observation_maps(region: Region, lat: Floats, lon: Floats, layers: Mapping[str, Floats], unit: str) -> Figure:
+def observation_maps(
+    region: Region, lat: Floats, lon: Floats, layers: Mapping[str, Floats], unit: str
+) -> Figure:
     figure, panels = _map_panels(len(layers), region, 3)
     size = np.clip(30_000 / len(lat), 1.2, 30)
     for axes, (title, values) in zip(panels, layers.items(), strict=True):
         axes.set_facecolor("0.82")
         dots = axes.scatter(region.unwrap(lon), lat, size, values, linewidths=0, **_colours(values))
         corner = (region.west, region.south)
-        axes.add_patch(Rectangle(corner, region.width, region.north - region.south, fill=False, linewidth=0.8))
+        axes.add_patch(
+            Rectangle(corner, region.width, region.north - region.south, fill=False, linewidth=0.8)
+        )
         _finish(axes, dots, title, unit)
     return figure
 
@@ -100,7 +104,10 @@ def misfit_bars(points: pd.DataFrame) -> Figure:
     axes = figure.add_subplot()
     points = points.dropna(subset="misfit")
     place = np.arange(len(points))
-    for shift, name, colour, label in ((-0.2, "misfit_ggm", OTHER, "Global model alone"), (0.2, "misfit", OURS, "This quasigeoid")):
+    for shift, name, colour, label in (
+        (-0.2, "misfit_ggm", OTHER, "Global model alone"),
+        (0.2, "misfit", OURS, "This quasigeoid"),
+    ):
         axes.bar(place + shift, 100 * (points[name] - points[name].mean()), 0.4, color=colour, label=label)
     if len(points) <= MOST_LABELLED_POINTS:
         labels = [str(name)[:12] for name in points["id"]]
@@ -115,14 +122,37 @@ def regularisation_curves(report: FitReport) -> Figure:
     figure = Figure(figsize=(WIDTH, 3.7), layout="constrained")
     curves, alpha = report.curves, float(report.choices["alpha"])
     panels = (
-        ("lcurve", "L-curve", curves.residual_norm, curves.solution_norm, "Norm of the residuals", "Norm of the coefficients"),
-        ("gcv", "Generalised cross-validation", curves.alpha, curves.gcv / curves.gcv.min(), "α", "GCV over its least"),
-        ("evidence", "Evidence", curves.alpha, curves.evidence - curves.evidence.min(), "α", "−log evidence, from its least"),
+        (
+            "lcurve",
+            "L-curve",
+            curves.residual_norm,
+            curves.solution_norm,
+            "Norm of the residuals",
+            "Norm of the coefficients",
+        ),
+        (
+            "gcv",
+            "Generalised cross-validation",
+            curves.alpha,
+            curves.gcv / curves.gcv.min(),
+            "α",
+            "GCV over its least",
+        ),
+        (
+            "evidence",
+            "Evidence",
+            curves.alpha,
+            curves.evidence - curves.evidence.min(),
+            "α",
+            "−log evidence, from its least",
+        ),
     )
     for axes, (criterion, title, x, y, x_label, y_label) in zip(figure.subplots(1, 3), panels, strict=True):
         best = np.nanargmin(curves.cost(criterion))
         axes.plot(x, y, color="0.25")
-        axes.plot(x[best], y[best], "s", color=OTHER, markersize=10, label=f"its best, α = {curves.alpha[best]:.2g}")
+        axes.plot(
+            x[best], y[best], "s", color=OTHER, markersize=10, label=f"its best, α = {curves.alpha[best]:.2g}"
+        )
         used = [np.interp(np.log(alpha), np.log(curves.alpha), each) for each in (x, y)]
         axes.plot(*used, "o", color=OURS, label=f"used, α = {alpha:.2g}")
         axes.set(title=title, xlabel=x_label, ylabel=y_label, xscale="log")
@@ -144,10 +174,17 @@ def spectrum_curves(report: FitReport, ggm_degree: int) -> Figure:
     degrees = np.arange(len(signal))
     axes.loglog(degrees[2:], signal[2:] + 1e-30, color=OURS, label="Residual field: restored")
     if report.choices["long_wave_error_mgal"]:
-        axes.loglog(degrees[2:], error[2:] + 1e-30, color=OTHER, label="The gravity data's long-wave error: not restored")
+        axes.loglog(
+            degrees[2:],
+            error[2:] + 1e-30,
+            color=OTHER,
+            label="The gravity data's long-wave error: not restored",
+        )
     axes.axvline(ggm_degree, color="0.4", linestyle="--", label="Last degree of the global model")
     axes.axvline(float(report.choices["bandwidth"]), color="0.4", linestyle=":", label="Bandwidth")
     top = max(signal.max(), error.max())
-    axes.set(xlabel="Degree", ylabel="Anomaly degree variance, mGal²", xlim=(20, None), ylim=(top * 1e-5, top * 3))
+    axes.set(
+        xlabel="Degree", ylabel="Anomaly degree variance, mGal²", xlim=(20, None), ylim=(top * 1e-5, top * 3)
+    )
     figure.legend(loc="outside upper right", ncols=4, frameon=False)
     return figure

@@ -36,7 +36,9 @@ def render_report(
     points: pd.DataFrame,
     checksums: Mapping[str, str],
 ) -> str:
-    environment = Environment(loader=PackageLoader("rbfgeoid", "report"), autoescape=True, undefined=StrictUndefined)
+    environment = Environment(
+        loader=PackageLoader("rbfgeoid", "report"), autoescape=True, undefined=StrictUndefined
+    )
     environment.filters["fixed"] = _fixed
     return environment.get_template("report.html").render(
         title=title,
@@ -76,7 +78,11 @@ def _sections(region: Region, data: xr.Dataset) -> Iterator[dict[str, Any]]:
         if "rtm" in own:
             steps["Less the residual terrain"], maps["Removed: residual terrain"] = own["reduced"], own["rtm"]
         steps["Less the fit"] = own["residual"]
-        maps |= {"Reduced data": own["reduced"], "Fitted splines": own["fitted"], "Residuals of the fit": own["residual"]}
+        maps |= {
+            "Reduced data": own["reduced"],
+            "Fitted splines": own["fitted"],
+            "Residuals of the fit": own["residual"],
+        }
         yield section | {
             "steps": {name: _statistics(values) for name, values in steps.items()},
             "maps": _embedded(figures.observation_maps(region, own["lat"], own["lon"], maps, unit)),

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy.special import ive, jv
 

@@ -70,8 +70,12 @@ class ResidualTerrain(Field):
             if index:
                 top = smooth + (top - smooth) * _uncovered(dem, self._dems[:index])
             wet = self.sea and min(top.min(), smooth.min()) < 0
-            layers = np.array([self.density - SEA_WATER_DENSITY, SEA_WATER_DENSITY] if wet else [self.density])
-            sheets.append(Sheet(replace(dem, values=top), replace(dem, values=smooth), layers, self.reference))
+            layers = np.array(
+                [self.density - SEA_WATER_DENSITY, SEA_WATER_DENSITY] if wet else [self.density]
+            )
+            sheets.append(
+                Sheet(replace(dem, values=top), replace(dem, values=smooth), layers, self.reference)
+            )
         return sheets
 
     def _finest(self, lat: Floats, lon: Floats) -> NDArray:
@@ -116,7 +120,9 @@ def _uncovered(dem: Lattice, finer: Sequence[Lattice]) -> NDArray:
         for axis, name in enumerate(("lat", "lon")):
             centres, (first, last) = getattr(dem, name), getattr(other, name)[[0, -1]]
             half, other_half = dem.steps[axis] / 2, other.steps[axis] / 2
-            length = np.minimum(centres + half, last + other_half) - np.maximum(centres - half, first - other_half)
+            length = np.minimum(centres + half, last + other_half) - np.maximum(
+                centres - half, first - other_half
+            )
             overlaps.append(np.maximum(length, 0) / (2 * half))
         share -= np.outer(*overlaps)
     return np.maximum(share, 0)

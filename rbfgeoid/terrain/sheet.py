@@ -47,7 +47,9 @@ def _weighted_sums(faces: tuple[Array, ...], used: Array, densities: Array) -> A
 @jax.jit
 def _sum_prisms(geometry: tuple[Array, ...], used: Array, heights: Array, densities: Array) -> Array:
     east, north, up, width, length = _cell_frames(*geometry)
-    return _weighted_sums(prism_faces(east, north, up + jnp.moveaxis(heights, -1, 0), width, length), used, densities)
+    return _weighted_sums(
+        prism_faces(east, north, up + jnp.moveaxis(heights, -1, 0), width, length), used, densities
+    )
 
 
 @jax.jit
@@ -142,7 +144,7 @@ class Sheet:
         i, j = self.clearance
         ground = self.top.bilinear(places.lat, places.lon)
         around = top[:, i - 1 : i + 2, j - 1 : j + 2]
-        ashore = 1.0
+        ashore = np.ones_like(ground)
         if self.sea:
             ashore = np.where(ground < 0, np.clip(places.normal / 10 - 1, 0, 1), 1)
             ground, around = np.maximum(ground, 0), np.maximum(around, 0)

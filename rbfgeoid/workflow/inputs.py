@@ -48,7 +48,9 @@ def read_inputs(project: Project) -> Inputs:
     spectrum = settings.model.spectrum
     estimator = Splines(
         **settings.model.model_dump(exclude={"method", "spectrum"}),
-        spectrum=spectrum if spectrum in ("fit", "kaula") else read_degree_variances(project.resolve(spectrum)),
+        spectrum=spectrum
+        if spectrum in ("fit", "kaula")
+        else read_degree_variances(project.resolve(spectrum)),
     )
     ggm = _read_ggm(project)
     return Inputs(observations, levelling, ggm, _terrain(project, dems, ggm) if dems else None, estimator)
@@ -66,15 +68,21 @@ def read_terrain(project_file: FilePath) -> ResidualTerrain:
 def _check_files_exist(project: Project, tables: Collection[str] | None = None) -> None:
     for key, name in project.files():
         if (tables is None or key[0] in tables) and not project.resolve(name).is_file():
-            raise project.error(key, f"there is no file {project.resolve(name)}. Paths start at the project file.")
+            raise project.error(
+                key, f"there is no file {project.resolve(name)}. Paths start at the project file."
+            )
 
 
 def _read_observations(project: Project, index: int) -> xr.Dataset:
     section = project.settings.observations[index]
     path = project.resolve(section.file)
-    observations = read_observations(path, section.kind, columns=section.columns, atmosphere=section.atmosphere)
+    observations = read_observations(
+        path, section.kind, columns=section.columns, atmosphere=section.atmosphere
+    )
     if section.kind == "gravity" and "height" not in observations and project.settings.terrain is None:
-        raise bad_file(path, "observed gravity needs heights. Add a height column, or [terrain] to the project.")
+        raise bad_file(
+            path, "observed gravity needs heights. Add a height column, or [terrain] to the project."
+        )
     distance = _check_near_region(project, observations, REACH / 2)
     reason = np.where(distance > REACH, f"over {REACH / 1000:.0f} km from the region", "")
     return observations.assign(reason=("point", reason.astype(object)))
@@ -101,7 +109,9 @@ def _read_dems(project: Project) -> list[Lattice]:
     for name in project.settings.terrain.file:
         whole = Lattice.of(read_grid(project.resolve(name)))
         if (dem := whole.around(region, DEM_MARGIN)) is None:
-            raise bad_file(whole.source, f"the DEM ({whole.extent}) misses the region ({region}). Check both.")
+            raise bad_file(
+                whole.source, f"the DEM ({whole.extent}) misses the region ({region}). Check both."
+            )
         dems.append(dem)
     lat = np.linspace(region.south, region.north, 101)[:, None]
     lon = region.west + np.linspace(0, region.width, 101)
@@ -118,7 +128,9 @@ def _read_dems(project: Project) -> list[Lattice]:
 def _read_ggm(project: Project) -> GlobalModel:
     section, reference = project.settings.ggm, project.settings.reference.system
     errors = project.resolve(section.errors) if section.errors else None
-    model, *higher = (read_ggm(project.resolve(name), errors=errors, reference=reference) for name in section.file)
+    model, *higher = (
+        read_ggm(project.resolve(name), errors=errors, reference=reference) for name in section.file
+    )
     if higher:
         with project.blame("ggm", "join"):
             model = join_models(model, higher[0], section.join)

@@ -34,7 +34,9 @@ class Project:
         if settings.terrain:
             named += [(("terrain", "file"), name) for name in settings.terrain.file]
             named.append((("terrain", "reference"), settings.terrain.reference))
-        named += [(("observations", index, "file"), each.file) for index, each in enumerate(settings.observations)]
+        named += [
+            (("observations", index, "file"), each.file) for index, each in enumerate(settings.observations)
+        ]
         if settings.model.spectrum not in ("fit", "kaula"):
             named.append((("model", "spectrum"), settings.model.spectrum))
         if settings.validation:
@@ -77,7 +79,9 @@ def _override(path: FilePath, content: dict[str, Any], key: str, value: Any) -> 
             place = place[int(name)] if isinstance(place, list) else place.setdefault(name, {})
         place[last] = value
     except (ValueError, IndexError, TypeError, AttributeError):
-        message = f"{key} cannot be set. Give a key such as model.gamma, or observations.0.kind for the first set."
+        message = (
+            f"{key} cannot be set. Give a key such as model.gamma, or observations.0.kind for the first set."
+        )
         raise bad_file(path, message) from None
 
 

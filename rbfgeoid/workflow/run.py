@@ -80,7 +80,9 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
     with step("restore"):
         grid = (known + fit).grid(settings.region.box, settings.region.spacing)
         if not inputs.terrain:
-            grid["zeta_rtm"] = xr.zeros_like(grid["zeta"]).assign_attrs(long_name="no terrain model was given")
+            grid["zeta_rtm"] = xr.zeros_like(grid["zeta"]).assign_attrs(
+                long_name="no terrain model was given"
+            )
     with step("validate"):
         scores, points = _validate(grid, inputs.levelling)
         observations = observation_table(fit.report.observations)
@@ -100,7 +102,11 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
     }
     with staged(folder) as scratch:
         with step("write"):
-            records = {"settings": settings.model_dump(), "choices": fit.report.choices, "checksums": checksums}
+            records = {
+                "settings": settings.model_dump(),
+                "choices": fit.report.choices,
+                "checksums": checksums,
+            }
             write_quasigeoid(grid, scratch / "quasigeoid.nc", scratch / "quasigeoid.tif")
             write_model(scratch / "model.nc", inputs.ggm, inputs.terrain, fit, records)
             write_csv(observations, scratch / "observations.csv", grid.attrs)

@@ -40,7 +40,9 @@ def validate(grid: xr.Dataset | xr.DataArray, points: xr.Dataset) -> Validation:
     misfit = points["zeta"].to_numpy() - model
     known = misfit[np.isfinite(misfit)]
     if not known.size:
-        message = f"no point lies on {lattice.source} ({lattice.extent}). Check the order and signs of lat and lon."
+        message = (
+            f"no point lies on {lattice.source} ({lattice.extent}). Check the order and signs of lat and lon."
+        )
         raise bad_file(source, message)
     outside = misfit.size - known.size
     if outside:

@@ -1,0 +1,29 @@
+"""The whole job with no [model], against a known truth and against GNSS/levelling."""
+
+from pathlib import Path
+
+import pytest
+
+from experiments import closed_loop, real_data
+
+EXPERIMENTS = Path(real_data.__file__).parent
+
+
+# The other two loops of the experiment differ from these only in where they lie.
+@pytest.mark.parametrize("loop", [closed_loop.Loop(60.5, 2.5), closed_loop.Loop(-63.5, 177, 3000)], ids=str)
+def test_the_closed_loop_recovers_zeta_to_5_mm(loop, shared, tmp_path):
+    error, result = closed_loop.close_loop(loop, tmp_path)
+    assert error.std() < 0.005
+    # A fault in W0, degree zero or normal gravity would shift ζ by decimetres.
+    assert abs(error.mean()) < 0.01
+    assert result.summary["surveys"][0]["noise"] == pytest.approx(1, rel=0.15)
+    assert abs(result.summary["surveys"][0]["bias"]) < 0.2
+
+
+@pytest.mark.parametrize(("model", "limit"), [("EGM96", 0.055), ("ITU_GGC16", 0.040)])
+def test_new_mexico_meets_gnss_levelling(model, limit, shared, tmp_path):
+    summary = real_data.run_with(EXPERIMENTS / "newmexico/project.toml", model, tmp_path).summary
+    assert summary["validation"]["n"] == 20
+    assert summary["validation"]["sd_m"] < limit
+    if model == "EGM96":
+        assert summary["validation_ggm"]["sd_m"] == pytest.approx(0.166, abs=0.002)

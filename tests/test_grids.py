@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial import KDTree
+from scipy.special import eval_legendre
+
+from grids import nodes_near, regular_grid, reuter_grid, unit_vectors
+
+
+@given(st.integers(2, 80))
+def test_reuter_nodes_keep_their_distance_and_reuter_s_bound(gamma):
+    nodes, areas = reuter_grid(gamma)
+    nearest = KDTree(nodes).query(nodes, [2])[0]
+    assert len(nodes) <= 2 + 4 * gamma**2 / np.pi
+    assert nearest.min() >= 2 * np.sin(np.pi / (2 * gamma)) * (1 - 1e-9)
+    assert areas.sum() == pytest.approx(4 * np.pi)
+
+
+def test_ring_counts_follow_reuter_s_formula():
+    theta = np.arange(1, 25) * np.pi / 25
+    counts = np.floor(2 * np.pi / np.arccos((np.cos(np.pi / 25) - np.cos(theta) ** 2) / np.sin(theta) ** 2))
+    assert len(reuter_grid(25)[0]) == counts.sum() + 2
+
+
+@pytest.mark.parametrize("grid", [reuter_grid, regular_grid])
+def test_the_areas_integrate_a_harmonic_s_square(grid):
+    nodes, areas = grid(60)
+    assert areas @ eval_legendre(40, nodes @ unit_vectors(20, 50)) ** 2 == pytest.approx(
+        4 * np.pi / 81, rel=2e-3
+    )
+
+
+@given(
+    st.floats(-90, 90),
+    st.floats(-180, 360),
+    st.sampled_from([("reuter", reuter_grid), ("regular", regular_grid)]),
+)
+def test_nodes_near_are_those_of_the_whole_grid_at_poles_and_across_the_antimeridian(lat, lon, kind):
+    name, grid = kind
+    point, everywhere = unit_vectors([lat], [lon]), grid(40)[0]
+    np.testing.assert_array_equal(
+        nodes_near(name, 40, point, 0.3)[0], everywhere[everywhere @ point[0] > np.cos(0.3)]
+    )

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from scipy.special import legendre_p_all
+
+import rbfgeoid as rg
+from grids import nodes_near
+from rbfgeoid.fields.quantities import Places
+from rbfgeoid.kernels.frame import Frame
+from rbfgeoid.kernels.level import Design, Level
+from rbfgeoid.kernels.spectra import half_octave_bands, kaula, spline_weights, taper
+from rbfgeoid.support.compute import map_blocks
+
+REFERENCE = rg.Reference()
+
+
+def scattered(count, highest):
+    random = np.random.default_rng(0)
+    lat, lon, height = (random.uniform(*span, count) for span in ((61.8, 62.2), (5.6, 6.4), (0, highest)))
+    places = Places(lat, lon, height, height)
+    frame = Frame.under(places, REFERENCE)
+    return places, frame, frame.sites(places)
+
+
+def design_matrix(level, sites, quantities):
+    design = Design(level, sites, np.broadcast_to(quantities, len(sites)), np.full(len(sites), 9.8))
+    return map_blocks(design.rows, [np.arange(len(sites))])[0]
+
+
+@pytest.mark.parametrize("quantity", ["zeta", "anomaly", "disturbance", "xi", "eta"])
+def test_the_design_matrix_is_within_a_millionth_of_the_direct_legendre_sum(quantity):
+    _, frame, sites = scattered(12, 10_000)
+    nodes = nodes_near("reuter", 7000, sites.direction, 1e-3)[0][::2]
+    n = np.arange(7001.0)
+    weights = spline_weights(kaula(n))
+
+    found = design_matrix(Level(nodes, weights, frame.radius), sites, quantity)
+
+    expected = []
+    for direction, r, (east, north, _) in zip(sites.direction, sites.radius, sites.axes):
+        cosines = nodes @ direction
+        p, slope = legendre_p_all(7000, cosines, diff_n=1)
+        w = weights * (frame.radius / r) ** (n + 1)
+        gradient = (w @ slope / r)[:, None] * (nodes - cosines[:, None] * direction)
+        rows = {"zeta": w @ p / 9.8, "anomaly": w * (n - 1) @ p / r, "disturbance": w * (n + 1) @ p / r}
+        expected.append((rows | {"xi": -gradient @ north / 9.8, "eta": -gradient @ east / 9.8})[quantity])
+    assert np.abs(found - expected).max() < 1e-6 * np.abs(expected).max()
+
+
+def test_a_level_gives_newton_s_field_of_a_buried_mass():
+    places, frame, sites = scattered(300, 3000)
+    node, depth, gm = sites.direction[:1], 12e3, 1e4
+    weights = gm / frame.radius * (1 - depth / frame.radius) ** np.arange(12_000)
+
+    found = Level(node, weights, frame.radius).disturbing(np.ones(1), sites)
+
+    mass = frame.centre + (frame.radius - depth) * node[0]
+    towards = mass - REFERENCE.cartesian(places.lat, places.lon, places.ellipsoidal)
+    distance = np.linalg.norm(towards, axis=1)
+    pull = np.einsum("pij,pj->pi", sites.axes, gm * towards / distance[:, None] ** 3)
+    np.testing.assert_allclose(found[:, 0], gm / distance, rtol=1e-6)
+    np.testing.assert_allclose(found[:, 1:], pull, atol=1e-6 * np.abs(pull).max())
+
+
+def test_rows_of_mixed_quantities_land_in_their_places():
+    _, frame, sites = scattered(9, 100)
+    level = Level(sites.direction[:4], spline_weights(kaula(np.arange(500.0))), frame.radius)
+    mixed = design_matrix(level, sites, np.array(["zeta", "", "eta"] * 3))
+    np.testing.assert_allclose(mixed[2::3], design_matrix(level, sites, "eta")[2::3], rtol=1e-5, atol=1e-20)
+    np.testing.assert_allclose(mixed[::3], design_matrix(level, sites, "zeta")[::3], rtol=1e-5)
+    assert not mixed[1::3].any()
+
+
+def test_splines_with_independent_coefficients_have_the_intended_covariance():
+    _, frame, sites = scattered(30, 0)
+    n = np.arange(1500.0)
+    variances = kaula(n) * taper(n, 1000, 1500) * (1 - taper(n, 300, 700))
+    nodes, areas = nodes_near("reuter", 1500, sites.direction, 0.04)
+    design = 9.8 * design_matrix(Level(nodes, spline_weights(variances), frame.radius), sites, "zeta")
+    expected = np.tensordot(variances, legendre_p_all(1499, sites.direction @ sites.direction.T)[0], 1)
+    np.testing.assert_allclose(design * areas @ design.T, expected, atol=2e-3 * expected.max())
+
+
+def test_bands_share_out_their_degrees_and_no_others():
+    degrees = np.arange(3000.0)
+    _, windows = half_octave_bands(degrees, 251, 2000)
+    np.testing.assert_allclose(windows.sum(axis=0), (degrees >= 251) & (degrees <= 2000), atol=1e-12)

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+import rbfgeoid as rg
+from rbfgeoid.formats.models import read_degree_variances
+
+HEADER = "earth_gravity_constant 3.986004415E+14\nradius 6378136.3\nmax_degree 2\ntide_system tide_free\nend_of_head\n"
+ROWS = "gfc 0 0 1.0d0 0.0\ngfc 2 0 -4.84165D-04 0.0\ngfc 2 1 0.0 0.0\ngfc 2 2 2.4e-06 -1.4e-06\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "c20", "degree"),
+    [
+        ("EGM2008_n60.gfc", -4.84165143790815e-4, 60),
+        ("GGM01S_n60.gfc", -4.841648521e-4, 60),
+        ("EIGEN-5C_n8.gfc", -4.84165270522e-4, 8),
+        ("EIGEN-6S_n20.gfc", -4.8416529982e-4, 20),
+        ("ITU_GGC16_n60_headerless.gfc", -4.84169522816829e-4, 60),
+    ],
+)
+def test_published_models_give_their_own_c20(shared, name, c20, degree):
+    model = rg.read_ggm(shared / "formats" / name)
+    assert model.coefficients[2, 0] == pytest.approx(c20, abs=1e-15)
+    assert model.max_degree == degree
+    assert model.tide_system == ("zero_tide" if name.startswith("ITU") else "tide_free")
+
+
+def test_a_model_with_time_intervals_is_read_with_a_warning(shared, caplog):
+    model = rg.read_ggm(shared / "formats/EIGEN-6S4v2_n3.gfc")
+    assert model.coefficients[2, 0] == pytest.approx(-4.84165e-4, abs=1e-9)
+    assert "varies in time" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("GrazLGM300c_n12.gfc", "not the Earth's"),
+        ("EGM2008_to2190_TideFree.ascii.gz", "cut short"),
+        ("ITSG_c20_2013-11.gfc", ""),
+    ],
+)
+def test_what_is_no_whole_model_of_the_earth_is_refused(shared, name, message):
+    with pytest.raises(rg.InputError, match=f"{name}.*{message}"):
+        rg.read_ggm(shared / "formats" / name)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("2 1 0.0", "2 1 O.0", "line 8: 'gfc 2 1 O.0 0.0' is not"),
+        ("gfc 2 1", "gfc 2 3", "line 8"),
+        ("gfc 2 1 0.0 0.0\n", "", "degree 2, order 1 is missing"),
+        ("gfc 2 1 0.0 0.0\n", "gfc 2 1 0.0 0.0\ngfc 2 1 1e-9 0.0\n", "comes twice"),
+        ("max_degree 2", "max_degree 3", "promises degree 3"),
+        ("radius 6378136.3\n", "", "radius nan"),
+        (
+            "gfc 2 1 0.0 0.0\ngfc 2 2 2.4e-06 -1.4e-06\n",
+            "gfc 2 1 1e-10 1e-10\ngfc 2 2 2.4e-06 -1.4",
+            "line 9: the last row is cut",
+        ),
+    ],
+)
+def test_a_bad_model_is_refused(tmp_path, old, new, message):
+    (tmp_path / "model.gfc").write_text((HEADER + ROWS).replace(old, new))
+    with pytest.raises(rg.InputError, match=message):
+        rg.read_ggm(tmp_path / "model.gfc")
+
+
+def test_unnormalised_coefficients_are_normalised(tmp_path):
+    rows = "gfc 2 0 -1.08263e-3 0\ngfc 2 1 0 0\ngfc 2 2 1.5745e-6 -0.9038e-6\n"
+    (tmp_path / "model.gfc").write_text("norm unnormalized\n" + HEADER + rows)
+    found = rg.read_ggm(tmp_path / "model.gfc").coefficients
+    np.testing.assert_allclose(
+        found[[0, 2, 2], [0, 0, 2]], [1, -4.84167e-4, 2.4392e-6 + 1.4002e-6j], rtol=1e-4
+    )
+
+
+def test_a_table_gives_errors_to_a_model_that_states_none(tmp_path):
+    (tmp_path / "model.gfc").write_text(HEADER + ROWS)
+    (tmp_path / "errors.csv").write_text("degree,variance\n2,1e-20\n4,1e-18\n")
+    assert np.isnan(rg.read_ggm(tmp_path / "model.gfc").error_variances[2])
+    assert rg.read_ggm(tmp_path / "model.gfc", errors=tmp_path / "errors.csv").error_variances[
+        2
+    ] == pytest.approx(1e-20, rel=1e-9, abs=0)
+    np.testing.assert_allclose(read_degree_variances(tmp_path / "errors.csv"), [0, 0, 1e-20, 1e-19, 1e-18])
+
+
+def test_bshc_holds_all_cosines_then_all_sines(tmp_path):
+    np.array([0, 1, -2000, 600, 500, 0, 0, 300], "<f8").tofile(tmp_path / "topo.bshc")
+    assert rg.read_topography(tmp_path / "topo.bshc").coefficients.tolist() == [[-2000, 0], [600, 500 - 300j]]
+    np.array([0, 1, -2000, 600], "<f8").tofile(tmp_path / "topo.bshc")
+    with pytest.raises(rg.InputError, match="length"):
+        rg.read_topography(tmp_path / "topo.bshc")

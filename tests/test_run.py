@@ -1,0 +1,297 @@
+"""The demo, and its project through every command."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import cli
+
+import rbfgeoid as rg
+from rbfgeoid.workflow.run import OUTPUTS
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo") / "rbfgeoid-demo"
+    result = cli("demo", "--out", folder)
+    assert result.exit_code == 0
+    assert "synthetic" in result.stdout
+    return folder
+
+
+@pytest.fixture
+def project(demo, tmp_path):
+    shutil.copytree(demo / "synthetic", tmp_path / "synthetic")
+    return Path(shutil.copy(demo / "project.toml", tmp_path))
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
+
+
+def test_the_demo_finds_what_it_was_not_told(demo):
+    summary = json.loads((demo / "summary.json").read_text())
+    land, ship = summary["surveys"]
+    assert summary["validation"]["n"] == 30
+    assert summary["validation"]["sd_m"] < 0.02 < 0.2 < summary["validation_ggm"]["sd_m"]
+    assert (land["noise"], ship["noise"]) == pytest.approx((0.7, 1.5), rel=0.15)
+    assert ship["bias"] - land["bias"] == pytest.approx(2, abs=0.3)
+    assert summary["terrain_factor"] == pytest.approx(2750 / 2670, abs=0.003)
+
+
+def test_every_output_is_there_and_adds_up(demo):
+    assert {path.name for path in demo.iterdir()} == {*OUTPUTS, "project.toml", "synthetic"}
+    grid = xr.load_dataset(demo / "quasigeoid.nc")
+    np.testing.assert_allclose(grid.zeta, grid.zeta_ggm + grid.zeta_rtm + grid.zeta_res, atol=1e-12)
+    assert (grid.lat[-1], grid.lon[-1], grid.zeta.units) == (62.6, 7.3, "m")
+    np.testing.assert_allclose(rg.read_grid(demo / "quasigeoid.tif"), grid.zeta, atol=1e-5)
+
+    rows = pd.read_csv(demo / "observations.csv")
+    assert rows.id.tolist() == [
+        id for name in ("land", "ship") for id in pd.read_csv(demo / f"synthetic/{name}.csv").id
+    ]
+    left = (
+        rows.observed - rows.normal_gravity + rows.atmosphere - rows.ggm - rows.rtm - rows.fitted - rows.bias
+    )
+    np.testing.assert_allclose(left, rows.residual, atol=1e-5)
+
+    with xr.open_dataset(demo / "model.nc") as model:
+        digest = hashlib.sha256((demo / "synthetic/dem.tif").read_bytes()).hexdigest()
+        assert json.loads(model.checksums)["synthetic/dem.tif"] == digest
+        assert json.loads(model.settings)["region"]["south"] == 61.4
+    for name in ("quasigeoid.tif", "observations.csv", "validation.csv", "summary.json", "report.html"):
+        assert all(word in (demo / name).read_bytes() for word in (b"GRS80", b"62636853.4", b"tide_free")), (
+            name
+        )
+    assert not re.search(r'(src|href)="(?!data:)', (demo / "report.html").read_text())
+
+
+def test_predict_needs_only_the_model_and_agrees_with_the_run(demo, tmp_path):
+    shutil.copy(demo / "model.nc", tmp_path)
+    grid, rows = xr.load_dataset(demo / "quasigeoid.nc"), pd.read_csv(demo / "observations.csv")[::50]
+    pd.DataFrame({"lat": grid.lat[::10], "lon": grid.lon[:130:10]}).to_csv(
+        tmp_path / "nodes.csv", index=False
+    )
+    rows[["id", "lat", "lon", "height", "unit"]].to_csv(tmp_path / "stations.csv", index=False)
+    for name in ("nodes", "stations"):
+        assert (
+            cli(
+                "predict", tmp_path / "model.nc", tmp_path / f"{name}.csv", "--out", tmp_path / f"{name}.out"
+            ).exit_code
+            == 0
+        )
+    nodes, stations = (pd.read_csv(tmp_path / f"{name}.out") for name in ("nodes", "stations"))
+    np.testing.assert_allclose(nodes.zeta, np.diag(grid.zeta[::10, :130:10]), atol=1e-5)
+    # The fit is linear; predict is not.
+    np.testing.assert_allclose(stations.anomaly, rows.ggm + rows.rtm + rows.fitted, atol=0.02)
+    assert stations.unit.tolist() == rows.unit.tolist()
+
+
+def test_terrain_and_validate_agree_with_the_run(demo, tmp_path):
+    assert (
+        cli(
+            "terrain", demo / "project.toml", demo / "synthetic/ship.csv", "--out", tmp_path / "rtm.csv"
+        ).exit_code
+        == 0
+    )
+    rows = pd.read_csv(demo / "observations.csv").query("file == 'ship.csv'")
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "rtm.csv").anomaly, rows.rtm, atol=0.03)
+    score = json.loads(cli("validate", demo / "quasigeoid.nc", demo / "synthetic/gnss.csv", "--json").stdout)
+    assert score == pytest.approx(json.loads((demo / "summary.json").read_text())["validation"])
+
+
+def test_the_readme_s_script_does_the_demo_s_job(demo, monkeypatch, capsys):
+    monkeypatch.chdir(demo.parent)
+    script = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    exec(script, {})
+    assert float(capsys.readouterr().out) < 0.02
+
+
+def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, demo):
+    field = rg.read_model(demo / "model.nc")
+    random = np.random.default_rng(0)
+    places = pd.DataFrame({"lat": random.uniform(61.5, 62.5, 120), "lon": random.uniform(5, 7, 120)})
+    truth = field.predict(xr.Dataset.from_dataframe(places)).to_dataframe()
+    aloft = field.predict(
+        xr.Dataset.from_dataframe(places.assign(height=4000.0)), heights="ellipsoidal"
+    ).to_dataframe()
+    folder = project.parent
+    truth.assign(eta=truth.eta + 2).to_csv(folder / "deflection.csv", index=False)
+    truth.to_csv(folder / "height_anomaly.csv", index=False)
+    aloft.to_csv(folder / "disturbance.csv", index=False)
+    with project.open("a") as file:
+        for kind in ("deflection", "height_anomaly", "disturbance"):
+            file.write(f'[[observations]]\nfile = "{kind}.csv"\nkind = "{kind}"\n')
+    edit(folder / "synthetic/land.csv", "L1,", "=1+1,")
+    edit(folder / "synthetic/land.csv", "L2,6", "L2,5")
+    edit(folder / "synthetic/gnss.csv", "G1,", "<b>$x^$</b>,")
+    settings = ["model.gamma=1500", "model.grid=regular", "model.regularization=gcv", "region.spacing=0.1"]
+
+    assert cli("run", project, *(part for each in settings for part in ("--set", each))).exit_code == 0
+
+    summary = json.loads((folder / "results/summary.json").read_text())
+    assert (summary["gamma"], summary["grid"], summary["regularization"]) == (1500, "regular", "gcv")
+    assert summary["surveys"][3]["bias"] - summary["surveys"][2]["bias"] == pytest.approx(2, abs=0.2)
+    rows = pd.read_csv(folder / "results/observations.csv")
+    assert rows.id[0] == "'=1+1"
+    assert rows.loc[1, ["rejected", "reason"]].tolist() == [1, "over 400 km from the region"]
+    spread = rows.groupby("kind").residual.std()
+    assert np.all(spread[["deflection", "height_anomaly", "disturbance"]] < [0.05, 0.003, 0.2]), spread
+    page = (folder / "results/report.html").read_text()
+    assert "&lt;b&gt;$x^$" in page
+    assert "<b>" not in page
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        (
+            "project.toml",
+            "spacing",
+            "spasing",
+            r"project.toml, line 10: region.spasing: unknown key. Did you mean spacing",
+        ),
+        ("project.toml", "[terrain]", "[terain]", r"line 15: terain: unknown key. Did you mean terrain"),
+        (
+            "project.toml",
+            "ship.csv",
+            "ships.csv",
+            r"line 23: observations.1.file: there is no file .*ships.csv",
+        ),
+        (
+            "project.toml",
+            '"anomaly"',
+            '"bouguer"',
+            r"line 24: observations.1.kind: 'bouguer' cannot be used. Give 'gravity'",
+        ),
+        ("project.toml", '"anomaly"', "anomaly", r"line 24: this is not valid TOML"),
+        ("project.toml", "south = 61.4\n", "", r"line 5: region.south: this is required"),
+        (
+            "project.toml",
+            "south = 61.4",
+            "south = 63.4",
+            r"line 6: region.south: south = 63.4 and north = 62.6",
+        ),
+        ("project.toml", "south = 61.4", "south = nan", r"line 6: region.south"),
+        ("project.toml", "west = 4.7", "west = 8", r"line 8: .* span 359.3°"),
+        ("project.toml", "[0.01, 0.02]", "1e-6", r"line 10: .* grid of 1,200,001"),
+        ("project.toml", "east = 7.3", "east = 10", r"dem.tif: the DEM .* misses 1\d% of the region"),
+        (
+            "project.toml",
+            "west = 4.7\neast = 7.3",
+            "west = -7.3\neast = -4.7",
+            r"land.csv: its points .* miss the region",
+        ),
+        ("project.toml", "[ggm]", "[ggm]\nmax_degree = 300", r"line 13: ggm.max_degree: .* Give 2 to 200"),
+        ("project.toml", "[ggm]", "[ggm]\njoin = 100", r"line 13: ggm.join: join needs two"),
+        ("project.toml", "# [model]", "[model]\ngamma = -3", r"line 28: model.gamma: .* whole number"),
+        ("project.toml", "# [model]", "[model]\nregularization = 0", r"line 28: model.regularization"),
+        ("project.toml", "# [model]", "[model]\nregularization = true", r"line 28: model.regularization"),
+        ("synthetic/ship.csv", "S3,", "S3,,", r"ship.csv, line 4: the row has 6 fields"),
+        ("synthetic/gnss.csv", "G2,6", "G2,x", r"gnss.csv, line 3: lat is"),
+    ],
+)
+def test_bad_input_stops_the_run_before_any_work(project, monkeypatch, file, old, new, message):
+    monkeypatch.setattr(rg.Field, "remove", lambda *_: pytest.fail("the long work began"))
+    edit(project.parent / file, old, new)
+    result = cli("run", project)
+    assert result.exit_code == 2
+    assert re.search(message, result.stderr), result.stderr
+    assert not (project.parent / "results").exists()
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("model.gama=3", "model.gama, as overridden: unknown key"),
+        ("gamma", "KEY=VALUE"),
+        ("observations.5.kind=x", "cannot be set"),
+    ],
+)
+def test_a_bad_override_is_refused(project, setting, message):
+    result = cli("run", project, "--set", setting)
+    assert (result.exit_code, message in result.stderr) == (2, True)
+
+
+def test_inputs_are_never_overwritten(project):
+    folder = project.parent
+    shutil.copy(folder / "synthetic/land.csv", folder / "observations.csv")
+    edit(project, "synthetic/land.csv", "observations.csv")
+    assert "would overwrite the input observations.csv" in cli("run", project, "--out", folder).stderr
+    assert "would overwrite this project" in cli("demo", "--out", folder).stderr
+    points = folder / "observations.csv"
+    assert "an input" in cli("terrain", project, points, "--out", points).stderr
+
+
+def test_a_run_that_fails_while_writing_leaves_the_earlier_results(project, monkeypatch):
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("rbfgeoid.workflow.run.render_report", full_disk)
+    results = project.parent / "results"
+    results.mkdir()
+    (results / "quasigeoid.nc").write_text("earlier")
+    few = pd.read_csv(project.parent / "synthetic/ship.csv")[::10]
+    few.to_csv(project.parent / "few.csv", index=False)
+    with pytest.raises(rg.InputError, match="No space left"):
+        rg.run(
+            project,
+            overrides={"observations": [{"file": "few.csv", "kind": "anomaly"}], "region.spacing": 0.2},
+        )
+    assert {path.name: path.read_text() for path in results.iterdir()} == {"quasigeoid.nc": "earlier"}
+
+
+def test_a_file_that_is_no_whole_model_is_refused(demo, tmp_path):
+    (tmp_path / "cut.nc").write_bytes((demo / "model.nc").read_bytes()[:100_000])
+    xr.Dataset(attrs={"format": "rbfgeoid model", "format_version": 99}).to_netcdf(tmp_path / "later.nc")
+    for path, message in (
+        (demo / "quasigeoid.nc", "not a fitted"),
+        (tmp_path / "cut.nc", "damaged"),
+        (tmp_path / "later.nc", "Upgrade"),
+    ):
+        with pytest.raises(rg.InputError, match=message):
+            rg.read_model(path)
+
+
+def python(code):
+    environment = {key: value for key, value in os.environ.items() if key != "JAX_ENABLE_X64"}
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True, env=environment
+    ).stdout
+
+
+def test_help_imports_no_jax():
+    printed = python(
+        "import sys; from rbfgeoid.cli.commands import app\n"
+        "for words in (['--help'], ['run', '--help']): app(words, standalone_mode=False)\n"
+        "print('jax' in sys.modules)"
+    )
+    assert "predict" in printed
+    assert printed.endswith("False\n")
+
+
+def test_an_importing_program_keeps_jax_in_single_precision(demo):
+    printed = python(
+        f"import jax.numpy as jnp, rbfgeoid as rg; folder = {str(demo)!r}\n"
+        "found = rg.read_ggm(folder + '/synthetic/satellite.gfc')\n"
+        "found = found.predict(rg.read_points(folder + '/synthetic/gnss.csv'))\n"
+        "print(jnp.ones(1).dtype, found.zeta.dtype)"
+    )
+    assert printed == "float32 float64\n"
+
+
+def test_every_public_name_exists():
+    assert all(callable(getattr(rg, name)) for name in rg.__all__)
