@@ -16,6 +16,9 @@ import xarray as xr
 from helpers import cli
 
 import rbfgeoid as rg
+from rbfgeoid.workflow.inputs import read_inputs
+from rbfgeoid.workflow.loading import load_project
+from rbfgeoid.workflow.project import Section, Settings
 from rbfgeoid.workflow.run import OUTPUTS
 
 ROOT = Path(__file__).parents[1]
@@ -200,7 +203,7 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
         ("project.toml", "# [model]", "[model]\ngamma = -3", r"line 28: model.gamma: .* whole number"),
         ("project.toml", "# [model]", "[model]\nregularization = 0", r"line 28: model.regularization"),
         ("project.toml", "# [model]", "[model]\nregularization = true", r"line 28: model.regularization"),
-        ("synthetic/ship.csv", "S3,", "S3,,", r"ship.csv, line 4: the row has 6 fields"),
+        ("synthetic/ship.csv", "S3,", "S3,,", r"ship.csv, line 4: the row should have 5 fields"),
         ("synthetic/gnss.csv", "G2,6", "G2,x", r"gnss.csv, line 3: lat is"),
     ],
 )
@@ -295,3 +298,23 @@ def test_an_importing_program_keeps_jax_in_single_precision(demo):
 
 def test_every_public_name_exists():
     assert all(callable(getattr(rg, name)) for name in rg.__all__)
+
+
+def test_the_tutorial_s_commands_run(demo, tmp_path, monkeypatch):
+    (tmp_path / demo.name).symlink_to(demo)
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^rbfgeoid (?!demo)(.*)", (ROOT / "docs/tutorial.md").read_text(), re.MULTILINE)
+    assert [cli(*command.split()).exit_code for command in commands] == [0] * 4
+
+
+def test_the_readme_s_project_is_valid(project):
+    project.write_text(re.search(r"```toml\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1])
+    assert read_inputs(load_project(project)).observations[0].sizes["point"] == 3000
+
+
+def test_the_manual_names_every_key_and_every_public_name():
+    keys, names = ((ROOT / "docs" / page).read_text() for page in ("project.md", "python.md"))
+    for section in Section.__subclasses__():
+        if section is not Settings:
+            assert [key for key in section.model_fields if not re.search(rf"[`.]{key}`", keys)] == []
+    assert [name for name in rg.__all__ if f"`{name}" not in names] == []

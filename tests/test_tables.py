@@ -49,15 +49,15 @@ def test_a_table_reads_the_same_in_any_dress(tmp_path, content):
         ("30.0", "nan", "line 3: value is 'nan'"),
         ("30.0", "1e999", "line 3: value is '1e999'"),
         ("120.5", "", "line 2: height is empty"),
-        (",30.0", "", "line 3: the row has 4 fields, where 5"),
-        ("-12.25", "-12,25", "line 2: the row has 6 fields, where 5"),
+        (",30.0", "", "line 3: the row should have 5 fields, not 4"),
+        ("-12.25", "-12,25", "line 2: the row should have 5 fields, not 6"),
         ("61.5", "161.5", "line 2: lat 161.5 is not between -90 and 90"),
         ("30.0", "-9999", "line 3: anomaly -9999 is not between"),
         ("30.0", "981000", 'line 3: .* set kind = "gravity"'),
         ("value", "lat", "line 1: columns 2 and 5 both mean lat"),
         ("value", "mass", "line 1: no column is named value"),
         ("lat,lon", "x,y", "line 1: no column is named lat"),
-        ("007,61.5,5.25,120.5,-12.25", "007", "line 2: the row has 1 field"),
+        ("007,61.5,5.25,120.5,-12.25", "007", "line 2: the row should have 5 fields"),
         ("Ø b", '"Ø b', "line 3: a quotation mark is never closed"),
         (PLAIN, "", "empty"),
         (PLAIN, "id,lat,lon,value\n", "no rows"),
@@ -71,6 +71,13 @@ def test_a_bad_table_is_refused_with_its_line_and_cause(tmp_path, old, new, mess
 def test_anomalies_given_as_gravity_are_refused_with_the_cure(tmp_path):
     with pytest.raises(rg.InputError, match=r'line 2: gravity -12.25 .* set kind = "anomaly"'):
         rg.read_observations(written(tmp_path, PLAIN), "gravity")
+
+
+def test_no_row_passes_for_a_comment_unnoticed(tmp_path, caplog):
+    assert rg.read_observations(written(tmp_path, PLAIN.replace("007", "#7")), "anomaly").sizes["point"] == 1
+    assert "1 rows are commented out, the first on line 2" in caplog.text
+    with pytest.raises(rg.InputError, match="line 2: lat is '#DIV/0!'"):
+        rg.read_points(written(tmp_path, "lat,lon\n#DIV/0!,5.0\n60.0,5.0\n"))
 
 
 def test_columns_name_a_table_without_a_header(tmp_path):

@@ -15,6 +15,7 @@ from rbfgeoid.support.errors import bad_file, log
 _NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+\-]?\d+)?")
 _PLAIN = str.maketrans({",": ".", "d": "e", "D": "e", "−": "-"})
 _COMMENT = ("#", "%", "//", "!")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SAMPLE_LINES = 200
 
 
@@ -54,13 +55,15 @@ def read_table(path: FilePath, is_header: Callable[[list[str]], bool]) -> Table:
     """Read a table split by commas, semicolons, tabs, bars or blanks. Every row is kept or is an error."""
     lines = read_text(path).split("\n")
     delimiter = _delimiter(lines[:_SAMPLE_LINES])
-    header, header_line, titles = None, None, []
+    header, header_line, titles, comments = None, None, [], []
     numbers: list[int] = []
     rows: list[list[str]] = []
     for number, cells, is_comment in _records(path, lines, delimiter):
         if not rows and is_header(cells) and not (is_comment and header):
             header, header_line = cells, number
-        elif is_comment or cells == header:
+        elif is_comment:
+            comments.append((number, cells))
+        elif cells == header:
             continue
         elif rows or _holds_data(cells) or (header and any(map(is_number, cells))):
             numbers.append(number)
@@ -83,8 +86,11 @@ def read_table(path: FilePath, is_header: Callable[[list[str]], bool]) -> Table:
     width = len(header) if header else width
     for number, cells in zip(numbers, rows, strict=True):
         if len(cells) < width or any(cells[width:]):
-            message = f"the row has {len(cells)} fields, where {width} are expected. Mend or remove it."
+            message = f"the row should have {width} fields, not {len(cells)}. Mend or remove it."
             raise bad_file(path, message, number)
+    # An id such as #12 makes a row look like a comment, so say what was left out.
+    if out := [number for number, cells in comments if len(cells) == width and _holds_data(cells)]:
+        log.warning("%s: %d rows are commented out, the first on line %d.", path, len(out), out[0])
     columns = [tuple(cells[index] for cells in rows) for index in range(width)]
     while header is None and not any(columns[-1]):
         columns.pop()
@@ -120,7 +126,7 @@ def _records(
     numbered = enumerate(lines, 1)
     for number, line in numbered:
         bare = line.lstrip()
-        is_comment = bare.startswith(_COMMENT)
+        is_comment = bare.startswith(_COMMENT) and not _SPREADSHEET_ERROR.match(bare)
         if is_comment:
             line = bare.lstrip("#%/! ")
         elif number == 1 and bare.lower().startswith("sep="):

@@ -23,9 +23,9 @@ def read_text_grid(path: FilePath) -> Lattice:
     if (
         widths != {3}
         and len(label) == 6
+        and np.isfinite(label).all()
         and label[0] < label[1]
         and np.all(label[4:] > 0)
-        and label[2] == label[2]
     ):
         return _gravsoft(path, label, rows)
     return _xyz(path)
@@ -64,7 +64,8 @@ def _xyz(path: FilePath) -> Lattice:
     others = [
         column for column in range(len(table.columns)) if column not in (index.get("lat"), index.get("lon"))
     ]
-    value = index.get("zeta", others[0] if len(others) == 1 else None)
+    named = [index[name] for name in ("zeta", "value", "height") if name in index]
+    value = others[0] if len(others) == 1 else next(iter(named), None)
     if value is None or "lat" not in index or "lon" not in index:
         raise bad_file(
             path, "this is no grid. Give GeoTIFF, netCDF, GRAVSOFT, or rows of lat, lon and a value."
