@@ -2,6 +2,7 @@
 
 from regularization.components import ColumnGroups, Cost, GaussianSample, maximise_evidence
 from regularization.criteria import CRITERIA, Curves
+from regularization.posterior import Posterior
 from regularization.tikhonov import Solution, System
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "Cost",
     "Curves",
     "GaussianSample",
+    "Posterior",
     "Solution",
     "System",
     "maximise_evidence",

@@ -21,6 +21,11 @@ def add_gram(total: Floats, rows: Floats) -> None:
         blas.dsyrk(1.0, rows.T, beta=1.0, c=total, lower=1, overwrite_c=1)
 
 
+def product(left: Floats, right: Floats) -> Floats:
+    """left @ right. Between two calls of `add_gram`, NumPy's own BLAS threads would spin in SciPy's way."""
+    return blas.dgemm(1.0, left, right) if right.size else np.empty((len(left), 0))
+
+
 def cholesky(matrix: Floats, shift: float | Floats) -> Floats:
     """The lower factor of matrix + diag(shift). Its upper triangle is to be ignored."""
     shifted = np.array(matrix, order="F")

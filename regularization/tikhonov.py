@@ -21,10 +21,11 @@ MOST_FACTORS = 4
 
 @dataclass(frozen=True)
 class Solution:
-    """`at_limit` says that the criterion had no best α within the range searched."""
+    """`objective` is ‖Ax − l‖² + α‖x‖². `at_limit` says that no best α lay within the range searched."""
 
     x: Floats
     alpha: float
+    objective: float
     curves: Curves
     at_limit: bool
 
@@ -35,21 +36,23 @@ class System:
     With fewer unknowns than observations, only AᵀA is kept. Otherwise A is, and the dual system is solved.
     """
 
-    def __init__(self, blocks: Iterable[Floats], data: Floats, unknowns: int) -> None:
-        """`blocks` are consecutive rows of A."""
+    def __init__(self, blocks: Iterable[Floats], data: Floats, unknowns: int, draws: int = 0) -> None:
+        """`blocks` are consecutive rows of A. `draws` of white noise e are kept as Aᵀe, for `Posterior`."""
         self.data = data
         self.is_dual = unknowns > len(data)
         self.design = np.empty((len(data) if self.is_dual else 0, unknowns))
         self.gram = dense.zeros(min(unknowns, len(data)))
         self.right = data if self.is_dual else np.zeros(unknowns)
-        start = 0
+        self.projected_noise = np.zeros((unknowns, draws))
+        random, start = np.random.default_rng(0), 0
         for block in blocks:
             rows = slice(start, start + len(block))
             if self.is_dual:
                 self.design[rows] = block
             else:
                 dense.add_gram(self.gram, block)
-                self.right += data[rows] @ block
+                self.right += dense.product(block.T, data[rows, None])[:, 0]
+            self.projected_noise += dense.product(block.T, random.normal(size=(len(block), draws)))
             start = rows.stop
         if self.is_dual:
             dense.add_gram(self.gram, self.design.T)
@@ -75,6 +78,7 @@ class System:
     def scale_last(self, factors: Floats) -> None:
         """Multiply the last columns of A by `factors`."""
         last = slice(-len(factors), None)
+        self.projected_noise[last] *= factors[:, None]
         if self.is_dual:
             columns = self.design[:, last]
             self.gram += (columns * (factors**2 - 1)) @ columns.T
@@ -109,10 +113,10 @@ class System:
             if not at_limit or alpha <= floor or window == windows - 1:
                 break
             centre = alpha
-        solved = solver(alpha)
-        return Solution(
-            solved @ self.design if self.is_dual else solved, alpha, spectrum.curves(alphas), at_limit
-        )
+        x = solver(alpha) @ self.design if self.is_dual else solver(alpha)
+        there = spectrum.curves(np.array([alpha]))
+        objective = there.residual_norm[0] ** 2 + alpha * there.solution_norm[0] ** 2
+        return Solution(x, alpha, objective, spectrum.curves(alphas), at_limit)
 
     def _decompose(self, anchor: float) -> tuple[Spectrum, Callable[[float], Floats]]:
         values, vectors = eigh(self.gram, lower=True, driver="evd", check_finite=False)

@@ -76,14 +76,20 @@ def _print_result(result: "rg.Result") -> None:
 
 
 def _tabulate(
-    field: "Callable[[], rg.Field]", source: Path, points: Path, out: Path, columns: str | None, heights: str
+    field: "Callable[[], rg.Field]",
+    source: Path,
+    points: Path,
+    out: Path,
+    columns: str | None,
+    heights: str,
+    base: str | None = None,
 ) -> None:
     from rbfgeoid.formats.files import check_output_file
 
     with _session():
         check_output_file(out, [source, points])
         table = rg.read_points(points, columns=_names(columns), heights=heights)
-        rg.write_points(field().predict(table, heights=heights), out)
+        rg.write_points(field().predict(table, heights=heights, relative_to=base), out)
     print(f"Wrote {table.sizes['point']:,} points to {out}")
 
 
@@ -138,12 +144,15 @@ def predict(
     points: Points,
     out: OutFile,
     columns: Columns = None,
+    relative_to: Annotated[
+        str | None, typer.Option(metavar="ID", help="Add the difference in zeta from this point.")
+    ] = None,
 ) -> None:
     """Evaluate a fitted model at points with normal heights.
 
-    Adds zeta (m), anomaly and disturbance (mGal), xi and eta (arc-seconds).
+    Adds zeta (m), anomaly and disturbance (mGal), xi and eta (arc-seconds), with their sigmas.
     """
-    _tabulate(lambda: rg.read_model(model), model, points, out, columns, "normal")
+    _tabulate(lambda: rg.read_model(model), model, points, out, columns, "normal", relative_to)
 
 
 @app.command()

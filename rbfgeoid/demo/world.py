@@ -18,7 +18,7 @@ GEOLOGY_DEGREE = 1080
 SATELLITE_DEGREE = 200
 
 
-def _random_coefficients(random: np.random.Generator, variances: Floats) -> Complexes:
+def random_coefficients(random: np.random.Generator, variances: Floats) -> Complexes:
     size = len(variances)
     values = np.tril(random.normal(size=(size, size)) + 1j * random.normal(size=(size, size)))
     values[:, 0] = values[:, 0].real
@@ -30,13 +30,13 @@ def global_models(random: np.random.Generator) -> tuple[GlobalModel, GlobalModel
     degrees = np.arange(GEOLOGY_DEGREE + 1.0)
     # At 62° the ground lies 17 km inside the coefficients' sphere. Fade the series to make up for that.
     signal = kaula(degrees) * (1 - 17e3 / USUAL_RADIUS) ** (2 * degrees)
-    coefficients = _random_coefficients(random, signal)
+    coefficients = random_coefficients(random, signal)
     zonals = Reference().normal_zonals(USUAL_GM, USUAL_RADIUS)
     coefficients[: len(zonals), 0] += zonals
     truth = GlobalModel("synthetic", USUAL_GM, USUAL_RADIUS, coefficients, 0 * degrees, "tide_free")
     cut = truth.truncated(SATELLITE_DEGREE)
     errors = (signal * 0.01 * np.exp((degrees - SATELLITE_DEGREE) / 12))[: SATELLITE_DEGREE + 1]
-    measured = cut.coefficients + _random_coefficients(random, errors)
+    measured = cut.coefficients + random_coefficients(random, errors)
     return truth, replace(cut, coefficients=measured, error_variances=errors)
 
 

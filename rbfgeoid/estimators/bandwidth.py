@@ -1,12 +1,12 @@
-"""How fine a grid the data can use."""
+"""What the data can resolve: how fine a grid, and which of several kernels."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from rbfgeoid.estimators.basis import WHOLE_SHARE, fine_nodes
-from rbfgeoid.estimators.prior import Prior
 from rbfgeoid.estimators.residuals import Residuals
-from rbfgeoid.kernels.level import quantity_variances
-from rbfgeoid.kernels.spectra import taper
+from rbfgeoid.kernels.level import degree_variances
 from rbfgeoid.support.compute import Floats, physical_memory
 from rbfgeoid.support.errors import InputError, log
 
@@ -16,21 +16,59 @@ TOLERATED_LOSS = 0.05
 MOST_NODES, FEWEST_NODES, MOST_OPERATIONS = 10_000, 5000, 2.5e12
 
 
-def choose_gamma(residuals: Residuals, prior: Prior, variances: Floats, noise: Floats, grid: str) -> int:
-    """The coarsest grid that carries nearly all the signal which stands above the noise."""
-    degrees, quantity = prior.degrees, residuals.quantity
-    names, counts = np.unique(quantity, return_counts=True)
-    members = quantity == names[counts.argmax()]
-    signal = _at_height(
-        residuals, variances, names[counts.argmax()], np.quantile(residuals.sites.radius[members], 0.25)
-    )
-    nyquist = np.pi / prior.spacing
-    white = 1 / np.mean(1 / noise[members]) + signal[degrees > nyquist].sum()
-    # Noise of variance σ² on points s apart has the degree variances σ² s² (2n + 1)/4π.
-    gain = signal / (signal + white * prior.spacing**2 * (2 * degrees + 1) / (4 * np.pi))
-    beyond = np.cumsum((signal * gain)[::-1])[::-1]
-    needed = np.count_nonzero(beyond > TOLERATED_LOSS * white) * 2 / (1 + WHOLE_SHARE)
-    wanted = gamma = int(np.clip(needed, min(1.5 * residuals.ggm_degree + 100, degrees[-1]), degrees[-1]))
+@dataclass(frozen=True)
+class Resolution:
+    """The commonest quantity's view of the field, degree by degree.
+
+    Attributes
+    ----------
+    response : turns potential degree variances into its own, at the height of its lower quartile.
+    white : the variance of its noise and of the signal that its spacing cannot resolve.
+    noise : the degree variances of that.
+    """
+
+    response: Floats
+    white: float
+    noise: Floats
+
+    @classmethod
+    def of(cls, residuals: Residuals, variances: Floats, noise: Floats, spacing: float) -> "Resolution":
+        names, counts = np.unique(residuals.quantity[residuals.used], return_counts=True)
+        members = (residuals.quantity == names[counts.argmax()]) & residuals.used
+        radius = np.quantile(residuals.sites.radius[members], 0.25)
+        response = degree_variances(
+            np.ones_like(variances), names[counts.argmax()], residuals.frame.radius, radius
+        )
+        degrees = np.arange(len(variances))
+        white = 1 / np.mean(1 / noise[members]) + (variances * response)[degrees > np.pi / spacing].sum()
+        # Noise of variance σ² on points s apart has the degree variances σ² s² (2n + 1)/4π.
+        return cls(response, white, white * spacing**2 * (2 * degrees + 1) / (4 * np.pi))
+
+    def bandwidth(self, variances: Floats) -> float:
+        """The least that carries nearly all the signal which stands above the noise."""
+        signal = variances * self.response
+        beyond = np.cumsum((signal**2 / (signal + self.noise))[::-1])
+        return np.count_nonzero(beyond > TOLERATED_LOSS * self.white) * 2 / (1 + WHOLE_SHARE)
+
+    def closest(self, shapes: Floats, variances: Floats) -> Floats:
+        """The multiple of one of the shapes that best stands in for the variances, by Whittle's likelihood."""
+        shapes = shapes[shapes @ self.response > 0]
+        if not len(shapes):
+            raise InputError(
+                "spectrum has no power above the global model's last degree. Give higher degrees."
+            )
+        shapes = shapes * (variances @ self.response / (shapes @ self.response))[:, None]
+        observed, freedom = variances * self.response + self.noise, 2 * np.arange(len(variances)) + 1
+
+        def cost(candidate: Floats) -> float:
+            modelled = candidate * self.response + self.noise
+            return freedom @ (observed / modelled + np.log(modelled))
+
+        return min((shape * factor for shape in shapes for factor in np.geomspace(1e-2, 1e6, 65)), key=cost)
+
+
+def choose_gamma(residuals: Residuals, needed: float, highest: int, grid: str) -> int:
+    wanted = gamma = int(np.clip(needed, min(1.5 * residuals.ggm_degree + 100, highest), highest))
     most = int(np.clip(np.sqrt(MOST_OPERATIONS / len(residuals)), FEWEST_NODES, MOST_NODES))
     while (count := len(fine_nodes(residuals, grid, gamma)[0])) > most:
         gamma = int(gamma * 0.99 * np.sqrt(most / count))
@@ -50,23 +88,3 @@ def check_size(residuals: Residuals, grid: str, gamma: int) -> None:
             f"gamma = {gamma} puts {nodes:,} nodes under the data, which takes {needed / 1e9:,.0f} GB; "
             f"this machine has {physical_memory() / 1e9:.0f}. Lower gamma, or leave it out."
         )
-
-
-def split_variance(residuals: Residuals, variances: Floats, bandwidth: int) -> tuple[Floats, Floats]:
-    """The variance of the signal in each row that the kernels carry, and of that which they leave out."""
-    degrees, radius = np.arange(len(variances), dtype=float), residuals.sites.radius
-    kept = taper(degrees, WHOLE_SHARE * bandwidth, bandwidth)
-    radii = np.linspace(radius.min(), radius.max() + 1, 33)
-    carried, omitted = np.zeros((2, len(residuals)))
-    for name in np.unique(residuals.quantity):
-        members = residuals.quantity == name
-        signal = np.array([_at_height(residuals, variances, name, each) for each in radii])
-        carried[members] = np.interp(radius[members], radii, signal @ kept)
-        omitted[members] = np.interp(radius[members], radii, signal @ (1 - kept))
-    return carried, omitted
-
-
-def _at_height(residuals: Residuals, variances: Floats, quantity: str, radius: float) -> Floats:
-    degrees = np.arange(len(variances), dtype=float)
-    upward = (residuals.frame.radius / radius) ** (2 * degrees + 2)
-    return variances * upward * quantity_variances(quantity, degrees, radius)

@@ -1,6 +1,6 @@
-"""The unknowns of a fit: splines on a fine grid, on coarser ones for the longer waves, and biases."""
+"""The splines of a fit: on a fine grid, and on coarser ones for the longer waves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,64 +23,85 @@ LARGEST_COMPRESSED = 2500
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """The columns of one level. Its coefficients are `mixing` applied to unknowns of unit variance.
+    """The columns of one level, for unknowns of unit variance.
 
-    `mixing` is a (nodes,) scale, or a (nodes, columns) matrix that keeps only what the data can see.
+    Attributes
+    ----------
+    areas : (nodes,) prior variances of the level's coefficients.
+    seen : (nodes, columns) orthonormal combinations that the data can see; None where all are kept.
     """
 
     design: Design
-    mixing: Floats
+    areas: Floats
+    seen: Floats | None = None
 
     @property
     def columns(self) -> int:
-        return self.mixing.shape[-1]
+        return len(self.areas) if self.seen is None else self.seen.shape[1]
 
     def rows(self, index: NDArray[np.int_]) -> Floats:
-        rows = self.design.rows(index)
-        return rows * self.mixing if self.mixing.ndim == 1 else rows @ self.mixing
+        rows = self.design.rows(index) * np.sqrt(self.areas)
+        return rows if self.seen is None else rows @ self.seen
 
     def coefficients(self, unknowns: Floats) -> Floats:
-        return self.mixing * unknowns if self.mixing.ndim == 1 else self.mixing @ unknowns
+        """From (columns,) or (columns, draws) unknowns."""
+        return (np.sqrt(self.areas) * (unknowns if self.seen is None else self.seen @ unknowns).T).T
+
+    def draw_unseen(self, random: np.random.Generator, draws: int) -> Floats:
+        """(nodes, draws) coefficients from the part of the prior that has no columns."""
+        if self.seen is None:
+            return np.zeros((len(self.areas), draws))
+        white = random.normal(size=(len(self.areas), draws))
+        return np.sqrt(self.areas)[:, None] * (white - self.seen @ (self.seen.T @ white))
 
 
 def fine_nodes(residuals: Residuals, grid: str, gamma: int) -> tuple[Floats, Floats]:
     return nodes_near(grid, gamma, residuals.sites.direction, FINE_MARGIN * np.pi / gamma)
 
 
-def signal_blocks(
-    residuals: Residuals, variances: Floats, grid: str, gamma: int, bandwidth: int
-) -> list[Block]:
-    """Share a spectrum out over a fine grid, which comes first, and ever coarser ones.
+def band_limited(variances: Floats, bandwidth: int) -> Floats:
+    return (variances * taper(np.arange(len(variances), dtype=float), WHOLE_SHARE * bandwidth, bandwidth))[
+        :bandwidth
+    ]
 
-    A wave needs nodes for about its own length around the data. The fine grid alone could give
+
+def share_out(variances: Floats) -> list[Floats]:
+    """Split a spectrum among levels, finest first, each with a third of the last one's bandwidth.
+
+    A wave needs nodes for about its own length around the data. A fine grid alone could give
     long waves that room only at great cost.
     """
-    degrees = np.arange(len(variances), dtype=float)
-    above = taper(degrees, WHOLE_SHARE * bandwidth, bandwidth)
-    blocks: list[Block] = []
-    limit = bandwidth
-    while above.any():
-        coarser = limit // LEVEL_RATIO
-        below = taper(degrees, coarser / 2, coarser) if limit > COARSEST_GAMMA else np.zeros_like(above)
-        share = (variances * (above - below))[:limit]
-        if not blocks:
-            nodes, areas = fine_nodes(residuals, grid, gamma)
-            blocks.append(Block(_design(residuals, nodes, share, False), np.sqrt(areas)))
-        elif share.any():
-            blocks.append(coarse_block(residuals, share))
-        above, limit = below, coarser
-    return blocks
+    if len(variances) <= COARSEST_GAMMA:
+        return [variances]
+    coarser = len(variances) // LEVEL_RATIO
+    below = variances * taper(np.arange(len(variances), dtype=float), coarser / 2, coarser)
+    return [variances - below, *share_out(below[:coarser])]
 
 
-def coarse_block(residuals: Residuals, variances: Floats, gravity_only: bool = False) -> Block:
-    """Splines of this spectrum on the Reuter grid that just carries it."""
-    gamma = max(int(np.flatnonzero(variances)[-1]) + 1, 8)
-    directions = residuals.sites.direction
+def spline_block(
+    residuals: Residuals, nodes: Floats, areas: Floats, variances: Floats, gravity_only: bool = False
+) -> Block:
+    quantity = residuals.quantity
+    if gravity_only:
+        quantity = np.where(np.isin(quantity, GRAVITY), quantity, "")
+    level = Level(nodes, spline_weights(variances), residuals.frame.radius)
+    return Block(Design(level, residuals.sites, quantity, residuals.column("gamma")), areas)
+
+
+def coarse_blocks(residuals: Residuals, spectra: list[Floats], gravity_only: bool = False) -> list[Block]:
+    """Splines of each spectrum that holds anything, on the Reuter grid that just carries it."""
+    return [
+        _coarse_block(residuals, np.trim_zeros(each, "b"), gravity_only) for each in spectra if each.any()
+    ]
+
+
+def _coarse_block(residuals: Residuals, variances: Floats, gravity_only: bool) -> Block:
+    gamma, directions = max(len(variances), 8), residuals.sites.direction
     # A few rows per cell of the grid show all that the data can see of it.
     cells = np.column_stack([np.floor(directions * 4 * gamma / np.pi), residuals.column("group")])
     sample = np.sort(np.unique(cells, axis=0, return_index=True)[1])
     nodes, areas = nodes_near("reuter", gamma, directions[sample], COARSE_MARGIN * np.pi / gamma)
-    block = Block(_design(residuals, nodes, variances[:gamma], gravity_only), np.sqrt(areas))
+    block = spline_block(residuals, nodes, areas, variances, gravity_only)
     if len(nodes) > LARGEST_COMPRESSED:
         return block
     rows = np.concatenate(map_blocks(lambda part: block.rows(sample[part]), slices(len(sample), 1024)))
@@ -88,13 +109,6 @@ def coarse_block(residuals: Residuals, variances: Floats, gravity_only: bool = F
     few_rows = len(rows) < len(nodes)
     values, vectors = np.linalg.eigh(rows @ rows.T if few_rows else rows.T @ rows)
     seen = values > 1e-10 * values[-1]
-    directions_seen = rows.T @ vectors[:, seen] / np.sqrt(values[seen]) if few_rows else vectors[:, seen]
-    return Block(block.design, block.mixing[:, None] * directions_seen)
-
-
-def _design(residuals: Residuals, nodes: Floats, variances: Floats, gravity_only: bool) -> Design:
-    quantity = residuals.quantity
-    if gravity_only:
-        quantity = np.where(np.isin(quantity, GRAVITY), quantity, "")
-    level = Level(nodes, spline_weights(variances), residuals.frame.radius)
-    return Design(level, residuals.sites, quantity, residuals.column("gamma"))
+    return replace(
+        block, seen=rows.T @ vectors[:, seen] / np.sqrt(values[seen]) if few_rows else vectors[:, seen]
+    )

@@ -1,13 +1,14 @@
 """The observation equations of a fit, made a few rows at a time."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from rbfgeoid.estimators.basis import Block
-from rbfgeoid.estimators.prior import DENSITY_SD, FREE_BIAS
+from rbfgeoid.estimators.parameters import parameter_columns
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.kernels.table import ROWS_PER_CALL
 from rbfgeoid.support.compute import Floats, map_blocks, slices, track
@@ -19,58 +20,56 @@ ROWS_PER_UPDATE = 2048
 
 @dataclass(frozen=True)
 class Equations:
-    """The columns are those of the blocks, then one bias for each survey, then the terrain's excess density."""
+    """The columns are those of the blocks, then the parameters. `weights` (used rows, all rows) whitens."""
 
     residuals: Residuals
     blocks: list[Block]
+    weights: sparse.csr_array
 
-    @property
-    def bias_scale(self) -> Floats:
-        return self.residuals.rows.groupby("survey")["quantity"].first().map(FREE_BIAS).to_numpy(float)
+    @cached_property
+    def parameters(self) -> sparse.csr_array:
+        return parameter_columns(self.residuals)
 
-    @property
-    def parameters(self) -> int:
-        return len(self.bias_scale) + 1
+    @cached_property
+    def _ends(self) -> NDArray[np.int_]:
+        return np.cumsum([0, *(block.columns for block in self.blocks), self.parameters.shape[1]])
 
-    def system(self, weights: Floats) -> System:
-        """`weights` multiply the rows."""
-        survey, bias_scale = self.residuals.column("survey"), self.bias_scale
-        ends = np.cumsum([0, *(block.columns for block in self.blocks)])
+    def system(self, draws: int = 0) -> System:
+        parts = slices(self.weights.shape[0], ROWS_PER_UPDATE)
+        updates = (self.combine(self.weights[part]) for part in track(parts, "Normal equations", len(parts)))
+        return System(updates, self.weights @ self.residuals.column("value"), self._ends[-1], draws)
 
-        def update(index: NDArray[np.int_]) -> Floats:
-            rows = np.zeros((len(index), ends[-1] + len(bias_scale) + 1))
+    def combine(self, factors: sparse.csr_array) -> Floats:
+        """factors @ A, from just the rows of A that it touches."""
+        touched = np.unique(factors.indices)
+        parts = [touched[part] for part in slices(len(touched), 2 * ROWS_PER_UPDATE)]
+        total = factors[:, parts[0]] @ self._rows(parts[0])
+        for index in parts[1:]:
+            total += factors[:, index] @ self._rows(index)
+        return total
 
-            def fill(part: slice) -> None:
-                for block, start, stop in zip(self.blocks, ends, ends[1:], strict=False):
-                    np.multiply(
-                        block.rows(index[part]), weights[index[part], None], out=rows[part, start:stop]
-                    )
+    def _rows(self, index: NDArray[np.int_]) -> Floats:
+        ends = self._ends
+        rows = np.empty((len(index), ends[-1]))
 
-            map_blocks(fill, slices(len(index), ROWS_PER_CALL))
-            rows[np.arange(len(index)), ends[-1] + survey[index]] = bias_scale[survey[index]] * weights[index]
-            rows[:, -1] = DENSITY_SD * self.residuals.column("rtm")[index] * weights[index]
-            return rows
+        def fill(part: slice) -> None:
+            for block, start, stop in zip(self.blocks, ends, ends[1:], strict=False):
+                rows[part, start:stop] = block.rows(index[part])
 
-        def updates() -> Iterator[Floats]:
-            parts = slices(len(survey), ROWS_PER_UPDATE)
-            for part in track(parts, "Normal equations", len(parts)):
-                yield update(np.arange(part.start, part.stop))
+        map_blocks(fill, slices(len(index), ROWS_PER_CALL))
+        rows[:, ends[-2] :] = self.parameters[index].toarray()
+        return rows
 
-        return System(updates(), self.residuals.column("value") * weights, ends[-1] + len(bias_scale) + 1)
-
-    def split(self, x: Floats) -> tuple[list[Floats], Floats, float]:
-        """The coefficients of each block's level, the biases, and the terrain's excess as a share of itself."""
-        *parts, biases = np.split(x[:-1], np.cumsum([block.columns for block in self.blocks]))
-        coefficients = [block.coefficients(part) for block, part in zip(self.blocks, parts, strict=True)]
-        return coefficients, biases * self.bias_scale, float(x[-1] * DENSITY_SD)
+    def split(self, x: Floats) -> list[Floats]:
+        """The unknowns of each block, and last the parameters."""
+        return np.split(x, self._ends[1:-1])
 
     def predicted(self, coefficients: list[Floats]) -> Floats:
-        """(blocks, rows) what each block makes of each observation."""
+        """(blocks, rows) what the coefficients of each block's level make of each observation."""
 
         def predict(part: slice) -> list[Floats]:
             index = np.arange(part.start, part.stop)
-            return [
-                block.design.rows(index) @ each for block, each in zip(self.blocks, coefficients, strict=True)
-            ]
+            pairs = zip(self.blocks, coefficients, strict=True)
+            return [block.design.rows(index) @ each for block, each in pairs]
 
         return np.hstack(map_blocks(predict, slices(len(self.residuals), ROWS_PER_CALL), "Residuals"))

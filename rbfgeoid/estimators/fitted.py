@@ -1,5 +1,6 @@
 """A fitted field, and the account of how it was chosen."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from rbfgeoid.earth.reference import Reference
+from rbfgeoid.estimators.uncertainty import Uncertainty
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.frame import Frame
@@ -23,6 +25,7 @@ class FitReport:
     choices : what was set or found, by the names of summary.json.
     curves : the L-curve, GCV and the evidence around the chosen α.
     surveys : the noise and the bias of each survey, in its own unit.
+    cross_validation : for each quantity, the rms error in blocks that were left out.
     observations : the data sets that went in, with `fitted`, `bias` and `residual` added.
     spectrum : anomaly degree variances in mGal², of the `signal` and of the gravity data's `long_wave` error.
     """
@@ -30,6 +33,7 @@ class FitReport:
     choices: dict[str, str | float]
     curves: Curves
     surveys: pd.DataFrame
+    cross_validation: list[dict]
     observations: list[xr.Dataset]
     spectrum: dict[str, Floats]
 
@@ -41,6 +45,7 @@ class SplineField(Field):
     frame: Frame
     levels: tuple[tuple[Level, Floats], ...]
     reference: Reference
+    uncertainty: Uncertainty
     _terrain_excess: float = 0.0
     report: FitReport | None = None
     _part = "res"
@@ -51,3 +56,10 @@ class SplineField(Field):
     def _disturbing(self, places: Places) -> Floats:
         sites = self.frame.sites(places)
         return np.sum([level.disturbing(values, sites, "Splines") for level, values in self.levels], axis=0)
+
+    def _variances(self, places: Places, names: Sequence[str], base: int | None = None) -> Floats:
+        levels, gamma = (
+            [level for level, _ in self.levels],
+            self.reference.normal_gravity(places.lat, places.normal),
+        )
+        return self.uncertainty.variances(levels, self.frame.sites(places), gamma, names, base)

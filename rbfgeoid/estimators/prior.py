@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from rbfgeoid.earth.reference import ARCSECOND, MGAL
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.kernels.level import quantity_variances
-from rbfgeoid.kernels.spectra import POTENTIAL_SCALE, half_octave_bands, kaula
+from rbfgeoid.kernels.spectra import POTENTIAL_SCALE, half_octave_bands, kaula, taper
 from rbfgeoid.support.compute import Floats
 
 # Any global model is believed below this degree.
@@ -19,18 +18,9 @@ FIRST_DOUBTED_DEGREE = 40
 LONG_WAVE_DEGREE = 100
 # Unstated errors of the global model below this degree compete with that error. They are weighed on all data.
 HANDOVER_DEGREE = 320
+# Up to the degree at which its stated errors reach this many m/s², a global model cannot be at fault.
+NEGLIGIBLE = 1e-6
 HIGHEST_DEGREE = 21_600
-# The sd of the terrain's density, as a share of that assumed. Were it fixed, residuals that follow the height
-# would be explained by huge long waves, which weaken with height too.
-DENSITY_SD = 0.1
-# The sd of a constant that is as good as free.
-FREE_BIAS = {
-    "anomaly": 30 * MGAL,
-    "disturbance": 30 * MGAL,
-    "zeta": 3.0,
-    "xi": 6 * ARCSECOND,
-    "eta": 6 * ARCSECOND,
-}
 
 
 @dataclass(frozen=True)
@@ -42,7 +32,8 @@ class Prior:
     stated : the global model's stated errors.
     bands : (bands, degrees) free parts of the residual field, with their `centres`.
     in_ggm : whether a band lies within the global model's degrees, and so stands for its error.
-    long_wave : the gravity data's own error, which is fitted and never restored.
+    long_waves : the gravity data's own error, which is fitted and never restored. A second row holds just
+        the degrees in which the global model states next to no error, if it has such.
     spacing : of the data, in radians.
     """
 
@@ -50,12 +41,12 @@ class Prior:
     bands: Floats
     centres: Floats
     in_ggm: NDArray[np.bool_]
-    long_wave: Floats
+    long_waves: Floats
     spacing: float
 
     @classmethod
-    def of(cls, residuals: Residuals, spectrum: str | Floats, least_degree: int) -> "Prior":
-        """`spectrum` shapes the signal above the global model: "fit", "kaula", or degree variances."""
+    def of(cls, residuals: Residuals, least_degree: int) -> "Prior":
+        """`least_degree` is one that the bands have to reach."""
         last, sphere = residuals.ggm_degree, residuals.frame.radius
         spacing = data_spacing(residuals.sites.direction)
         top = int(
@@ -75,19 +66,18 @@ class Prior:
         unstated = np.flatnonzero(np.isnan(residuals.error_variances[2:])) + 2
         first = max(min([*unstated[:1], 2 * LONG_WAVE_DEGREE]), FIRST_DOUBTED_DEGREE)
         parts = [half_octave_bands(degrees, first, last)] if first < last else []
-        parts = [(centres, windows * kaula(degrees)) for centres, windows in parts]
-        if isinstance(spectrum, str) and spectrum == "fit":
-            centres, windows = half_octave_bands(degrees, last + 1, top)
-            parts.append((centres, windows * kaula(degrees)))
-        else:
-            shape = kaula(degrees) if isinstance(spectrum, str) else np.pad(spectrum, (0, top))[: top + 1]
-            parts.append((np.array([2.0 * last]), (shape * (degrees > last))[None]))
-        centres, bands = (np.concatenate(each) for each in zip(*parts, strict=True))
+        parts.append(half_octave_bands(degrees, last + 1, top))
+        centres, windows = (np.concatenate(each) for each in zip(*parts, strict=True))
+        bands = windows * kaula(degrees)
 
         long_wave = np.zeros(top + 1)
         long_wave[2:] = ((2 * degrees + 1) * np.exp(-((degrees / LONG_WAVE_DEGREE) ** 2)))[2:] / anomaly[2:]
-        bands /= (bands @ anomaly)[:, None]
-        return cls(stated, bands, centres, centres < last + 0.5, long_wave / (long_wave @ anomaly), spacing)
+        sure = np.count_nonzero(np.cumsum(stated * anomaly)[:first] < NEGLIGIBLE**2)
+        long_waves = np.array(
+            [long_wave, long_wave * taper(degrees, sure / 2, sure)][: 1 + (sure > FIRST_DOUBTED_DEGREE)]
+        )
+        bands, long_waves = (each / (each @ anomaly)[:, None] for each in (bands, long_waves))
+        return cls(stated, bands, centres, centres < last + 0.5, long_waves, spacing)
 
     @property
     def degrees(self) -> Floats:

@@ -1,7 +1,8 @@
 """Reduced observations of every kind, stacked as one scalar per row in SI."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import PurePath
 
 import numpy as np
@@ -14,6 +15,8 @@ from rbfgeoid.fields.quantities import UNITS, Places
 from rbfgeoid.kernels.frame import Frame, Sites
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
+from rbfgeoid.surveys.screening import screen
+from rbfgeoid.surveys.tracks import find_tracks
 
 GRAVITY = ("anomaly", "disturbance")
 FEWEST_OBSERVATIONS = 10
@@ -24,10 +27,11 @@ class Residuals:
     """
     Attributes
     ----------
-    rows : one line per scalar: `dataset`, `point` and `component` say where it came from; `quantity`,
-        `value`, `sigma` (NaN if not stated), `rtm` (the terrain's share) and `gamma` what it is;
-        `group` numbers each quantity of each
-        data set, and `survey` each survey within a group.
+    rows : one line per scalar. `dataset`, `point`, `component` and `id` say where it came from. `value` is the
+        reduced `quantity`, `rtm` the terrain's share, `gamma` normal gravity, and `noise` its relative variance
+        within the survey. `group` numbers each quantity of each data set, `survey` each survey within a group,
+        and `track` each track (−1 for none), `along` which the row lies so many metres. A row with a `reason`
+        takes no part in the fit.
     error_variances : of the global model that was removed, by degree, NaN where it states none.
     """
 
@@ -47,6 +51,10 @@ class Residuals:
             raise InputError(f"{names}: only {len(rows)} usable values. Give at least {FEWEST_OBSERVATIONS}.")
         rows["group"] = rows.groupby(["dataset", "quantity"], sort=False).ngroup()
         rows["survey"] = rows.groupby(["group", "survey_name"], sort=False).ngroup()
+        # A stated sigma gives the weights within a survey; its size is estimated all the same.
+        rows["noise"] = (
+            rows["sigma"] ** 2 / (rows["sigma"] ** 2).groupby(rows["survey"]).transform("mean")
+        ).fillna(1)
         first = datasets[0]
         reference = Reference(first.attrs["ellipsoid"], first.attrs["W0"])
         places = Places(
@@ -55,7 +63,11 @@ class Residuals:
         rows["gamma"] = reference.normal_gravity(places.lat, places.normal)
         frame = Frame.under(places, reference)
         errors = first["ggm_error_variance"].to_numpy() if "ggm_error_variance" in first else np.zeros(2)
-        return cls(datasets, rows, frame.sites(places), frame, errors)
+        sites = frame.sites(places)
+        return cls(datasets, _with_tracks(rows, sites.xyz), sites, frame, errors)
+
+    def screened(self) -> "Residuals":
+        return replace(self, rows=screen(self.rows, self.sites.xyz))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -63,7 +75,11 @@ class Residuals:
     def column(self, name: str) -> NDArray:
         return self.rows[name].to_numpy()
 
-    @property
+    @cached_property
+    def used(self) -> NDArray[np.bool_]:
+        return self.column("reason") == ""
+
+    @cached_property
     def quantity(self) -> NDArray[np.str_]:
         return self.rows["quantity"].to_numpy(dtype=str)
 
@@ -81,13 +97,15 @@ class Residuals:
                 full = np.full(data["reduced"].shape, np.nan)
                 full[self.column("point")[own], self.column("component")[own]] = values[own] / size
                 data = data.assign({name: (data["reduced"].dims, full, {"units": unit})})
-            unstacked.append(data)
+            reason = data["reason"].to_numpy().copy()
+            reason[self.column("point")[own]] = self.column("reason")[own]
+            unstacked.append(data.assign(reason=("point", reason)))
         return unstacked
 
     def by_survey(self, **columns: Floats) -> pd.DataFrame:
         """The mean of these values of the rows in each survey, in its own unit."""
         surveys = []
-        for _, rows in self.rows.groupby("survey"):
+        for _, rows in self.rows[self.used].groupby("survey"):
             first = rows.iloc[0]
             unit, size = UNITS[first["quantity"]]
             file = PurePath(self.datasets[first["dataset"]].attrs.get("source", "")).name
@@ -108,13 +126,26 @@ def _rows(index: int, data: xr.Dataset) -> pd.DataFrame:
     )
     data = data.isel(point=usable)
     shared = {name: data[name].to_numpy() for name in ("lat", "lon", "ellipsoidal_height", "normal_height")}
-    shared["survey_name"] = (
-        data["survey"].to_numpy().astype(str) if "survey" in data else np.full(len(usable), "")
-    )
+    absent = {
+        "id": usable + 1,
+        "survey": "",
+        "track": "",
+        "keep": False,
+        "dem_height": np.nan,
+        "dem_relief": np.nan,
+    }
+    shared |= {
+        name: data[name].to_numpy() if name in data else np.full(len(usable), fill)
+        for name, fill in absent.items()
+    }
+    shared |= {f"{name}_name": shared.pop(name).astype(str) for name in ("survey", "track")}
+    shared["id"] = shared["id"].astype(str)
     tables = []
     for component, quantity in enumerate(data["quantity"].to_numpy()):
         size = UNITS[quantity][1]
         own = {
+            "reason": "",
+            "drift": bool(data.attrs.get("drift", False)),
             "dataset": index,
             "point": usable,
             "component": component,
@@ -125,3 +156,23 @@ def _rows(index: int, data: xr.Dataset) -> pd.DataFrame:
         }
         tables.append(pd.DataFrame(own | shared))
     return pd.concat(tables)
+
+
+def _with_tracks(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
+    """Tracks as the data name them, or else as they show in the order of the rows."""
+    label = np.full(len(rows), -1)
+    for _, own in rows.groupby("survey"):
+        named = (own["track_name"] != "").to_numpy()
+        label[own.index] = (
+            np.where(named, own["track_name"].factorize()[0], -1)
+            if named.any()
+            else find_tracks(xyz[own.index])
+        )
+        if own["drift"].any() and label[own.index].max() < 0:
+            label[own.index] = 0
+    by_track = rows.groupby(["survey", label])
+    positions = pd.DataFrame(xyz).groupby(by_track.ngroup())
+    steps = pd.Series(np.linalg.norm(positions.diff().fillna(0), axis=1))
+    return rows.assign(
+        track=by_track.ngroup().where(label >= 0, -1), along=steps.groupby(by_track.ngroup()).cumsum()
+    )

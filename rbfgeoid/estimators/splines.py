@@ -8,19 +8,24 @@ import xarray as xr
 
 from grids import GRID_KINDS
 from rbfgeoid.earth.reference import MGAL
-from rbfgeoid.estimators.bandwidth import check_size, choose_gamma, split_variance
-from rbfgeoid.estimators.basis import signal_blocks
+from rbfgeoid.estimators.bandwidth import Resolution, check_size, choose_gamma
+from rbfgeoid.estimators.basis import Block, coarse_blocks, fine_nodes, share_out, spline_block
 from rbfgeoid.estimators.equations import Equations
-from rbfgeoid.estimators.fitted import FitReport, SplineField
-from rbfgeoid.estimators.handover import LongWaves
-from rbfgeoid.estimators.prior import Prior
+from rbfgeoid.estimators.fitted import SplineField
+from rbfgeoid.estimators.prior import HANDOVER_DEGREE, Prior
+from rbfgeoid.estimators.refinement import refined_nodes
 from rbfgeoid.estimators.residuals import Residuals
+from rbfgeoid.estimators.solving import Plan, solve
 from rbfgeoid.estimators.tuning import tune
-from rbfgeoid.kernels.level import quantity_variances
+from rbfgeoid.kernels.families import FAMILIES, family_spectra
+from rbfgeoid.kernels.spectra import SPECTRA
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError, log
+from rbfgeoid.support.errors import InputError
 from regularization import CRITERIA
 
+GRIDS = (*GRID_KINDS, "data-driven")
+KERNELS = ("spline", *FAMILIES)
+NAMED_SPECTRA = ("fit", *SPECTRA)
 GAMMA_LIMITS = (20, 100_000)
 
 
@@ -30,29 +35,39 @@ class Splines:
 
     Parameters
     ----------
-    grid : "reuter" or "regular".
+    grid : "reuter", "regular" or "data-driven".
+    node_threshold : on a data-driven grid, the residual that earns a node, in standard deviations of the noise.
+    kernel : "spline", or a family: "shannon", "blackman", "cubic_polynomial", "abel_poisson", "point_mass"
+        or "poisson_wavelet".
     gamma : the nodes lie 180°/γ apart.
     bandwidth : the degree at which the kernel has tapered to zero. At most γ, and γ by default.
     regularization : "evidence", "gcv", "lcurve", or α itself, as the ratio of noise to signal variance.
-    spectrum : the kernel's shape above the global model. "fit" estimates it in half-octave bands; "kaula",
-        or an array of degree variances from degree 0, fixes it up to a factor.
+    spectrum : the spline's shape above the global model. "fit" estimates it in half-octave bands; "kaula",
+        "tscherning-rapp" or an array of degree variances from degree 0, fixes it up to a factor.
     long_wave_error : the most, in mGal, that the gravity data are blamed for in waves of 200 km and more.
+    screen : whether to leave out blunders, duplicates, and stations whose height the DEM contradicts.
     """
 
     grid: str = "reuter"
+    node_threshold: float = 2.0
+    kernel: str = "spline"
     gamma: int | None = None
     bandwidth: int | None = None
     regularization: str | float = "evidence"
     spectrum: str | Floats = "fit"
     long_wave_error: float = 1.0
+    screen: bool = True
 
     def __post_init__(self) -> None:
         def refuse(name: str, cure: str) -> InputError:
             return InputError(f"{name} = {getattr(self, name)!r} cannot be used. {cure}.")
 
         low, high = GAMMA_LIMITS
-        if self.grid not in GRID_KINDS:
-            raise refuse("grid", f"Give {' or '.join(GRID_KINDS)}")
+        for name, known in (("grid", GRIDS), ("kernel", KERNELS)):
+            if getattr(self, name) not in known:
+                raise refuse(name, f"Give one of {', '.join(known)}")
+        if not 0 < self.node_threshold < np.inf:
+            raise refuse("node_threshold", "Give a number above zero")
         for name, most in (("gamma", high), ("bandwidth", self.gamma or high)):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | np.integer) and low <= value <= most):
@@ -60,76 +75,57 @@ class Splines:
         choice = self.regularization
         if not (choice in CRITERIA if isinstance(choice, str) else 0 < choice < np.inf):
             raise refuse("regularization", f"Give {', '.join(CRITERIA)}, or a number above zero")
-        if isinstance(self.spectrum, str) and self.spectrum not in ("fit", "kaula"):
-            raise refuse("spectrum", "Give fit, kaula, or degree variances")
+        if isinstance(self.spectrum, str) and self.spectrum not in NAMED_SPECTRA:
+            raise refuse("spectrum", f"Give {', '.join(NAMED_SPECTRA)}, or degree variances")
+        if self.kernel != "spline" and not (isinstance(self.spectrum, str) and self.spectrum == "fit"):
+            raise refuse("kernel", "Only the spline takes a spectrum: leave one of the two out")
         if not 0 <= self.long_wave_error < 100:
             raise refuse("long_wave_error", "Give mGal, from 0 to 100")
 
     def fit(self, residuals: xr.Dataset | Sequence[xr.Dataset]) -> SplineField:
         """The field that explains one or more data sets from `Field.remove`."""
         data = Residuals.stack([residuals] if isinstance(residuals, xr.Dataset) else list(residuals))
-        gamma = self.gamma or self.bandwidth
-        if gamma:
+        gamma, lattice = self.gamma or self.bandwidth, self.grid if self.grid in GRID_KINDS else "reuter"
+        if gamma and self.grid == lattice:
             check_size(data, self.grid, gamma)
-        prior = Prior.of(data, self.spectrum, self.bandwidth or gamma or 0)
+        data = data.screened() if self.screen else data
+        prior = Prior.of(data, self.bandwidth or gamma or 0)
         tuning = tune(data, prior, self.long_wave_error * MGAL)
-        variances = prior.stated + np.where(prior.in_handover, 0, tuning.bands) @ prior.bands
-        gamma = gamma or choose_gamma(data, prior, variances, tuning.noise, self.grid)
+
+        above = np.where(prior.in_ggm, 0, tuning.bands) @ prior.bands
+        within = np.where(prior.in_ggm & ~prior.in_handover, tuning.bands, 0) @ prior.bands
+        within += prior.stated * (prior.degrees >= HANDOVER_DEGREE)
+        resolution = Resolution.of(data, within + above, tuning.noise, prior.spacing)
+        gamma = gamma or choose_gamma(data, resolution.bandwidth(within + above), len(above) - 1, lattice)
         bandwidth = self.bandwidth or gamma
+        if (shapes := self._shapes(prior.degrees, bandwidth)) is not None:
+            beyond = prior.degrees >= bandwidth
+            shapes = shapes * ((prior.degrees > data.ggm_degree) & ~beyond)
+            above = resolution.closest(shapes, above * ~beyond) + above * beyond
 
-        # Signal that the kernels cannot carry counts as noise. Rows are scaled to a mean signal of one.
-        carried, omitted = split_variance(data, variances, bandwidth)
-        noise = tuning.noise + omitted
-        expected_alpha = 1 / np.mean(carried / noise)
-        signal = signal_blocks(data, variances, self.grid, gamma, bandwidth)
-        long_waves = LongWaves.of(data, prior, self.long_wave_error * MGAL)
-        equations = Equations(data, signal + long_waves.blocks)
-        system = equations.system(np.sqrt(expected_alpha / noise))
-        sizes = long_waves.weigh(system, equations.parameters, expected_alpha)
-        solution = system.solve(self.regularization, expected_alpha)
-        del system
-        if solution.at_limit:
-            log.warning(
-                "%s found no best α; the last one searched, %.3g, is used.",
-                self.regularization,
-                solution.alpha,
+        plan = Plan(data, prior, tuning, within + above, bandwidth)
+        choices = {"grid": self.grid, "kernel": self.kernel, "gamma": int(gamma), "bandwidth": int(bandwidth)}
+        return solve(
+            plan, self._blocks(plan, gamma), self.regularization, self.long_wave_error * MGAL, choices
+        )
+
+    def _shapes(self, degrees: Floats, bandwidth: int) -> Floats | None:
+        """(candidates, degrees) spectra to use in place of the fitted one."""
+        if self.kernel != "spline":
+            return family_spectra(self.kernel, degrees, bandwidth)
+        if not isinstance(self.spectrum, str):
+            return np.pad(self.spectrum, (0, len(degrees)))[None, : len(degrees)]
+        return SPECTRA[self.spectrum](degrees)[None] if self.spectrum in SPECTRA else None
+
+    def _blocks(self, plan: Plan, gamma: int) -> list[Block]:
+        finest, *coarser = share_out(plan.carried)
+        coarse = coarse_blocks(plan.data, coarser)
+        if self.grid in GRID_KINDS:
+            nodes, areas = fine_nodes(plan.data, self.grid, gamma)
+        else:
+            weights, alpha = plan.weights(plan.omitted + np.pad(finest, (0, len(plan.signal) - len(finest))))
+            noise = plan.tuning.noise + plan.row_variances(plan.omitted)
+            nodes, areas = refined_nodes(
+                Equations(plan.data, coarse, weights), alpha, noise, finest, gamma, self.node_threshold
             )
-
-        coefficients, biases, excess = equations.split(solution.x)
-        for values, size in zip(coefficients[len(signal) :], sizes, strict=True):
-            values *= size
-        restored = len(signal) + len(long_waves.ggm_errors)
-        predicted = equations.predicted(coefficients)
-        bias = predicted[restored:].sum(axis=0) + biases[data.column("survey")]
-        fitted = predicted[:restored].sum(axis=0) + excess * data.column("rtm")
-
-        ggm_error, data_error = np.split(sizes, [len(long_waves.ggm_errors)])
-        anomaly = quantity_variances("anomaly", prior.degrees, data.frame.radius)
-        levels = [block.design.level for block in equations.blocks[:restored]]
-        report = FitReport(
-            choices={
-                "observations": len(data),
-                "grid": self.grid,
-                "gamma": int(gamma),
-                "bandwidth": int(bandwidth),
-                "nodes": len(levels[0].nodes),
-                "unknowns": len(solution.x),
-                "regularization": self.regularization if isinstance(self.regularization, str) else "given",
-                "alpha": float(solution.alpha),
-                "terrain_factor": round(1 + excess, 4),
-                "long_wave_error_mgal": round(float(data_error.sum()), 3),
-                "unstated_ggm_error_mgal": round(float(np.linalg.norm(ggm_error)), 3),
-            },
-            curves=solution.curves,
-            surveys=data.by_survey(noise=np.sqrt(tuning.noise), bias=bias),
-            observations=data.unstack(
-                fitted=fitted, bias=bias, residual=data.column("value") - fitted - bias
-            ),
-            spectrum={
-                "signal": anomaly * (variances / MGAL**2 + ggm_error**2 @ prior.bands[prior.in_handover]),
-                "long_wave": anomaly * prior.long_wave * data_error.sum() ** 2,
-            },
-        )
-        return SplineField(
-            data.frame, tuple(zip(levels, coefficients, strict=False)), data.frame.reference, excess, report
-        )
+        return [spline_block(plan.data, nodes, areas, finest), *coarse]

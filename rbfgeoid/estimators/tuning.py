@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.legendre import legder
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
-from scipy.spatial.distance import pdist, squareform
+from scipy import sparse
 
-from rbfgeoid.earth.reference import MEAN_GRAVITY, MGAL
-from rbfgeoid.estimators.prior import DENSITY_SD, FREE_BIAS, Prior
+from rbfgeoid.earth.reference import MGAL
+from rbfgeoid.estimators.covariances import Covariances
+from rbfgeoid.estimators.parameters import parameter_columns
+from rbfgeoid.estimators.prior import Prior
 from rbfgeoid.estimators.residuals import GRAVITY, Residuals
-from rbfgeoid.kernels.level import quantity_variances
-from rbfgeoid.kernels.table import SAMPLES_PER_HALF_WAVE, legendre_sums, longest_chord
 from rbfgeoid.support.compute import Floats, map_blocks, track
+from rbfgeoid.surveys.tracks import TRACK_LENGTHS, track_correlations, whitening
 from regularization import Cost, GaussianSample, maximise_evidence
 
 SAMPLE_SIZE = 320
@@ -26,75 +25,91 @@ BAND_STEP, SURVEY_STEP = 1.5, 2.0
 
 @dataclass(frozen=True)
 class Tuning:
-    """`bands` are the anomaly variances of the prior's bands, and `noise` the variance of each row, in SI."""
+    """Variances in SI: the anomaly's in each band; each row's own noise; and that along its track, by length."""
 
     bands: Floats
     noise: Floats
+    track_noise: Floats
+
+    def weights(self, residuals: Residuals, omitted: Floats) -> sparse.csr_array:
+        """(used rows, all rows) whitening, where the signal that the kernels omit counts as noise."""
+        used = residuals.used
+        tracks, along = (residuals.column(name)[used] for name in ("track", "along"))
+        matrix = whitening((self.noise + omitted)[used], self.track_noise[used], tracks, along)
+        return matrix @ sparse.eye_array(len(used), format="csr")[used]
 
 
 def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
-    """Maximise the product of the samples' evidences: dense patches tell the noise, wide ones the signal."""
-    rows, sphere = residuals.rows, residuals.frame.radius
-    bands, survey = len(prior.bands), residuals.column("survey")
-    # A stated sigma gives the weights within a survey; its size is estimated all the same.
-    relative = (
-        (rows["sigma"] ** 2 / (rows["sigma"] ** 2).groupby(survey).transform("mean")).fillna(1).to_numpy()
-    )
-    spread = np.maximum(rows.groupby("group")["value"].transform("var").fillna(0).to_numpy(), 1e-20)
+    """Maximise the product of the samples' evidences: dense patches tell the noise, wide ones the signal.
 
-    shapes = np.vstack([prior.bands, prior.long_wave, prior.stated])
-    terrain = DENSITY_SD * residuals.column("rtm")
-    samples, most = [], np.zeros(bands)
-    for quantity in np.unique(residuals.quantity):
-        members = np.flatnonzero(residuals.quantity == quantity)
-        covariances = _Covariances(residuals, members, shapes)
-        # No band is much stronger than all the data together.
-        power = max(np.mean(residuals.column("value")[members] ** 2), 1e-20)
-        most = np.maximum(
-            most,
-            2 * power / np.maximum(covariances.variances[:bands], 1e-6 * covariances.variances[:bands].max()),
+    The variances are those of the bands, of the long-wave error, along the tracks, and of each survey's noise.
+    """
+    survey, group, value, relative = (
+        residuals.column(name) for name in ("survey", "group", "value", "noise")
+    )
+    spread = residuals.rows["value"].where(residuals.used).groupby(group).transform("var")
+    spread = np.maximum(spread.fillna(0).to_numpy(), 1e-20)
+    tracked, first_tracked = np.unique(group[residuals.column("track") >= 0], return_index=True)
+    bands = len(prior.bands)
+    first_noise = bands + 1 + len(tracked) * len(TRACK_LENGTHS)
+
+    parameters, shapes = (
+        parameter_columns(residuals),
+        np.vstack([prior.bands, prior.long_waves[0], prior.stated]),
+    )
+    samples, whole = [], np.zeros(bands)
+    for quantity in np.unique(residuals.quantity[residuals.used]):
+        members = np.flatnonzero((residuals.quantity == quantity) & residuals.used)
+        covariances = Covariances(residuals, members, shapes)
+        # The variance at which each band alone would make up these data.
+        seen = covariances.variances[:bands]
+        whole = np.maximum(
+            whole, max(np.mean(value[members] ** 2), 1e-20) / np.maximum(seen, 1e-3 * seen.max())
         )
-        picks = _samples(residuals, members, max(round(SAMPLES * len(members) / len(rows)), 4))
+        picks = _samples(residuals, members, max(round(SAMPLES * len(members) / len(residuals)), 4))
         for index in track(picks, "Sampling the spectrum", len(picks)):
-            parts = covariances(index)
-            parts[-2] *= quantity in GRAVITY
-            fixed = parts[-1] + FREE_BIAS[quantity] ** 2 * (survey[index, None] == survey[index])
-            fixed += np.outer(terrain[index], terrain[index]) + np.diag(NOISE_FLOOR * spread[index])
+            *parts, long_wave, stated = covariances(index)
+            parts.append(long_wave * (quantity in GRAVITY))
+            for each in tracked:
+                tracks = np.where(group[index] == each, residuals.column("track")[index], -1)
+                parts.extend(track_correlations(tracks, residuals.column("along")[index]))
+            fixed = (
+                stated
+                + (parameters[index] @ parameters[index].T).toarray()
+                + np.diag(NOISE_FLOOR * spread[index])
+            )
             samples.append(
                 GaussianSample(
-                    residuals.column("value")[index],
-                    fixed,
-                    parts[:-1],
-                    bands + 1 + survey[index],
-                    relative[index],
+                    value[index], fixed, np.array(parts), first_noise + survey[index], relative[index]
                 )
             )
 
     first = np.unique(survey, return_index=True)[1]
-    # Start with the bands sharing the variance of the first quantity, and a few per cent of noise.
-    unit = prior.bands @ quantity_variances(residuals.quantity[0], prior.degrees, sphere)
-    share = np.where(prior.in_ggm, 0.02, 1.0)
-    level = spread[0] * share / (share @ unit)
+    along_track = np.repeat(spread[residuals.column("track") >= 0][first_tracked], len(TRACK_LENGTHS))
     cap = max(long_wave_cap, 1e-4 * MGAL) ** 2
-    start = np.concatenate([level, [cap / 2], 0.03 * spread[first]])
-    low = np.concatenate([level * 1e-9, [cap * 1e-4], NOISE_FLOOR * spread[first] / 10])
-    high = np.concatenate([most, [cap], 10 * spread[first]])
-    steps = _steps(prior, residuals.column("group")[first], len(start))
+    level = np.minimum(whole, whole.min() * 3) * np.where(prior.in_ggm, 0.02, 1) / np.sum(~prior.in_ggm)
+    start = np.concatenate([level, [cap / 2], 1e-3 * along_track, 0.03 * spread[first]])
+    low = np.concatenate([level * 1e-9, [cap * 1e-4], 1e-9 * along_track, NOISE_FLOOR * spread[first] / 10])
+    high = np.concatenate([2 * whole, [cap], along_track, 10 * spread[first]])
+    steps = _steps(prior, group[first], len(start))
 
     def cost(logs: Floats) -> Cost:
         smoothness = Cost(np.sum((steps @ logs) ** 2) / 2, steps.T @ (steps @ logs), steps.T @ steps)
         return Cost.total([smoothness, *map_blocks(lambda sample: sample(logs), samples)])
 
     best = maximise_evidence(cost, start, low, high)
-    return Tuning(best[:bands], best[bands + 1 + survey] * relative + NOISE_FLOOR * spread)
+    by_group = np.zeros((group.max() + 1, len(TRACK_LENGTHS)))
+    by_group[tracked] = best[bands + 1 : first_noise].reshape(-1, len(TRACK_LENGTHS))
+    noise = best[first_noise + survey] * relative + NOISE_FLOOR * spread
+    return Tuning(best[:bands], noise, by_group[group] * (residuals.column("track") >= 0)[:, None])
 
 
 def _steps(prior: Prior, group_of_survey: NDArray[np.int_], count: int) -> Floats:
     """Differences of log variances that are expected to be small, each over its expected size."""
-    unit, bands = np.eye(count), len(prior.bands)
-    neighbours = np.diff(unit[:bands], axis=0)[prior.in_ggm[1:] == prior.in_ggm[:-1]]
-    same = group_of_survey[:, None] == group_of_survey
-    from_mean = unit[bands + 1 :] - same / same.sum(axis=1, keepdims=True) @ unit[bands + 1 :]
+    unit = np.eye(count)
+    neighbours = np.diff(unit[: len(prior.bands)], axis=0)[prior.in_ggm[1:] == prior.in_ggm[:-1]]
+    same, surveys = group_of_survey[:, None] == group_of_survey, unit[-len(group_of_survey) :]
+    from_mean = surveys - same / same.sum(axis=1, keepdims=True) @ surveys
     return np.vstack([neighbours / BAND_STEP, from_mean / SURVEY_STEP])
 
 
@@ -116,44 +131,3 @@ def _samples(residuals: Residuals, members: NDArray[np.int_], most: int) -> list
         uses[chosen] += 1
         samples.append(members[chosen])
     return samples
-
-
-class _Covariances:
-    """Covariances of one quantity among a sample's points, for each of several spectra."""
-
-    def __init__(self, residuals: Residuals, members: NDArray[np.int_], shapes: Floats) -> None:
-        self.sites, sphere = residuals.sites, residuals.frame.radius
-        self.quantity = residuals.quantity[members[0]]
-        degrees = np.arange(shapes.shape[1], dtype=float)
-        # Each spectrum is continued to the points' middle height exactly, and from there by its mean degree.
-        self.middle = float(np.median(self.sites.radius[members]))
-        shapes = shapes * (sphere / self.middle) ** (2 * degrees + 2)
-        variances = shapes * quantity_variances(self.quantity, degrees, self.middle)
-        self.variances = variances.sum(axis=1)
-        self.mean_degree = variances @ degrees / np.maximum(self.variances, 1e-300)
-        directions = self.sites.direction[members]
-        reach = max(longest_chord(directions, directions), 1e-6)
-        chords = np.linspace(0, reach, int(reach * len(degrees) * SAMPLES_PER_HALF_WAVE / np.pi) + 8)
-        cosines = 1 - chords**2 / 2
-        if self.quantity in ("xi", "eta"):
-            across = legendre_sums(legder(shapes.T), cosines) / (self.middle * MEAN_GRAVITY) ** 2
-            # Along and across the line between two points; their sum follows from Legendre's equation.
-            table = np.vstack([2 * legendre_sums(variances.T, cosines) - cosines * across, across])
-        else:
-            table = legendre_sums(variances.T, cosines)
-        self.spline = CubicSpline(chords, table, axis=1, bc_type="clamped")
-
-    def __call__(self, index: NDArray[np.int_]) -> Floats:
-        """(spectra, points, points)"""
-        sites = self.sites[index]
-        parts = self.spline(squareform(pdist(sites.direction)))
-        if self.quantity in ("xi", "eta"):
-            east, north = (sites.axes[:, axis] @ sites.direction.T for axis in (0, 1))
-            azimuth = np.arctan2(east, north) - (np.pi / 2 if self.quantity == "eta" else 0)
-            along, across = np.split(parts, 2)
-            parts = -along * np.cos(azimuth) * np.cos(azimuth.T) - across * np.sin(azimuth) * np.sin(
-                azimuth.T
-            )
-            parts = np.where(squareform(pdist(sites.direction)) < 1e-9, across, parts)
-        fade = (self.middle / sites.radius) ** (self.mean_degree[:, None] + 2)
-        return np.ascontiguousarray(parts * fade[:, :, None] * fade[:, None, :])

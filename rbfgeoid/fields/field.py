@@ -1,7 +1,7 @@
 """The summable field behind the global model, the terrain and a fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.earth.reference import MGAL, Reference, atmospheric_correction
 from rbfgeoid.earth.region import Region
-from rbfgeoid.fields.quantities import QUANTITIES_OF_KIND, UNITS, Places, quantities
+from rbfgeoid.fields.quantities import ERROR_SOURCES, QUANTITIES_OF_KIND, UNITS, Places, quantities
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file, log
 
@@ -38,6 +38,14 @@ class Field(ABC):
         """Normal height of the land or sea surface, NaN off the DEM; None for a field without terrain."""
         return None
 
+    def _relief(self, lat: Floats, lon: Floats) -> Floats | None:
+        """The range of the surface's heights in the DEM's cells around each point."""
+        return None
+
+    def _variances(self, places: Places, names: Sequence[str], base: int | None = None) -> Floats | None:
+        """(quantities, ERROR_SOURCES, points) error variances in SI, of the differences from point `base` if given."""
+        return None
+
     def _error_variances(self) -> Floats | None:
         """Error degree variances of T/(GM/a) up to the last degree that the field carries."""
         return None
@@ -56,7 +64,9 @@ class Field(ABC):
             raise InputError(f"Cannot add fields on {self.reference} and {other.reference}. Give both one.")
         return FieldSum(self._parts + other._parts, self.reference)
 
-    def predict(self, points: xr.Dataset, *, heights: str = "normal") -> xr.Dataset:
+    def predict(
+        self, points: xr.Dataset, *, heights: str = "normal", relative_to: str | None = None
+    ) -> xr.Dataset:
         """Add zeta (m), anomaly and disturbance (mGal), xi and eta (arc-seconds) to a copy of the points.
 
         Parameters
@@ -64,9 +74,13 @@ class Field(ABC):
         points : `lat`, `lon` and perhaps `height`, along one dimension. Without `height` they lie on the
             terrain, or at zero normal height if the field has none.
         heights : "normal" or "ellipsoidal".
+        relative_to : the `id` of one of the points. Adds `zeta_difference`, which is ζ less ζ there.
+
+        A field that holds a fit also adds standard deviations: `zeta_sigma` and so on, and ζ's by source.
         """
         if heights not in ("normal", "ellipsoidal"):
             raise InputError(f'heights = {heights!r} is unknown. Use "normal" or "ellipsoidal".')
+        base = None if relative_to is None else _index_of(points, relative_to)
         places = self._place(points, heights == "ellipsoidal")
         off_terrain = np.flatnonzero(np.isnan(places.normal))
         if off_terrain.size:
@@ -78,6 +92,15 @@ class Field(ABC):
         found = quantities(self._disturbing(places), places, self.reference)
         dims = points["lat"].dims
         columns = {name: (dims, found[name] / size, {"units": unit}) for name, (unit, size) in UNITS.items()}
+        if (variances := self._variances(places, list(UNITS))) is not None:
+            for (name, (unit, size)), own in zip(UNITS.items(), variances, strict=True):
+                columns[f"{name}_sigma"] = dims, np.sqrt(own.sum(axis=0)) / size, {"units": unit}
+            for source, own in zip(ERROR_SOURCES, variances[0], strict=True):
+                columns[f"zeta_sigma_{source}"] = dims, np.sqrt(own), {"units": "m"}
+        if base is not None:
+            columns["zeta_difference"] = dims, found["zeta"] - found["zeta"][base], {"units": "m"}
+            if (variances := self._variances(places, ["zeta"], base)) is not None:
+                columns["zeta_difference_sigma"] = dims, np.sqrt(variances[0].sum(axis=0)), {"units": "m"}
         return points.assign(columns).assign_attrs(self._conventions())
 
     def grid(self, region: Region, spacing: float | Sequence[float]) -> xr.Dataset:
@@ -96,6 +119,10 @@ class Field(ABC):
         layers = {"zeta": layer(np.sum(list(shares.values()), axis=0), "height anomaly")}
         for part, share in shares.items():
             layers[f"zeta_{part}"] = layer(share, f"height anomaly of {PART_NAMES[part]}")
+        if (variances := self._variances(places, ["zeta"])) is not None:
+            layers["zeta_sigma"] = layer(np.sqrt(variances[0].sum(axis=0)), "standard deviation")
+            for (source, meaning), own in zip(ERROR_SOURCES.items(), variances[0], strict=True):
+                layers[f"zeta_sigma_{source}"] = layer(np.sqrt(own), f"standard deviation from {meaning}")
         return xr.Dataset(layers, attrs=self._conventions())
 
     def remove(self, observations: xr.Dataset) -> xr.Dataset:
@@ -144,6 +171,9 @@ class Field(ABC):
             ellipsoidal_height=("point", located.ellipsoidal, {"units": "m"}),
             reason=("point", reason),
         )
+        for name, values in (("dem_height", self._ground), ("dem_relief", self._relief)):
+            if (on_dem := values(located.lat, located.lon)) is not None:
+                reduced[name] = "point", on_dem, {"units": "m"}
         # The estimator has to know what the removed field leaves behind.
         if (errors := self._error_variances()) is not None:
             reduced["ggm_error_variance"] = ("degree", errors)
@@ -183,6 +213,20 @@ class Field(ABC):
         return Places(lat, lon, height + zeta, height)
 
 
+def _index_of(points: xr.Dataset, id: str) -> int:
+    matches = (
+        np.flatnonzero(points["id"].to_numpy().astype(str) == id) if "id" in points else np.empty(0, int)
+    )
+    if len(matches) != 1:
+        source = points.attrs.get("source", "points")
+        raise bad_file(source, f"{len(matches)} points have the id {id!r}. Name one point to count from.")
+    return int(matches[0])
+
+
+def _first_known(answers: Iterable[Floats | None]) -> Floats | None:
+    return next((answer for answer in answers if answer is not None), None)
+
+
 @dataclass(frozen=True, eq=False)
 class FieldSum(Field):
     terms: tuple[Field, ...]
@@ -199,10 +243,17 @@ class FieldSum(Field):
         return np.sum([term._separation(lat, lon, height) for term in self.terms], axis=0)
 
     def _ground(self, lat: Floats, lon: Floats) -> Floats | None:
-        return next((found for term in self.terms if (found := term._ground(lat, lon)) is not None), None)
+        return _first_known(term._ground(lat, lon) for term in self.terms)
+
+    def _relief(self, lat: Floats, lon: Floats) -> Floats | None:
+        return _first_known(term._relief(lat, lon) for term in self.terms)
+
+    def _variances(self, places: Places, names: Sequence[str], base: int | None = None) -> Floats | None:
+        # The last fit saw what all the others left.
+        return _first_known(term._variances(places, names, base) for term in reversed(self.terms))
 
     def _error_variances(self) -> Floats | None:
-        return next((found for term in self.terms if (found := term._error_variances()) is not None), None)
+        return _first_known(term._error_variances() for term in self.terms)
 
     def _conventions(self) -> dict[str, str | float]:
         return {key: value for term in self.terms for key, value in term._conventions().items()}

@@ -17,6 +17,13 @@ UNITS = {
     "eta": ("arcsec", ARCSECOND),
 }
 
+# The independent parts of a result's error.
+ERROR_SOURCES = {
+    "noise": "the noise and biases of the data",
+    "omission": "signal that the data or the nodes do not resolve",
+    "ggm": "the global model's error",
+}
+
 # What each kind of observation measures.
 QUANTITIES_OF_KIND = {
     "gravity": ("anomaly",),

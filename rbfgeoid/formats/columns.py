@@ -16,6 +16,7 @@ SYNONYMS = {
     "value": "value val obs observation",
     "sigma": "sigma sd std stddev stdev error err uncertainty σ",
     "survey": "survey campaign dataset source",
+    "track": "track line flight flightline profile",
     "gravity": "gravity g gobs grav observedgravity",
     "anomaly": "anomaly faa fa freeair freeairanomaly gravityanomaly deltag",
     "disturbance": "disturbance gravitydisturbance",
@@ -60,7 +61,7 @@ def name_columns(table: Table, columns: Sequence[str] | None, values: Sequence[s
     found: dict[str, int] = {}
     for index, name in enumerate(names):
         # Two labels, such as a number and a name, do no harm: the first serves.
-        if name in found and name not in ("id", "survey"):
+        if name in found and name not in ("id", "survey", "track"):
             message = f"columns {found[name] + 1} and {index + 1} both mean {name}. Rename one."
             raise bad_file(table.path, message, table.header_line)
         if name:

@@ -12,6 +12,7 @@ from grids import latitude_longitude, unit_vectors
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.estimators.fitted import SplineField
+from rbfgeoid.estimators.uncertainty import LevelErrors, Uncertainty
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import FilePath, read_start
 from rbfgeoid.harmonics.model import GlobalModel
@@ -46,18 +47,28 @@ def write_model(
             attrs={"name": ggm.name, "gm": ggm.gm, "radius": ggm.radius},
         ),
         "splines": xr.Dataset(
+            {"omitted_variance": ("any_degree", fit.uncertainty.omitted)},
             attrs={
                 "centre": fit.frame.centre,
                 "radius": fit.frame.radius,
                 "levels": len(fit.levels),
                 "terrain_excess": fit._terrain_excess,
-            }
+            },
         ),
     }
-    for index, (level, values) in enumerate(fit.levels):
+    for index, ((level, values), errors) in enumerate(zip(fit.levels, fit.uncertainty.levels, strict=True)):
         lat, lon = latitude_longitude(level.nodes)
         nodes = {"lat": ("node", lat), "lon": ("node", lon), "coefficient": ("node", values)}
-        groups[f"splines/level{index}"] = xr.Dataset(nodes | {"weight": ("degree", level.weights)})
+        groups[f"splines/level{index}"] = xr.Dataset(
+            nodes
+            | {
+                "area": ("node", errors.areas),
+                "error": (("node", "source", "draw"), errors.draws),
+                "weight": ("degree", level.weights),
+                "variance": ("degree", errors.variances),
+            },
+            attrs={"source": errors.source},
+        )
     if terrain is not None:
         settings = {"max_degree": terrain.max_degree, "density": terrain.density, "sea": int(terrain.sea)}
         groups["terrain"] = xr.Dataset(attrs=settings | {"dems": len(terrain._dems)})
@@ -121,10 +132,16 @@ def _field(tree: xr.DataTree) -> Field:
 
     attrs = tree["splines"].attrs
     frame = Frame(attrs["centre"], float(attrs["radius"]), reference)
-    levels = []
+    levels, errors = [], []
     for index in range(attrs["levels"]):
         own = {str(key): value.to_numpy() for key, value in tree[f"splines/level{index}"].data_vars.items()}
         levels.append(
             (Level(unit_vectors(own["lat"], own["lon"]), own["weight"], frame.radius), own["coefficient"])
         )
-    return field + SplineField(frame, tuple(levels), reference, float(attrs["terrain_excess"]))
+        errors.append(
+            LevelErrors(
+                own["error"], own["area"], own["variance"], int(tree[f"splines/level{index}"].attrs["source"])
+            )
+        )
+    uncertainty = Uncertainty(tuple(errors), tree["splines"]["omitted_variance"].to_numpy())
+    return field + SplineField(frame, tuple(levels), reference, uncertainty, float(attrs["terrain_excess"]))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.lattice import LAT_ATTRS, LON_ATTRS
-from rbfgeoid.fields.quantities import QUANTITIES_OF_KIND, UNITS
+from rbfgeoid.fields.quantities import ERROR_SOURCES, QUANTITIES_OF_KIND, UNITS
 from rbfgeoid.formats.columns import is_header, name_columns
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.rasters import is_raster, read_grid
@@ -26,6 +26,8 @@ _LIMITS = {
     "sigma": (1e-12, 1e4, "Give a standard deviation above zero, in the unit of the value."),
 }
 _LIMITS |= {"disturbance": _LIMITS["anomaly"], "eta": _LIMITS["xi"]}
+_PREDICTED = [name + end for name in UNITS for end in ("", "_sigma", "_difference", "_difference_sigma")]
+_PREDICTED += [f"zeta_sigma_{source}" for source in ERROR_SOURCES]
 _VALUE_TITLES = {
     "gravity": ("value", "gravity"),
     "anomaly": ("value", "anomaly", "dg"),
@@ -59,7 +61,7 @@ class _PointTable:
     def points(self, height_titles: Sequence[str]) -> xr.Dataset:
         points = _positions(self.table.path, self.numbers("lat", "lat"), self.numbers("lon", "lon"))
         points["line"] = ("point", self.table.lines)
-        for name in ("id", "survey"):
+        for name in ("id", "survey", "track"):
             if name in self.index:
                 points[name] = ("point", np.array(self.table.columns[self.index[name]], object))
         if self.first_of(*height_titles):
@@ -99,11 +101,22 @@ def read_points(
     """
     table, titles = _PointTable(path, columns, ()), _height_titles(heights == "ellipsoidal")
     points = table.points(titles)
-    used = {table.index.get(name or "") for name in ("id", "lat", "lon", "survey", table.first_of(*titles))}
+    used = {
+        table.index.get(name or "")
+        for name in ("id", "lat", "lon", "survey", "track", table.first_of(*titles))
+    }
     for index, cells in enumerate(table.table.columns):
         if index not in used:
             title = (table.table.header[index] if table.table.header else "") or f"column{index + 1}"
-            while title in (*points.variables, *UNITS, "point", "height", "ellipsoid", "W0", "tide_system"):
+            while title in (
+                *points.variables,
+                *_PREDICTED,
+                "point",
+                "height",
+                "ellipsoid",
+                "W0",
+                "tide_system",
+            ):
                 title += "_input"
             points[title] = ("point", np.array(cells, object))
     return points
@@ -116,7 +129,14 @@ def read_levelling(path: FilePath, *, columns: Sequence[str] | None = None) -> x
 
 
 def read_observations(
-    path: FilePath, kind: str, *, columns: Sequence[str] | None = None, atmosphere: bool | None = None
+    path: FilePath,
+    kind: str,
+    *,
+    columns: Sequence[str] | None = None,
+    atmosphere: bool | None = None,
+    drift: bool = False,
+    keep: Sequence[str | int] = (),
+    reject: Sequence[str | int] = (),
 ) -> xr.Dataset:
     """Read a table of observations, or the nodes of a GeoTIFF or netCDF grid.
 
@@ -125,6 +145,8 @@ def read_observations(
     kind : "gravity", "anomaly" or "disturbance" in mGal, "height_anomaly" in m, "deflection" in arc-seconds.
     columns : names for a table with no header; "skip" ignores a column.
     atmosphere : whether the atmospheric correction is still to be added. By default only for "gravity".
+    drift : whether each track gets an offset and a linear drift.
+    keep, reject : ids of rows that are used, or not, whatever the screening finds.
     """
     if kind not in QUANTITIES_OF_KIND:
         raise InputError(f"kind = {kind!r} is unknown. Use {', '.join(QUANTITIES_OF_KIND)}.")
@@ -147,9 +169,15 @@ def read_observations(
             observations["value"] = ("point", table.numbers(kind, *_VALUE_TITLES[kind]), units)
         if "sigma" in table.index:
             observations["sigma"] = ("point", table.numbers("sigma", "sigma"), units)
-    return observations.assign_attrs(
-        kind=kind, atmosphere=kind == "gravity" if atmosphere is None else atmosphere
-    )
+    ids, kept, rejected = observations["id"].to_numpy(), {str(id) for id in keep}, {str(id) for id in reject}
+    if odd := (kept | rejected) - set(ids) or kept & rejected:
+        raise bad_file(
+            path, f"the id {min(odd)!r} is not in this file, or is both kept and rejected. Mend the lists."
+        )
+    return observations.assign(
+        keep=("point", [id in kept for id in ids]),
+        reason=("point", np.array(["listed in reject" if id in rejected else "" for id in ids], object)),
+    ).assign_attrs(kind=kind, atmosphere=kind == "gravity" if atmosphere is None else atmosphere, drift=drift)
 
 
 def _grid_nodes(path: FilePath, kind: str) -> xr.Dataset:

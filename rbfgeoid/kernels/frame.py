@@ -21,6 +21,10 @@ class Sites:
     def __len__(self) -> int:
         return len(self.radius)
 
+    @property
+    def xyz(self) -> Floats:
+        return self.direction * self.radius[:, None]
+
     def __getitem__(self, index: np.ndarray | slice) -> "Sites":
         return Sites(self.direction[index], self.radius[index], self.axes[index])
 

@@ -1,6 +1,7 @@
 """One kernel on one set of nodes: its design matrix, and its field."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,11 @@ class Level:
     nodes: Floats
     weights: Floats
     sphere: float
+
+    @property
+    def variances(self) -> Floats:
+        """The potential degree variances that these splines make; see `spline_weights`."""
+        return 4 * np.pi * self.weights**2 / (2 * np.arange(len(self.weights)) + 1)
 
     def table(self, profile: str, sites: Sites) -> KernelTable:
         return KernelTable.build(self.weights, self.sphere, profile, sites, self.nodes)
@@ -60,6 +66,14 @@ class Design:
             if np.any(quantity == name)
         }
 
+    def scaled(self, factor: float) -> "Design":
+        other = copy(self)
+        other.level = replace(self.level, weights=factor * self.level.weights)
+        other.tables = {
+            name: replace(table, values=factor * table.values) for name, table in self.tables.items()
+        }
+        return other
+
     def rows(self, index: NDArray[np.int_]) -> Floats:
         """Call it through `map_blocks`, for double precision."""
         parts = [(name, self.quantity[index] == name) for name in self.tables]
@@ -89,3 +103,9 @@ def quantity_variances(quantity: str, degrees: Floats, sphere: float) -> Floats:
     if quantity in _AXIS_OF:
         return degrees * (degrees + 1) / 2 / (sphere * MEAN_GRAVITY) ** 2
     return ((degrees + (1 if quantity == "disturbance" else -1)) / sphere) ** 2
+
+
+def degree_variances(variances: Floats, quantity: str, sphere: float, radius: float) -> Floats:
+    """Those of a quantity at a radius, from those of the potential on the sphere."""
+    degrees = np.arange(len(variances), dtype=float)
+    return variances * (sphere / radius) ** (2 * degrees + 2) * quantity_variances(quantity, degrees, radius)

@@ -13,6 +13,16 @@ def kaula(degrees: Floats) -> Floats:
     return np.where(degrees >= 2, 0.8e-10 / np.maximum(degrees, 1) ** 3, 0.0)
 
 
+def tscherning_rapp(degrees: Floats) -> Floats:
+    """Σ_m C² + S² from the anomaly degree variances of Tscherning and Rapp (1974), model 4."""
+    n = np.maximum(degrees, 3)
+    anomaly = 425.28 * (n - 1) / ((n - 2) * (n + 24)) * 0.999617 ** (n + 2)
+    return np.where(degrees >= 3, anomaly / (979_800 * (n - 1)) ** 2, 0.0)
+
+
+SPECTRA = {"kaula": kaula, "tscherning-rapp": tscherning_rapp}
+
+
 def taper(degrees: Floats, last_whole: float, first_zero: float) -> Floats:
     """One up to `last_whole`, then half a cosine down to zero."""
     return (1 + np.cos(np.pi * np.clip((degrees - last_whole) / (first_zero - last_whole), 0, 1))) / 2

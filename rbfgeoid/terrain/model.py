@@ -15,7 +15,7 @@ from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats, map_blocks, pad_rows, slices
 from rbfgeoid.support.errors import InputError, bad_file, log
 from rbfgeoid.terrain.sheet import Sheet
-from rbfgeoid.terrain.smoothing import align_longitudes, fill_voids, low_pass, mosaic, resample
+from rbfgeoid.terrain.smoothing import align_longitudes, fill_voids, mosaic, reference_surface, resample
 
 SEA_WATER_DENSITY = 1030.0
 POINTS_PER_BLOCK = 128
@@ -56,7 +56,7 @@ class ResidualTerrain(Field):
         # Water is pressed into rock before smoothing, so that the residual masses have no long waves.
         self._rock_share = 1 - SEA_WATER_DENSITY / density if sea else 1.0
         rock = [replace(dem, values=_scale_depths(dem.values, self._rock_share)) for dem in self._dems]
-        self._smooth = (topography or low_pass)(mosaic(rock, max_degree), max_degree)
+        self._smooth = (topography or reference_surface)(mosaic(rock, max_degree), max_degree)
 
     def __repr__(self) -> str:
         return f"ResidualTerrain({', '.join(dem.source for dem in self._dems)}, degree {self.max_degree})"
@@ -90,6 +90,13 @@ class ResidualTerrain(Field):
             on = dem.covers(lat, lon, rim=1.0 if dem is self._dems[-1] else 0.5)
             height[on] = dem.bilinear(lat[on], lon[on])
         return np.maximum(height, 0) if self.sea else height
+
+    def _relief(self, lat: Floats, lon: Floats) -> Floats:
+        lat_step, lon_step = np.array([dem.steps for dem in self._dems])[self._finest(lat, lon)].T
+        around = [
+            self._ground(lat + i * lat_step, lon + j * lon_step) for i in (-1, 0, 1) for j in (-1, 0, 1)
+        ]
+        return np.fmax.reduce(around) - np.fmin.reduce(around)
 
     def _disturbing(self, places: Places) -> Floats:
         sheets = self._sheets

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 from scipy.interpolate import RectBivariateSpline
+from scipy.sparse.linalg import LinearOperator, cg
 
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import near_longitude
@@ -14,6 +15,8 @@ from rbfgeoid.earth.region import near_longitude
 # Half the width of the filter's flank, as a share of the degree. A sharper cut rings off the DEM's edges.
 FLANK = 0.15
 SAMPLES_PER_HALF_WAVE = 6
+# A pattern of masses is let be if less than this share of its power lies in the low degrees.
+LEAK = 1e-3
 
 
 def fill_voids(values: NDArray) -> NDArray:
@@ -58,6 +61,33 @@ def low_pass(grid: Lattice, max_degree: int) -> Lattice:
         gain = (1 - np.sin(np.pi / 2 * np.clip((degree / (max_degree + 0.5) - 1) / FLANK, -1, 1))) / 2
         smooth += np.interp(shrink, knots, unit)[:, None] * fft.idctn(spectrum * gain)
     return replace(grid, values=smooth)
+
+
+def reference_surface(heights: Lattice, max_degree: int) -> Lattice:
+    """The low-passed heights, corrected so that the masses left have no long waves though they end at the edge.
+
+    Cutting them off leaks power into the low degrees. The global model is believed there, so the fit would not
+    make up for it, and it would reach ζ. The least change that removes it is found by conjugate gradients.
+    """
+    residual = heights.values - low_pass(heights, max_degree).values
+    steps = np.array(heights.steps) * [1, np.cos(np.radians(heights.lat.mean()))]
+    # Empty ground around the DEM, several of the filter's wavelengths wide.
+    shape = [
+        fft.next_fast_len(int(count + 8 * 360 / max_degree / step), real=True)
+        for count, step in zip(residual.shape, steps, strict=True)
+    ]
+    degree = 360 * np.hypot(fft.fftfreq(shape[0], steps[0])[:, None], fft.rfftfreq(shape[1], steps[1]))
+    gain = np.clip((1 - FLANK - degree / max_degree) / FLANK, 0, 1)
+
+    def long_waves(values: NDArray) -> NDArray:
+        padded = fft.irfft2(fft.rfft2(values.reshape(residual.shape), shape) * gain, shape)
+        return padded[: residual.shape[0], : residual.shape[1]].ravel()
+
+    operator = LinearOperator(
+        (residual.size,) * 2, lambda values: long_waves(values) + LEAK * values, dtype=float
+    )
+    correction = cg(operator, long_waves(residual), rtol=1e-3, maxiter=100)[0]
+    return replace(heights, values=heights.values - residual + correction.reshape(residual.shape))
 
 
 def resample(smooth: Lattice, onto: Lattice) -> NDArray:

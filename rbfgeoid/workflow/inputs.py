@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.estimators.splines import Splines
+from rbfgeoid.estimators.splines import NAMED_SPECTRA, Splines
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.models import read_degree_variances, read_ggm, read_topography
 from rbfgeoid.formats.points import read_levelling, read_observations
@@ -46,11 +46,8 @@ def read_inputs(project: Project) -> Inputs:
         _check_near_region(project, levelling, 0.0)
     dems = _read_dems(project)
     spectrum = settings.model.spectrum
-    estimator = Splines(
-        **settings.model.model_dump(exclude={"method", "spectrum"}),
-        spectrum=spectrum
-        if spectrum in ("fit", "kaula")
-        else read_degree_variances(project.resolve(spectrum)),
+    estimator = settings.model.estimator(
+        spectrum if spectrum in NAMED_SPECTRA else read_degree_variances(project.resolve(spectrum))
     )
     ggm = _read_ggm(project)
     return Inputs(observations, levelling, ggm, _terrain(project, dems, ggm) if dems else None, estimator)
@@ -76,15 +73,13 @@ def _check_files_exist(project: Project, tables: Collection[str] | None = None) 
 def _read_observations(project: Project, index: int) -> xr.Dataset:
     section = project.settings.observations[index]
     path = project.resolve(section.file)
-    observations = read_observations(
-        path, section.kind, columns=section.columns, atmosphere=section.atmosphere
-    )
+    observations = read_observations(path, **section.model_dump(exclude={"file"}))
     if section.kind == "gravity" and "height" not in observations and project.settings.terrain is None:
         raise bad_file(
             path, "observed gravity needs heights. Add a height column, or [terrain] to the project."
         )
     distance = _check_near_region(project, observations, REACH / 2)
-    reason = np.where(distance > REACH, f"over {REACH / 1000:.0f} km from the region", "")
+    reason = np.where(distance > REACH, f"over {REACH / 1000:.0f} km from the region", observations["reason"])
     return observations.assign(reason=("point", reason.astype(object)))
 
 

@@ -10,6 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from rbfgeoid.estimators.splines import NAMED_SPECTRA
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.toml import line_of_key, read_toml
 from rbfgeoid.support.errors import InputError, bad_file
@@ -37,7 +38,7 @@ class Project:
         named += [
             (("observations", index, "file"), each.file) for index, each in enumerate(settings.observations)
         ]
-        if settings.model.spectrum not in ("fit", "kaula"):
+        if settings.model.spectrum not in NAMED_SPECTRA:
             named.append((("model", "spectrum"), settings.model.spectrum))
         if settings.validation:
             named.append((("validation", "file"), settings.validation.file))

@@ -2,11 +2,13 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.earth.region import Region
-from rbfgeoid.estimators.splines import Splines
+from rbfgeoid.estimators.splines import NAMED_SPECTRA, Splines
+from rbfgeoid.support.compute import Floats
 
 
 def _as_list(value: object) -> object:
@@ -76,21 +78,30 @@ class ObservationsSection(Section):
     kind: Literal["gravity", "anomaly", "disturbance", "height_anomaly", "deflection"]
     columns: list[str] | None = None
     atmosphere: bool | None = None
+    drift: bool = False
+    keep: list[str | int] = []
+    reject: list[str | int] = []
 
 
 class ModelSection(Section):
     method: Literal["splines"] = "splines"
     grid: str = Splines.grid
+    node_threshold: float = Splines.node_threshold
+    kernel: str = Splines.kernel
     gamma: int | None = None
     bandwidth: int | None = None
     regularization: float | str = Splines.regularization
     spectrum: str = "fit"
     long_wave_error: float = Splines.long_wave_error
+    screen: bool = Splines.screen
 
     @model_validator(mode="after")
     def _makes_an_estimator(self) -> "ModelSection":
-        Splines(**self.model_dump(exclude={"method", "spectrum"}))
+        self.estimator(self.spectrum if self.spectrum in NAMED_SPECTRA else np.ones(1))
         return self
+
+    def estimator(self, spectrum: str | Floats) -> Splines:
+        return Splines(**self.model_dump(exclude={"method", "spectrum"}), spectrum=spectrum)
 
 
 class ValidationSection(Section):

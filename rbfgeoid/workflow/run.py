@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,7 +18,7 @@ from rbfgeoid.formats.rasters import write_quasigeoid
 from rbfgeoid.formats.results import observation_table, write_csv, write_json
 from rbfgeoid.report.page import render_report
 from rbfgeoid.support.compute import track
-from rbfgeoid.support.errors import collect_warnings
+from rbfgeoid.support.errors import collect_warnings, log
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.loading import Project, load_project
 from rbfgeoid.workflow.validation import validate
@@ -79,6 +80,10 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         assert fit.report is not None
     with step("restore"):
         grid = (known + fit).grid(settings.region.box, settings.region.spacing)
+        if np.isnan(inputs.ggm.error_variances[2:]).all():
+            log.warning(
+                "%s states no errors, so zeta_sigma leaves most of them out. See ggm.errors.", inputs.ggm.name
+            )
         if not inputs.terrain:
             grid["zeta_rtm"] = xr.zeros_like(grid["zeta"]).assign_attrs(
                 long_name="no terrain model was given"
@@ -93,6 +98,7 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         "observations": int((observations["rejected"] == 0).sum()),
         "rejected": int(observations["rejected"].sum()),
         "surveys": fit.report.surveys.to_dict("records"),
+        "cross_validation": fit.report.cross_validation,
         "ggm": inputs.ggm.name,
         "ggm_max_degree": inputs.ggm.max_degree,
         **grid.attrs,

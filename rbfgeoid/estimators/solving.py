@@ -1,0 +1,135 @@
+"""From a plan to a fitted field: build the equations, weigh the long waves, solve, and draw the errors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from rbfgeoid.earth.reference import MGAL
+from rbfgeoid.estimators.basis import Block, band_limited, coarse_blocks, share_out
+from rbfgeoid.estimators.crossvalidation import cross_validate
+from rbfgeoid.estimators.equations import Equations
+from rbfgeoid.estimators.fitted import FitReport, SplineField
+from rbfgeoid.estimators.handover import LongWaves
+from rbfgeoid.estimators.parameters import DENSITY_SD
+from rbfgeoid.estimators.prior import HANDOVER_DEGREE, Prior
+from rbfgeoid.estimators.residuals import Residuals
+from rbfgeoid.estimators.tuning import Tuning
+from rbfgeoid.estimators.uncertainty import DRAWS, GGM, NOISE, OMISSION, LevelErrors, Uncertainty, variance_at
+from rbfgeoid.fields.quantities import ERROR_SOURCES
+from rbfgeoid.kernels.level import quantity_variances
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import log
+from regularization import Posterior
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`signal` are the potential degree variances of all that is restored, bar the long-wave errors."""
+
+    data: Residuals
+    prior: Prior
+    tuning: Tuning
+    signal: Floats
+    bandwidth: int
+
+    @property
+    def carried(self) -> Floats:
+        return band_limited(self.signal, self.bandwidth)
+
+    @property
+    def omitted(self) -> Floats:
+        """A tapered degree is still fitted in part, so the square of the taper's loss is taken as lost."""
+        kept = band_limited(np.ones_like(self.signal), self.bandwidth)
+        return self.signal * (1 - np.pad(kept, (0, len(self.signal) - len(kept)))) ** 2
+
+    def row_variances(self, variances: Floats) -> Floats:
+        data, found = self.data, np.zeros(len(self.data))
+        for name in np.unique(data.quantity):
+            own = data.quantity == name
+            found[own] = variance_at(variances, name, data.frame.radius, data.sites.radius[own])
+        return found
+
+    def weights(self, omitted: Floats) -> tuple[sparse.csr_array, float]:
+        """Row weights that give the signal a mean variance of one, and the noise's variance then: α."""
+        lost = self.row_variances(omitted)
+        signal = self.row_variances(self.carried) + self.row_variances(self.prior.stated)
+        alpha = float(1 / np.mean((signal / (self.tuning.noise + lost))[self.data.used]))
+        return np.sqrt(alpha) * self.tuning.weights(self.data, lost), alpha
+
+
+def solve(
+    plan: Plan, signal: list[Block], regularization: str | float, cap: float, choices: dict
+) -> SplineField:
+    data, prior = plan.data, plan.prior
+    stated = coarse_blocks(data, share_out(prior.stated[:HANDOVER_DEGREE]))
+    long_waves = LongWaves.of(data, prior, cap)
+    sources = [OMISSION] * len(signal) + [GGM] * (len(stated) + len(long_waves.ggm_errors))
+    restored = len(sources)
+    weights, expected_alpha = plan.weights(plan.omitted)
+    equations = Equations(data, signal + stated + long_waves.blocks, weights)
+    system = equations.system(DRAWS)
+    sizes = long_waves.weigh(system, equations.parameters.shape[1], expected_alpha)
+    equations = replace(equations, blocks=signal + stated + long_waves.resized(sizes))
+    solution = system.solve(regularization, expected_alpha)
+    if solution.at_limit:
+        log.warning(
+            "%s found no best α; the last one searched, %.3g, is used.", regularization, solution.alpha
+        )
+
+    *unknowns, parameters = equations.split(solution.x)
+    coefficients = [block.coefficients(each) for block, each in zip(equations.blocks, unknowns, strict=True)]
+    predicted, excess = equations.predicted(coefficients), float(parameters[-1] * DENSITY_SD)
+    fitted = predicted[:restored].sum(axis=0) + excess * data.column("rtm")
+    bias = predicted[restored:].sum(axis=0) + equations.parameters[:, :-1] @ parameters[:-1]
+    misfit = data.column("value") - fitted - bias
+
+    posterior = Posterior(system, solution)
+    ggm_error, data_error = np.split(sizes, [len(long_waves.ggm_errors)])
+    anomaly = quantity_variances("anomaly", prior.degrees, data.frame.radius)
+    restored_spectrum = plan.signal + prior.stated * (prior.degrees < HANDOVER_DEGREE)
+    report = FitReport(
+        choices={
+            **choices,
+            "nodes": len(signal[0].areas),
+            "unknowns": len(solution.x),
+            "regularization": regularization if isinstance(regularization, str) else "given",
+            "alpha": float(solution.alpha),
+            "terrain_factor": round(1 + excess, 4),
+            "long_wave_error_mgal": round(float(np.linalg.norm(data_error)), 3),
+            "unstated_ggm_error_mgal": round(float(np.linalg.norm(ggm_error)), 3),
+        },
+        curves=solution.curves,
+        surveys=data.by_survey(
+            noise=np.sqrt(plan.tuning.noise),
+            track_noise=np.sqrt(plan.tuning.track_noise.sum(axis=1)),
+            bias=bias,
+        ),
+        cross_validation=cross_validate(equations, posterior, misfit, prior.spacing),
+        observations=data.unstack(fitted=fitted, bias=bias, residual=misfit),
+        spectrum={
+            "signal": anomaly * (restored_spectrum / MGAL**2 + ggm_error**2 @ prior.bands[prior.in_handover]),
+            "long_wave": anomaly * (data_error**2 @ prior.long_waves[: len(data_error)]),
+        },
+    )
+    levels = tuple(
+        (block.design.level, each)
+        for block, each in zip(equations.blocks[:restored], coefficients, strict=False)
+    )
+    uncertainty = Uncertainty(_level_errors(equations, posterior, sources), plan.omitted)
+    return SplineField(data.frame, levels, data.frame.reference, uncertainty, excess, report)
+
+
+def _level_errors(equations: Equations, posterior: Posterior, sources: list[int]) -> tuple[LevelErrors, ...]:
+    """For the restored blocks, which come first. Biases and the data's long-wave error count as noise."""
+    source = np.full(len(posterior.system.projected_noise), NOISE)
+    for columns, each in zip(equations.split(source), sources, strict=False):
+        columns[:] = each
+    draws = equations.split(posterior.draw_errors(source, len(ERROR_SOURCES)))
+    random, errors = np.random.default_rng(2), []
+    for block, own, each in zip(equations.blocks, draws, sources, strict=False):
+        values = block.coefficients(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
+        values[:, each] += posterior.prior_sd * block.draw_unseen(random, DRAWS)
+        variances = posterior.prior_sd**2 * block.design.level.variances
+        errors.append(LevelErrors(values.astype(np.float32), block.areas, variances, each))
+    return tuple(errors)

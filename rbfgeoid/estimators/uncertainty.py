@@ -1,0 +1,98 @@
+"""The error of a fitted field: random draws of its coefficients' errors, and the signal that has no nodes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfgeoid.fields.quantities import ERROR_SOURCES
+from rbfgeoid.kernels.frame import Sites
+from rbfgeoid.kernels.level import Design, Level, degree_variances
+from rbfgeoid.kernels.table import ROWS_PER_CALL, legendre_sums
+from rbfgeoid.support.compute import Floats, map_blocks, slices
+
+# A standard deviation from these many draws is itself uncertain by 7%.
+DRAWS = 96
+NOISE, OMISSION, GGM = range(len(ERROR_SOURCES))
+# Nodes that carry this share of their level's variance at a point count as complete there.
+COMPLETE = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class LevelErrors:
+    """
+    Attributes
+    ----------
+    draws : (nodes, sources, draws) errors of the coefficients.
+    areas : that the nodes stand for, which tell where they thin out.
+    variances : the level's potential degree variances, which are all error there.
+    source : under which that counts.
+    """
+
+    draws: np.ndarray
+    areas: Floats
+    variances: Floats
+    source: int
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """`omitted` are the potential degree variances beyond the bandwidth."""
+
+    levels: tuple[LevelErrors, ...]
+    omitted: Floats
+
+    def variances(
+        self, levels: Sequence[Level], sites: Sites, gamma: Floats, names: Sequence[str], base: int | None
+    ) -> Floats:
+        """(quantities, sources, sites) in SI; of the differences from the site `base`, if one is given."""
+        sphere, everywhere = levels[0].sphere, np.ones(len(sites))
+        total = np.zeros((len(names), len(ERROR_SOURCES), len(sites)))
+        spectra = [(self.omitted, OMISSION, everywhere)]
+        for level, errors in zip(levels, self.levels, strict=True):
+            spectra.append((errors.variances, errors.source, _uncovered(level, errors.areas, sites)))
+        for row, name in zip(total, names, strict=True):
+            row += self._drawn(
+                [Design(level, sites, np.full(len(sites), name), gamma) for level in levels], base
+            )
+            for spectrum, source, share in spectra:
+                own = share * variance_at(spectrum, name, sphere, sites.radius)
+                if base is not None and spectrum.any():
+                    cosines = np.minimum(sites.direction @ sites.direction[base], 1)
+                    correlation = legendre_sums(spectrum[:, None] / spectrum.sum(), cosines)[0]
+                    own = np.maximum(own + own[base] - 2 * np.sqrt(own * own[base]) * correlation, 0)
+                row[source] += own
+        return total
+
+    def _drawn(self, designs: list[Design], base: int | None) -> Floats:
+        def draws(part: slice) -> Floats:
+            index = np.arange(part.start, part.stop)
+            pairs = zip(designs, self.levels, strict=True)
+            return np.sum(
+                [np.tensordot(design.rows(index).astype(np.float32), own.draws, 1) for design, own in pairs],
+                axis=0,
+            )
+
+        origin = 0 if base is None else map_blocks(draws, [slice(base, base + 1)])[0]
+        parts = slices(len(designs[0].sites), ROWS_PER_CALL)
+        squares = map_blocks(lambda part: np.mean((draws(part) - origin) ** 2, axis=2), parts, "Errors")
+        return np.concatenate(squares).T
+
+
+def variance_at(variances: Floats, quantity: str, sphere: float, radius: Floats) -> Floats:
+    """The variance of a quantity at each radius."""
+    radii = np.linspace(radius.min(), radius.max() + 1, 33)
+    sums = [degree_variances(variances, quantity, sphere, each).sum() for each in radii]
+    return np.exp(np.interp(radius, radii, np.log(np.maximum(sums, 1e-300))))
+
+
+def _uncovered(level: Level, areas: Floats, sites: Sites) -> Floats:
+    """The share of a level's variance that its nodes fail to carry at each site."""
+    design = Design(level, sites, np.full(len(sites), "disturbance"), np.ones(len(sites)))
+    parts = slices(len(sites), ROWS_PER_CALL)
+    carried = np.concatenate(
+        map_blocks(lambda part: design.rows(np.arange(part.start, part.stop)) ** 2 @ areas, parts)
+    )
+    return np.maximum(
+        1 - carried / (COMPLETE * variance_at(level.variances, "disturbance", level.sphere, sites.radius)), 0
+    )

@@ -1,0 +1,1 @@
+"""What is wrong with observations: blunders, duplicates, and noise that runs along a track."""

@@ -1,0 +1,57 @@
+"""Which rows to leave out of a fit, and why."""
+
+import numpy as np
+import pandas as pd
+
+from rbfgeoid.fields.quantities import UNITS
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.surveys.blunders import find_blunders
+
+# The smallest departure from the neighbours that is called a blunder, in each quantity's own unit.
+LEAST_BLUNDER = {"anomaly": 3.0, "disturbance": 3.0, "zeta": 0.05, "xi": 1.5, "eta": 1.5}
+# A station may differ from the DEM by this many metres, plus the local relief and its survey's scatter.
+HEIGHT_TOLERANCE = 30.0
+# A survey that lies this many metres above the DEM, in the median, is airborne.
+AIRBORNE = 100.0
+
+
+def screen(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
+    """Add `reason`, empty for a row that stays, and raise `noise` for doubtful rows.
+
+    `rows` are those of `Residuals`. One that has `keep` stays, at full weight.
+    """
+    reason = _duplicates(rows)
+    reason = reason.where(reason != "", _off_the_ground(rows)).where(~rows["keep"], "")
+    noise = rows["noise"].copy()
+    for quantity, own in rows[reason == ""].groupby("quantity"):
+        unit, size = UNITS[str(quantity)]
+        columns = (own[name].to_numpy() for name in ("value", "survey", "noise"))
+        verdict = find_blunders(xyz[own.index], *columns, least=LEAST_BLUNDER[str(quantity)] * size)
+        free = ~own["keep"].to_numpy()
+        noise[own.index[free]] *= verdict.inflation[free]
+        for at in np.flatnonzero(verdict.is_blunder & free):
+            departure, score = verdict.departure[at] / size, abs(verdict.score[at])
+            reason[own.index[at]] = f"blunder: {departure:+.3g} {unit} from its neighbours ({score:.0f} sd)"
+    # Both components of a deflection go together.
+    reason = reason.where(reason != "").groupby([rows["dataset"], rows["point"]]).transform("first")
+    return rows.assign(reason=reason.fillna(""), noise=noise)
+
+
+def _duplicates(rows: pd.DataFrame) -> pd.Series:
+    """The same value at the same place. A second measurement, with another value, is no duplicate."""
+    sizes = rows["quantity"].map({name: size for name, (_, size) in UNITS.items()})
+    keys = [rows["quantity"], rows["lat"].round(5), (rows["lon"] % 360).round(5)]
+    keys += [rows["normal_height"].round(1), (rows["value"] / sizes).round(4)]
+    same = rows.groupby(keys)["id"]
+    return ("duplicate: of " + same.transform("first")).where(same.cumcount() > 0, "")
+
+
+def _off_the_ground(rows: pd.DataFrame) -> pd.Series:
+    """Stations in tunnels, and heights with a slipped digit."""
+    above = rows["normal_height"] - rows["dem_height"]
+    usual = above.groupby(rows["survey"]).transform("median")
+    scatter = 1.4826 * (above - usual).abs().groupby(rows["survey"]).transform("median")
+    tolerance = HEIGHT_TOLERANCE + rows["dem_relief"] + 5 * scatter
+    wrong = ((above - usual).abs() > tolerance).where(usual < AIRBORNE, above < -tolerance).astype(bool)
+    texts = [f"height: {abs(each):.0f} m {'above' if each > 0 else 'below'} the DEM" for each in above[wrong]]
+    return pd.Series(texts, rows.index[wrong], object).reindex(rows.index, fill_value="")

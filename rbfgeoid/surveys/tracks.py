@@ -1,0 +1,65 @@
+"""Tracks of ships and aircraft, and noise that is correlated along them."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from rbfgeoid.support.compute import Floats, map_blocks, slices
+
+# The noise along a track is a sum of Gaussian covariances with these lengths, in m.
+TRACK_LENGTHS = np.array([1500.0, 4000, 10_000, 25_000])
+SHORTEST_TRACK = 12
+# The earlier rows that each row is conditioned on: all the nearest, and ever fewer beyond.
+_LAGS = np.unique(np.geomspace(1, 160, 30).round().astype(int))
+
+
+def find_tracks(xyz: Floats) -> NDArray[np.int_]:
+    """Number the runs of rows that follow each other closely; −1 for a row in none.
+
+    A grid is also written in runs, but its points are no closer along them than across.
+    """
+    none = np.full(len(xyz), -1)
+    if len(xyz) < 2 * SHORTEST_TRACK:
+        return none
+    steps = np.linalg.norm(np.diff(xyz, axis=0), axis=1)
+    step = np.median(steps)
+    fourth_nearest = np.median(KDTree(xyz).query(xyz[:: len(xyz) // 2000 + 1], [5])[0])
+    if not 0 < 1.7 * step < fourth_nearest:
+        return none
+    runs = np.concatenate([[0], np.cumsum(steps > 4 * step)])
+    return np.where(np.bincount(runs)[runs] >= SHORTEST_TRACK, runs, -1)
+
+
+def track_correlations(track: NDArray[np.int_], along: Floats) -> Floats:
+    """(lengths, ..., points, points) from (..., points) track numbers and distances along them."""
+    same = (track[..., :, None] == track[..., None, :]) & (track[..., None] >= 0)
+    squares = (along[..., :, None] - along[..., None, :]) ** 2
+    return np.array([same * np.exp(-squares / length**2) for length in TRACK_LENGTHS])
+
+
+def whitening(white: Floats, coloured: Floats, track: NDArray[np.int_], along: Floats) -> sparse.csr_array:
+    """W such that W·noise is white with unit variance, after Vecchia (1988).
+
+    Parameters
+    ----------
+    white : (rows,) variance of the independent noise.
+    coloured : (rows, lengths) variances of the noise along a row's track. A track's rows are consecutive.
+    """
+    is_coloured = (track >= 0) & (coloured.sum(axis=1) > 0.02 * white)
+    matrix = sparse.diags_array(np.where(is_coloured, 0, white**-0.5), format="csr")
+    rows, lags = np.flatnonzero(is_coloured), np.append(0, _LAGS)
+
+    def condition(part: slice) -> sparse.csr_array:
+        own = rows[part, None]
+        index = np.maximum(own - lags, 0)
+        tracks = np.where((own >= lags) & (track[index] == track[own]), track[own], -1)
+        covariance = np.einsum("lrij,rl->rij", track_correlations(tracks, along[index]), coloured[rows[part]])
+        covariance += white[index][:, :, None] * np.eye(len(lags))
+        precision = np.linalg.solve(covariance, np.eye(len(lags), 1)[None])[..., 0]
+        entries = (precision / np.sqrt(precision[:, :1])).ravel()
+        return sparse.csr_array((entries, (np.repeat(own, len(lags)), index.ravel())), matrix.shape)
+
+    matrix = sum(map_blocks(condition, slices(len(rows), 1024)), matrix)
+    matrix.eliminate_zeros()
+    return matrix

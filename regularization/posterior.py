@@ -1,0 +1,35 @@
+"""What a Tikhonov solution does not know."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regularization import dense
+from regularization.criteria import Floats
+from regularization.tikhonov import Solution, System
+
+
+class Posterior:
+    """Reads α as the ratio of the noise's variance to that of the unknowns, both white and Gaussian."""
+
+    def __init__(self, system: System, solution: Solution) -> None:
+        self.system, self.alpha = system, solution.alpha
+        self.factor = dense.cholesky(system.gram, solution.alpha)
+        self.prior_sd = float(np.sqrt(solution.objective / (len(system.data) * solution.alpha)))
+
+    def solve(self, right: Floats) -> Floats:
+        """(AᵀA + αI)⁻¹ right"""
+        if not self.system.is_dual:
+            return dense.solve(self.factor, right)
+        design = self.system.design
+        return (right - design.T @ dense.solve(self.factor, design @ right)) / self.alpha
+
+    def draw_errors(self, source: NDArray[np.int_], sources: int) -> Floats:
+        """(unknowns, sources, draws) errors of the solution, whose independent sources add up to the whole.
+
+        Source 0 includes the noise. `source` says under which the prior of each unknown counts.
+        """
+        noise = self.system.projected_noise
+        truth = np.random.default_rng(1).normal(size=noise.shape)
+        right = self.alpha * truth[:, None] * (source[:, None] == np.arange(sources))[..., None]
+        right[:, 0] += np.sqrt(self.alpha) * noise
+        return self.prior_sd * self.solve(right.reshape(len(noise), -1)).reshape(right.shape)
