@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 from scipy.special import eval_legendre
 
-from grids import nodes_near, regular_grid, reuter_grid, unit_vectors
+from grids import data_driven_nodes, nodes_near, regular_grid, reuter_grid, unit_vectors
 
 
 @given(st.integers(2, 80))
@@ -42,3 +42,17 @@ def test_nodes_near_are_those_of_the_whole_grid_at_poles_and_across_the_antimeri
     np.testing.assert_array_equal(
         nodes_near(name, 40, point, 0.3)[0], everywhere[everywhere @ point[0] > np.cos(0.3)]
     )
+
+
+def test_data_driven_nodes_go_to_a_feature_and_not_to_a_blunder():
+    lat, lon = np.random.default_rng(0).uniform(0, 2, (2, 4000))
+    points, feature, spacing = unit_vectors(lat, lon), unit_vectors(0.5, 0.5), np.radians(0.08)
+
+    def bump(chord):
+        return np.exp(-((chord / spacing) ** 2))
+
+    residuals = 10 * bump(np.linalg.norm(points - feature, axis=1))
+    residuals[np.argmax(lat + lon - np.abs(lat - 1.5) * 9 - np.abs(lon - 1.5) * 9)] = 50
+    chosen = data_driven_nodes(points, residuals, bump, spacing, threshold=2)
+    assert 1 <= len(chosen) <= 3
+    assert np.linalg.norm(points[chosen] - feature, axis=1).max() < 2 * spacing

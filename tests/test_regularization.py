@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
-from regularization import ColumnGroups, GaussianSample, System, maximise_evidence, tikhonov
+from regularization import ColumnGroups, GaussianSample, Posterior, System, maximise_evidence, tikhonov
 
 
 def shaw(rows, columns):
@@ -126,3 +126,15 @@ def test_the_marginal_problem_has_the_evidence_and_solution_of_the_whole(shape):
     assert evidence(logs).gradient[0] == pytest.approx(slope, rel=1e-4)
     whole.scale_last(factors)
     np.testing.assert_allclose(whole.solve(alpha).x, direct(scaled, data, alpha), atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(60, 40), (40, 60)], ids=["primal", "dual"])
+def test_drawn_errors_have_the_posterior_covariance_and_its_share_of_noise(shape):
+    matrix, data = blur(*shape)
+    whole = System([matrix], data, shape[1], draws=4000)
+    posterior = Posterior(whole, whole.solve(0.05))
+    draws = posterior.draw_errors(np.ones(shape[1], int), 2) / posterior.prior_sd
+    inverse = np.linalg.inv(matrix.T @ matrix + 0.05 * np.eye(shape[1]))
+    gain = inverse @ matrix.T
+    np.testing.assert_allclose(np.mean(draws**2, axis=2).sum(axis=1), 0.05 * np.diag(inverse), rtol=0.1)
+    np.testing.assert_allclose(np.mean(draws[:, 0] ** 2, axis=1), 0.05 * np.sum(gain**2, axis=1), rtol=0.1)

@@ -85,9 +85,7 @@ def test_every_output_is_there_and_adds_up(demo):
 def test_predict_needs_only_the_model_and_agrees_with_the_run(demo, tmp_path):
     shutil.copy(demo / "model.nc", tmp_path)
     grid, rows = xr.load_dataset(demo / "quasigeoid.nc"), pd.read_csv(demo / "observations.csv")[::50]
-    pd.DataFrame({"lat": grid.lat[::10], "lon": grid.lon[:130:10]}).to_csv(
-        tmp_path / "nodes.csv", index=False
-    )
+    pd.DataFrame({"lat": grid.lat[::8], "lon": grid.lon[:88:8]}).to_csv(tmp_path / "nodes.csv", index=False)
     rows[["id", "lat", "lon", "height", "unit"]].to_csv(tmp_path / "stations.csv", index=False)
     for name in ("nodes", "stations"):
         assert (
@@ -97,7 +95,8 @@ def test_predict_needs_only_the_model_and_agrees_with_the_run(demo, tmp_path):
             == 0
         )
     nodes, stations = (pd.read_csv(tmp_path / f"{name}.out") for name in ("nodes", "stations"))
-    np.testing.assert_allclose(nodes.zeta, np.diag(grid.zeta[::10, :130:10]), atol=1e-5)
+    np.testing.assert_allclose(nodes.zeta, np.diag(grid.zeta[::8, :88:8]), atol=1e-5)
+    np.testing.assert_allclose(nodes.zeta_sigma, np.diag(grid.zeta_sigma[::8, :88:8]), rtol=1e-3)
     # The fit is linear; predict is not.
     np.testing.assert_allclose(stations.anomaly, rows.ggm + rows.rtm + rows.fitted, atol=0.02)
     assert stations.unit.tolist() == rows.unit.tolist()
@@ -190,7 +189,7 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
         ),
         ("project.toml", "south = 61.4", "south = nan", r"line 6: region.south"),
         ("project.toml", "west = 4.7", "west = 8", r"line 8: .* span 359.3°"),
-        ("project.toml", "[0.01, 0.02]", "1e-6", r"line 10: .* grid of 1,200,001"),
+        ("project.toml", "[0.015, 0.025]", "1e-6", r"line 10: .* grid of 1,200,001"),
         ("project.toml", "east = 7.3", "east = 10", r"dem.tif: the DEM .* misses 1\d% of the region"),
         (
             "project.toml",

@@ -123,3 +123,14 @@ def test_the_real_tables_read_as_they_are(shared):
     zeta = rg.read_levelling(shared / "newmexico/nmzeta.dat").zeta
     assert (zeta.size, zeta.min(), zeta.max()) == (20, -25.051, -20.983)
     np.testing.assert_array_equal(rg.read_levelling(shared / "auvergne/gnss.dat").zeta[:2], [49.296, 48.434])
+
+
+def test_keep_and_reject_name_rows_by_id(tmp_path):
+    path = written(tmp_path, PLAIN)
+    found = rg.read_observations(path, "anomaly", keep=["007"], reject=["Ø b"])
+    assert (found.keep.values.tolist(), found.reason.values.tolist()) == (
+        [True, False],
+        ["", "listed in reject"],
+    )
+    with pytest.raises(rg.InputError, match="the id '7' is not in this file"):
+        rg.read_observations(path, "anomaly", keep=[7])

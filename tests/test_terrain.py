@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 import rbfgeoid as rg
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.terrain.masses import prism_faces
+from rbfgeoid.terrain.smoothing import low_pass
 
 G, ROCK, WATER = 6.6743e-11, 2670, 1030
 ARCSECONDS = 648000 / np.pi
@@ -106,8 +107,8 @@ def test_under_the_reference_surface_the_field_is_that_of_a_missing_plate_below_
     found = terrain.predict(points_at([45.0] * 3, [1.5] * 3, [200, 400, 600]))
     # A plate 230 km wide on a round Earth pulls 1% harder than Bouguer's.
     np.testing.assert_allclose(found.disturbance, -2e5 * np.pi * G * ROCK * 300 * 1.01, rtol=0.003)
-    # The potential is harmonic through the surface, so its slope is that same attraction.
-    np.testing.assert_allclose(np.diff(found.zeta) / 200 * 9.806e5, -found.disturbance[1:], rtol=0.01)
+    # The potential is harmonic through the surface, so ζ falls with height as Δg/γ.
+    np.testing.assert_allclose(np.diff(found.zeta) / 200 * 9.806e5, -found.anomaly[1:], rtol=0.01)
 
 
 @pytest.mark.parametrize(("sea", "contrast"), [(True, ROCK - WATER), (False, ROCK)])
@@ -121,7 +122,9 @@ def test_the_reference_surface_keeps_waves_below_the_degree_and_drops_those_abov
     lat, lon = 60 + 0.02 * (np.arange(300) + 0.5), 0.04 * (np.arange(300) + 0.5)
     long, short = (100 * np.cos(degree * np.radians(lat - 60))[:, None] + 0 * lon for degree in (240, 510))
     eastward = 100 * np.cos(np.radians(lon) * 255)  # degree 510 at 60°, and more farther north
-    terrain = rg.ResidualTerrain(labelled_grid(lat, lon, 1000 + long + short + eastward), 360)
+    terrain = rg.ResidualTerrain(
+        labelled_grid(lat, lon, 1000 + long + short + eastward), 360, topography=low_pass
+    )
     np.testing.assert_allclose(terrain._sheets[0].smooth.values, 1000 + long, atol=3)
 
 
@@ -174,3 +177,14 @@ def test_new_mexico_is_reduced_at_least_as_well_as_by_gravsoft(shared):
     assert np.std(ours.observed - ours.ggm - less_ggm) < 0.2
     assert np.corrcoef(ours.rtm, less_ggm - less_both)[0, 1] > 0.9
     assert ours.reduced.std() < less_both.std()
+
+
+def test_masses_that_end_at_the_dem_s_edge_have_no_long_waves():
+    dem = mountains(shape=(120, 120), steps=(0.03, 0.03), corner=(-1.8, 0), mean=3000)
+    degree = 360 * np.hypot(*np.meshgrid(*[np.fft.fftfreq(1024, 0.03)] * 2))
+
+    def leak(**options):
+        masses = dem.values - rg.ResidualTerrain(dem, 300, **options)._sheets[0].smooth.values
+        return np.linalg.norm(np.fft.fft2(masses, (1024, 1024))[degree < 180])
+
+    assert leak() < leak(topography=low_pass) / 3

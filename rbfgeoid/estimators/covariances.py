@@ -43,7 +43,8 @@ class Covariances:
         sites = self.sites[index]
         parts = self.spline(squareform(pdist(sites.direction)))
         if self.quantity in ("xi", "eta"):
-            east, north = (sites.axes[:, axis] @ sites.direction.T for axis in (0, 1))
+            towards = sites.direction - sites.direction[:, None]
+            east, north = np.einsum("iak,ijk->aij", sites.axes[:, :2], towards)
             azimuth = np.arctan2(east, north) - (np.pi / 2 if self.quantity == "eta" else 0)
             along, across = np.split(parts, 2)
             parts = -along * np.cos(azimuth) * np.cos(azimuth.T) - across * np.sin(azimuth) * np.sin(

@@ -85,7 +85,12 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
             )
 
     first = np.unique(survey, return_index=True)[1]
-    along_track = np.repeat(spread[residuals.column("track") >= 0][first_tracked], len(TRACK_LENGTHS))
+    # Noise that is correlated over less than a step cannot be told from white noise.
+    on_track = residuals.rows[residuals.column("track") >= 0]
+    step = on_track.groupby("track")["along"].diff().groupby(on_track["group"]).median().fillna(0).to_numpy()
+    along_track = (
+        spread[on_track.index[first_tracked], None] * np.where(TRACK_LENGTHS > step[:, None], 1, 1e-9)
+    ).ravel()
     cap = max(long_wave_cap, 1e-4 * MGAL) ** 2
     level = np.minimum(whole, whole.min() * 3) * np.where(prior.in_ggm, 0.02, 1) / np.sum(~prior.in_ggm)
     start = np.concatenate([level, [cap / 2], 1e-3 * along_track, 0.03 * spread[first]])

@@ -23,7 +23,13 @@ def _map_panels(count: int, region: Region, columns: int) -> tuple[Figure, list[
     rows = -(-count // columns)
     shrink = max(np.cos(np.radians(region.centre[0])), 0.1)
     shape = np.clip((region.north - region.south) / (region.width * shrink), 0.4, 1.3)
-    figure = Figure(figsize=(WIDTH, rows * (0.72 * WIDTH / columns * shape + 0.65)), layout="constrained")
+    height = 0.7 * WIDTH / columns * shape
+    figure = Figure(figsize=(WIDTH, rows * (height + 0.7)))
+    # Fixed margins: an automatic layout takes longer than all the drawing.
+    rim = 0.35 / figure.get_figheight()
+    figure.subplots_adjust(
+        0.05, rim, 1 - 0.23 / columns, 1 - rim, wspace=0.5 if columns > 2 else 0.35, hspace=0.7 / height
+    )
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for axes in panels:
         axes.set_aspect(1 / shrink)
@@ -47,7 +53,7 @@ def _colours(values: Floats) -> dict:
 
 
 def _finish(axes: Axes, image: object, title: str, unit: str) -> None:
-    axes.set_title(title, fontsize=11)
+    axes.set_title(title, fontsize=11, y=1)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=unit)  # type: ignore[arg-type]
 
 
@@ -81,6 +87,32 @@ def restored_maps(region: Region, grid: xr.Dataset) -> Figure:
     figure, panels = _map_panels(len(titles), region, 3)
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         _draw_grid(axes, grid[name], title)
+    return figure
+
+
+def error_maps(region: Region, grid: xr.Dataset) -> Figure:
+    titles = {"zeta_sigma": "Standard deviation of ζ", "zeta_sigma_noise": "From the data's noise"}
+    titles |= {"zeta_sigma_omission": "From unresolved signal", "zeta_sigma_ggm": "From the global model"}
+    figure, panels = _map_panels(len(titles), region, 2)
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+        millimetres = 1000 * grid[name].to_numpy()
+        image = axes.pcolormesh(grid["lon"], grid["lat"], millimetres, vmin=0, cmap="magma_r")
+        _finish(axes, image, title, "mm")
+    return figure
+
+
+def rejected_map(region: Region, rows: pd.DataFrame) -> Figure:
+    """`rows` have `lat`, `lon` and a `cause`, which is empty for those that were used."""
+    figure, (axes,) = _map_panels(1, region, 2)
+    markers = iter("o^sDvP*X")
+    for cause, own in rows.groupby("cause"):
+        lon = region.unwrap(own["lon"].to_numpy())
+        if cause:
+            axes.scatter(lon, own["lat"], 28, marker=next(markers), label=f"{cause} ({len(own):,})")
+        else:
+            axes.scatter(lon, own["lat"], 2, "0.8", linewidths=0)
+    axes.set_title("Rows that were not used", fontsize=11)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
     return figure
 
 

@@ -40,6 +40,8 @@ def render_report(
         loader=PackageLoader("rbfgeoid", "report"), autoescape=True, undefined=StrictUndefined
     )
     environment.filters["fixed"] = _fixed
+    rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
+    rows["cause"] = _causes(rows["reason"])
     return environment.get_template("report.html").render(
         title=title,
         region=region,
@@ -47,6 +49,8 @@ def render_report(
         version=version("rbfgeoid"),
         result=_embedded(figures.result_maps(region, grid, points)),
         restored=_embedded(figures.restored_maps(region, grid)),
+        errors=_embedded(figures.error_maps(region, grid)),
+        rejected=_embedded(figures.rejected_map(region, rows)) if summary["rejected"] else None,
         parts={str(layer.attrs["long_name"]): _statistics(layer.to_numpy()) for layer in grid.values()},
         datasets=[section for data in fit.observations for section in _sections(region, data)],
         curves=_embedded(figures.regularisation_curves(fit)),
@@ -66,7 +70,7 @@ def _sections(region: Region, data: xr.Dataset) -> Iterator[dict[str, Any]]:
             "name": f"{Path(data.attrs['source']).name}: {_QUANTITY_NAMES[quantity]}",
             "unit": unit,
             "used": used.sizes["point"],
-            "rejected": pd.Series(reasons[reasons != ""]).value_counts().to_dict(),
+            "rejected": _causes(pd.Series(reasons[reasons != ""], dtype=object)).value_counts().to_dict(),
         }
         if not section["used"]:
             yield section
@@ -89,6 +93,10 @@ def _sections(region: Region, data: xr.Dataset) -> Iterator[dict[str, Any]]:
         }
 
 
+def _causes(reasons: pd.Series) -> pd.Series:
+    return reasons.map(lambda reason: reason.partition(":")[0])
+
+
 def _statistics(values: Floats) -> list[float]:
     return [float(measure(values)) for measure in (np.mean, np.std, np.min, np.max)]
 
@@ -101,5 +109,5 @@ def _fixed(value: float | None, decimals: int, scale: float = 1) -> str:
 
 def _embedded(figure: Figure) -> str:
     image = BytesIO()
-    figure.savefig(image, format="png", dpi=100)
+    figure.savefig(image, format="png", dpi=100, pil_kwargs={"compress_level": 4})
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

@@ -15,7 +15,14 @@ from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats, map_blocks, pad_rows, slices
 from rbfgeoid.support.errors import InputError, bad_file, log
 from rbfgeoid.terrain.sheet import Sheet
-from rbfgeoid.terrain.smoothing import align_longitudes, fill_voids, mosaic, reference_surface, resample
+from rbfgeoid.terrain.smoothing import (
+    align_longitudes,
+    fill_voids,
+    mosaic,
+    reference_surface,
+    resample,
+    uncovered,
+)
 
 SEA_WATER_DENSITY = 1030.0
 POINTS_PER_BLOCK = 128
@@ -68,7 +75,7 @@ class ResidualTerrain(Field):
             smooth = _scale_depths(resample(self._smooth, dem), 1 / self._rock_share)
             top = dem.values
             if index:
-                top = smooth + (top - smooth) * _uncovered(dem, self._dems[:index])
+                top = smooth + (top - smooth) * uncovered(dem, self._dems[:index])
             wet = self.sea and min(top.min(), smooth.min()) < 0
             layers = np.array(
                 [self.density - SEA_WATER_DENSITY, SEA_WATER_DENSITY] if wet else [self.density]
@@ -114,25 +121,6 @@ class ResidualTerrain(Field):
 
 def _scale_depths(heights: NDArray, factor: float) -> NDArray:
     return np.where(heights < 0, heights * factor, heights)
-
-
-def _uncovered(dem: Lattice, finer: Sequence[Lattice]) -> NDArray:
-    """The share of each cell that no finer DEM covers."""
-    share = np.ones(dem.values.shape, np.float32)
-    for index, other in enumerate(finer):
-        # Nested DEMs cover the same ground twice; tiles side by side do not.
-        if any(np.all(wider.covers(other.lat[[0, -1]], other.lon[[0, -1]])) for wider in finer[index + 1 :]):
-            continue
-        overlaps = []
-        for axis, name in enumerate(("lat", "lon")):
-            centres, (first, last) = getattr(dem, name), getattr(other, name)[[0, -1]]
-            half, other_half = dem.steps[axis] / 2, other.steps[axis] / 2
-            length = np.minimum(centres + half, last + other_half) - np.maximum(
-                centres - half, first - other_half
-            )
-            overlaps.append(np.maximum(length, 0) / (2 * half))
-        share -= np.outer(*overlaps)
-    return np.maximum(share, 0)
 
 
 def _without_voids(dems: list[Lattice]) -> list[Lattice]:

@@ -36,13 +36,36 @@ def mosaic(dems: Sequence[Lattice], max_degree: int) -> Lattice:
         step = max(180 / max_degree / SAMPLES_PER_HALF_WAVE, min(dem.steps[index] for dem in dems))
         count = max(round((high - low) / step), 4)
         axes.append(low + (np.arange(count) + 0.5) * (high - low) / count)
-    merged = Lattice(axes[0], axes[1], np.full((axes[0].size, axes[1].size), np.nan))
-    lat, lon = merged.lat[:, None], merged.lon[None, :]
-    for dem in reversed(dems):
-        block = np.maximum(2 * (np.divide(merged.steps, dem.steps) // 2).astype(int) + 1, 1)
-        means = replace(dem, values=ndimage.uniform_filter(dem.values, block)).bilinear(lat, lon)
-        np.copyto(merged.values, means, where=dem.covers(lat, lon))
-    return replace(merged, values=fill_voids(merged.values))
+    merged = Lattice(axes[0], axes[1], np.zeros((axes[0].size, axes[1].size)))
+    total, covered = np.zeros((2, *merged.values.shape))
+    for index, dem in enumerate(dems):
+        # Exact areas: sampling would alias the short waves into the very degrees that are wanted.
+        rows, columns = overlaps(merged, dem)
+        own = uncovered(dem, dems[:index])
+        total += rows @ (own * dem.values) @ columns.T
+        covered += rows @ own @ columns.T
+    return replace(merged, values=fill_voids(total / np.where(covered > 1e-3, covered, np.nan)))
+
+
+def overlaps(grid: Lattice, other: Lattice) -> list[NDArray]:
+    """For rows and for columns, the share of each of the grid's that each of the other's covers."""
+    shares = []
+    for axis, name in enumerate(("lat", "lon")):
+        half, other_half = grid.steps[axis] / 2, other.steps[axis] / 2
+        apart = np.abs(getattr(grid, name)[:, None] - getattr(other, name))
+        shares.append(np.clip(half + other_half - apart, 0, 2 * min(half, other_half)) / (2 * half))
+    return shares
+
+
+def uncovered(dem: Lattice, finer: Sequence[Lattice]) -> NDArray:
+    """The share of each cell that no finer DEM covers."""
+    share = np.ones(dem.values.shape, np.float32)
+    for index, other in enumerate(finer):
+        # Nested DEMs cover the same ground twice; tiles side by side do not.
+        corners = other.lat[[0, -1]], other.lon[[0, -1]]
+        if not any(np.all(wider.covers(*corners)) for wider in finer[index + 1 :]):
+            share -= np.outer(*(each.sum(axis=1) for each in overlaps(dem, other)))
+    return np.maximum(share, 0)
 
 
 def low_pass(grid: Lattice, max_degree: int) -> Lattice:

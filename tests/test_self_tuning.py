@@ -1,0 +1,68 @@
+"""Small closed loops on what the fit chooses for itself. The experiment runs them at full size."""
+
+import numpy as np
+import pytest
+
+import rbfgeoid as rg
+from experiments import self_tuning as loops
+from rbfgeoid.kernels.families import FAMILIES
+from rbfgeoid.kernels.spectra import tscherning_rapp
+
+
+@pytest.fixture
+def world(shared):
+    return loops.World(seed=0, degree=1000, stations=3000)
+
+
+def test_three_surveys_get_their_noise_and_biases(world):
+    (found,) = loops.surveys(world)
+    assert found["noise"] == pytest.approx([0.5, 2, 5], rel=0.15)
+    assert found["bias"] == pytest.approx([0, 3, -2], abs=0.3)
+
+
+def test_the_stated_errors_are_of_the_true_errors_size(world):
+    (found,) = loops.calibration(world)
+    # One world has few independent errors, so this is wider than the pooled target.
+    assert all(0.5 < ratio < 2 for name in ("zeta", "anomaly", "zeta_difference") for ratio in found[name]), (
+        found
+    )
+
+
+def test_deflections_alone_give_zeta(world):
+    (found,) = loops.deflections(world)
+    assert found["mm"] < 10
+    assert found["noise"] == pytest.approx([0.2, 0.2], rel=0.15)
+
+
+def test_smooth_noise_along_flight_lines_is_taken_for_noise(world):
+    found = next(loops.airborne(world))
+    assert found["track_noise"] == pytest.approx(1.5, rel=0.25)
+    assert found["mm"] < 15
+
+
+def test_a_data_driven_grid_of_point_masses_rejects_blunders_and_cross_validates(world):
+    places = world.scatter()
+    data = loops.spoiled(world.observe(places), 30.0 * (np.arange(3000) < 10))
+    fit = rg.Splines(grid="data-driven", kernel="point_mass").fit(data)
+    assert world.error_mm(fit) < 10
+    assert [reason[:10] for reason in fit.report.observations[0].reason.values[:10]] == ["blunder: +"] * 10
+    # The field is smooth, so little but the noise of 1 mGal is left to miss.
+    assert 0.95 < fit.report.cross_validation[0]["rms"] < 1.6
+    assert fit.report.choices["nodes"] < 500
+
+
+def test_tscherning_and_rapp_s_model_has_its_published_variance():
+    # Tscherning and Rapp (1974): 1795 mGal² in all, of which degree 2 has 7.5.
+    n = np.arange(100_000.0)
+    assert tscherning_rapp(n) @ (979_800 * (n - 1)) ** 2 + 7.5 == pytest.approx(1795, abs=1)
+
+
+def test_families_sum_to_their_closed_forms():
+    n, ratio, cosine = np.arange(2000.0), 0.95, 0.99
+    distance = np.sqrt(1 - 2 * ratio * cosine + ratio**2)
+    expected = {"point_mass": 1 / distance, "abel_poisson": (1 - ratio**2) / distance**3}
+    for name, value in expected.items():
+        series = (2 * n + 1) * FAMILIES[name](n, 100, ratio)
+        assert np.polynomial.legendre.legval(cosine, series) == pytest.approx(value)
+    for name in ("blackman", "cubic_polynomial"):
+        assert FAMILIES[name](np.array([0.0, 100, 150]), 100, ratio) == pytest.approx([1, 0, 0], abs=1e-12)
