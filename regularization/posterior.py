@@ -14,7 +14,8 @@ class Posterior:
     def __init__(self, system: System, solution: Solution) -> None:
         self.system, self.alpha = system, solution.alpha
         self.factor = dense.cholesky(system.gram, solution.alpha)
-        self.prior_sd = float(np.sqrt(solution.objective / (len(system.data) * solution.alpha)))
+        # The data may widen the prior that the columns were scaled to, but never narrow it.
+        self.prior_sd = max(float(np.sqrt(solution.objective / (len(system.data) * solution.alpha))), 1.0)
 
     def solve(self, right: Floats) -> Floats:
         """(AᵀA + αI)⁻¹ right"""

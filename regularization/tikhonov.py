@@ -88,8 +88,8 @@ class System:
             self.gram[:, last] *= factors
             self.right[last] *= factors
 
-    def solve(self, choice: str | float, guess: float | None = None) -> Solution:
-        """Solve with α given, or chosen by one of CRITERIA.
+    def solve(self, choice: str | float, guess: float | None = None, least: float = 0.0) -> Solution:
+        """Solve with α given, or chosen by one of CRITERIA but no lower than `least`.
 
         The search starts around `guess`. Without one, it covers the whole spectrum by an eigendecomposition.
         """
@@ -109,6 +109,8 @@ class System:
                 is_small = len(self.gram) <= LARGEST_EXACT
                 spectrum, solver = self._decompose(alphas[0]) if is_small else self._iterate(centre)
             alpha = spectrum.choose(choice, alphas) if isinstance(choice, str) else max(choice, floor)
+            if isinstance(choice, str):
+                alpha = max(alpha, least)
             at_limit = isinstance(choice, str) and alpha in (alphas[0], alphas[-1])
             if not at_limit or alpha <= floor or window == windows - 1:
                 break

@@ -23,9 +23,9 @@ def cross_validate(equations: Equations, posterior: Posterior, misfit: Floats, s
     The spectrum and the noise stay those found from all data.
     """
     residuals, weights = equations.residuals, equations.weights
-    side = max(BLOCK_SPACINGS * spacing, NARROWEST_BLOCK / MEAN_RADIUS)
+    side = max(BLOCK_SPACINGS * spacing * MEAN_RADIUS, NARROWEST_BLOCK)
     used = np.flatnonzero(residuals.used)
-    cells = np.floor(residuals.sites.direction[used] @ residuals.sites.axes[used[0], :2].T / side)
+    cells = np.floor(residuals.plane[used] / side)
     label, sizes = np.unique(cells, axis=0, return_inverse=True, return_counts=True)[1:]
     order = np.random.default_rng(0).permutation(np.flatnonzero(sizes <= MOST_ROWS_PER_BLOCK))
     blocks = [used[label == each] for each in order[np.cumsum(sizes[order]) <= MOST_ROWS]]
@@ -42,7 +42,7 @@ def cross_validate(equations: Equations, posterior: Posterior, misfit: Floats, s
             "quantity": name,
             "unit": UNITS[str(name)][0],
             "n": len(own),
-            "block_km": round(side * MEAN_RADIUS / 1000, 1),
+            "block_km": round(side / 1000, 1),
             "rms": round(float(np.sqrt(np.mean(own**2))) / UNITS[str(name)][1], 4),
         }
         for name, own in pd.Series(np.concatenate(errors)).groupby(residuals.quantity[held])

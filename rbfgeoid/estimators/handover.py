@@ -16,8 +16,6 @@ from regularization import ColumnGroups, Cost, System, maximise_evidence
 PRICE_OF_AN_ERROR = 3.5
 # The global model's unstated error has an exponential prior with this scale in each band.
 DOUBT = 0.5 * MGAL
-# The cap on the data's error in degrees where the global model is known to be good.
-LARGEST_DATA_ERROR = 10 * MGAL
 _ABSENT = 1e-10
 
 
@@ -30,16 +28,15 @@ class LongWaves:
 
     ggm_errors: list[Block]
     data_error: list[Block]
-    caps: list[float]
+    cap: float
 
     @classmethod
     def of(cls, residuals: Residuals, prior: Prior, cap: float) -> "LongWaves":
         ggm_errors = coarse_blocks(residuals, list(prior.bands[prior.in_handover] * MGAL**2))
         if cap == 0 or not np.isin(residuals.quantity, GRAVITY).any():
-            return cls(ggm_errors, [], [])
-        spectra = [each[: 3 * LONG_WAVE_DEGREE] * MGAL**2 for each in prior.long_waves]
-        caps = [cap, max(cap, LARGEST_DATA_ERROR)][: len(spectra)]
-        return cls(ggm_errors, coarse_blocks(residuals, spectra, gravity_only=True), caps)
+            return cls(ggm_errors, [], cap)
+        spectrum = prior.long_wave[: 3 * LONG_WAVE_DEGREE] * MGAL**2
+        return cls(ggm_errors, coarse_blocks(residuals, [spectrum], gravity_only=True), cap)
 
     @property
     def blocks(self) -> list[Block]:
@@ -68,12 +65,12 @@ class LongWaves:
             return Cost.total([evidence(logs), Cost(doubt.sum(), doubt / 2, np.diag(doubt / 4))])
 
         # Gravity cannot tell the two errors apart. It is blamed first, but only up to the cap.
-        absent, capped = np.full(count, _ABSENT), np.maximum((np.array(self.caps) / MGAL) ** 2, _ABSENT)
-        limits = [absent, *(np.concatenate([np.full(is_ggm.sum(), most), capped]) for most in (_ABSENT, 1e4))]
+        absent, capped = np.full(count, _ABSENT), max((self.cap / MGAL) ** 2, _ABSENT)
+        limits = [absent, np.where(is_ggm, _ABSENT, capped), np.where(is_ggm, 1e4, capped)]
         with single_threaded_blas():
             candidates = [maximise_evidence(cost, np.ones(count), absent, limit) for limit in limits]
             costs = [cost(np.log(each)).value for each in candidates]
-        prices = PRICE_OF_AN_ERROR * np.array([0, 1, 1 + bool(self.data_error)])
+        prices = PRICE_OF_AN_ERROR * np.array([0, 1, 1 + len(self.data_error)])
         sizes = np.sqrt(candidates[np.argmin(costs + prices)])
         system.scale_last(np.append(sizes, 1)[group])
         return sizes

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.kernels.level import quantity_variances
-from rbfgeoid.kernels.spectra import POTENTIAL_SCALE, half_octave_bands, kaula, taper
+from rbfgeoid.kernels.spectra import POTENTIAL_SCALE, half_octave_bands, kaula
 from rbfgeoid.support.compute import Floats
 
 # Any global model is believed below this degree.
@@ -18,8 +18,6 @@ FIRST_DOUBTED_DEGREE = 40
 LONG_WAVE_DEGREE = 100
 # Unstated errors of the global model below this degree compete with that error. They are weighed on all data.
 HANDOVER_DEGREE = 320
-# Up to the degree at which its stated errors reach this many m/s², a global model cannot be at fault.
-NEGLIGIBLE = 1e-6
 HIGHEST_DEGREE = 21_600
 
 
@@ -32,8 +30,7 @@ class Prior:
     stated : the global model's stated errors.
     bands : (bands, degrees) free parts of the residual field, with their `centres`.
     in_ggm : whether a band lies within the global model's degrees, and so stands for its error.
-    long_waves : the gravity data's own error, which is fitted and never restored. A second row holds just
-        the degrees in which the global model states next to no error, if it has such.
+    long_wave : the gravity data's own error, which is fitted and never restored.
     spacing : of the data, in radians.
     """
 
@@ -41,7 +38,7 @@ class Prior:
     bands: Floats
     centres: Floats
     in_ggm: NDArray[np.bool_]
-    long_waves: Floats
+    long_wave: Floats
     spacing: float
 
     @classmethod
@@ -72,12 +69,8 @@ class Prior:
 
         long_wave = np.zeros(top + 1)
         long_wave[2:] = ((2 * degrees + 1) * np.exp(-((degrees / LONG_WAVE_DEGREE) ** 2)))[2:] / anomaly[2:]
-        sure = np.count_nonzero(np.cumsum(stated * anomaly)[:first] < NEGLIGIBLE**2)
-        long_waves = np.array(
-            [long_wave, long_wave * taper(degrees, sure / 2, sure)][: 1 + (sure > FIRST_DOUBTED_DEGREE)]
-        )
-        bands, long_waves = (each / (each @ anomaly)[:, None] for each in (bands, long_waves))
-        return cls(stated, bands, centres, centres < last + 0.5, long_waves, spacing)
+        bands /= (bands @ anomaly)[:, None]
+        return cls(stated, bands, centres, centres < last + 0.5, long_wave / (long_wave @ anomaly), spacing)
 
     @property
     def degrees(self) -> Floats:

@@ -84,6 +84,11 @@ class Residuals:
         return self.rows["quantity"].to_numpy(dtype=str)
 
     @property
+    def plane(self) -> Floats:
+        """(rows, 2) metres east and north, projected on the horizon of the first row."""
+        return self.sites.xyz @ self.sites.axes[0, :2].T
+
+    @property
     def ggm_degree(self) -> int:
         return len(self.error_variances) - 1
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from rbfgeoid.earth.reference import MGAL
@@ -50,12 +51,21 @@ class Plan:
             found[own] = variance_at(variances, name, data.frame.radius, data.sites.radius[own])
         return found
 
-    def weights(self, omitted: Floats) -> tuple[sparse.csr_array, float]:
-        """Row weights that give the signal a mean variance of one, and the noise's variance then: α."""
-        lost = self.row_variances(omitted)
+    def weights(self, omitted: Floats) -> tuple[sparse.csr_array, float, float]:
+        """Row weights that give the signal a mean variance of one, the α that goes with them, and its floor.
+
+        Omitted signal counts as noise. The rows in one cell of the grid share it, so it does not average out
+        among them, though their small residuals would tell any criterion so. Hence the floor: below it,
+        dense data bend the long waves to chase what the kernels cannot carry.
+        """
+        data, noise = self.data, self.tuning.noise
+        cells = np.floor(data.plane * self.bandwidth / (np.pi * data.frame.radius))
+        crowd = pd.Series(data.used).groupby([*cells.T, data.quantity]).transform("sum").to_numpy()
+        lost = self.row_variances(omitted) * np.maximum(crowd, 1)
         signal = self.row_variances(self.carried) + self.row_variances(self.prior.stated)
-        alpha = float(1 / np.mean((signal / (self.tuning.noise + lost))[self.data.used]))
-        return np.sqrt(alpha) * self.tuning.weights(self.data, lost), alpha
+        alpha = float(1 / np.mean((signal / (noise + lost))[data.used]))
+        floor = alpha * float(np.mean((lost / (noise + lost))[data.used]))
+        return np.sqrt(alpha) * self.tuning.weights(data, lost), alpha, floor
 
 
 def solve(
@@ -66,12 +76,12 @@ def solve(
     long_waves = LongWaves.of(data, prior, cap)
     sources = [OMISSION] * len(signal) + [GGM] * (len(stated) + len(long_waves.ggm_errors))
     restored = len(sources)
-    weights, expected_alpha = plan.weights(plan.omitted)
+    weights, expected_alpha, least_alpha = plan.weights(plan.omitted)
     equations = Equations(data, signal + stated + long_waves.blocks, weights)
     system = equations.system(DRAWS)
     sizes = long_waves.weigh(system, equations.parameters.shape[1], expected_alpha)
     equations = replace(equations, blocks=signal + stated + long_waves.resized(sizes))
-    solution = system.solve(regularization, expected_alpha)
+    solution = system.solve(regularization, expected_alpha, least_alpha)
     if solution.at_limit:
         log.warning(
             "%s found no best α; the last one searched, %.3g, is used.", regularization, solution.alpha
@@ -96,7 +106,7 @@ def solve(
             "regularization": regularization if isinstance(regularization, str) else "given",
             "alpha": float(solution.alpha),
             "terrain_factor": round(1 + excess, 4),
-            "long_wave_error_mgal": round(float(np.linalg.norm(data_error)), 3),
+            "long_wave_error_mgal": round(float(data_error.sum()), 3),
             "unstated_ggm_error_mgal": round(float(np.linalg.norm(ggm_error)), 3),
         },
         curves=solution.curves,
@@ -109,7 +119,7 @@ def solve(
         observations=data.unstack(fitted=fitted, bias=bias, residual=misfit),
         spectrum={
             "signal": anomaly * (restored_spectrum / MGAL**2 + ggm_error**2 @ prior.bands[prior.in_handover]),
-            "long_wave": anomaly * (data_error**2 @ prior.long_waves[: len(data_error)]),
+            "long_wave": anomaly * prior.long_wave * data_error.sum() ** 2,
         },
     )
     levels = tuple(

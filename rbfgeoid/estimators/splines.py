@@ -123,7 +123,9 @@ class Splines:
         if self.grid in GRID_KINDS:
             nodes, areas = fine_nodes(plan.data, self.grid, gamma)
         else:
-            weights, alpha = plan.weights(plan.omitted + np.pad(finest, (0, len(plan.signal) - len(finest))))
+            weights, alpha, _ = plan.weights(
+                plan.omitted + np.pad(finest, (0, len(plan.signal) - len(finest)))
+            )
             noise = plan.tuning.noise + plan.row_variances(plan.omitted)
             nodes, areas = refined_nodes(
                 Equations(plan.data, coarse, weights), alpha, noise, finest, gamma, self.node_threshold

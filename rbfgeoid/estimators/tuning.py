@@ -55,7 +55,7 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
 
     parameters, shapes = (
         parameter_columns(residuals),
-        np.vstack([prior.bands, prior.long_waves[0], prior.stated]),
+        np.vstack([prior.bands, prior.long_wave, prior.stated]),
     )
     samples, whole = [], np.zeros(bands)
     for quantity in np.unique(residuals.quantity[residuals.used]):

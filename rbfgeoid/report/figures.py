@@ -96,7 +96,7 @@ def error_maps(region: Region, grid: xr.Dataset) -> Figure:
     figure, panels = _map_panels(len(titles), region, 2)
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         millimetres = 1000 * grid[name].to_numpy()
-        image = axes.pcolormesh(grid["lon"], grid["lat"], millimetres, vmin=0, cmap="magma_r")
+        image = axes.pcolormesh(grid["lon"], grid["lat"], millimetres, cmap="YlOrBr")
         _finish(axes, image, title, "mm")
     return figure
 
