@@ -147,7 +147,7 @@ def valleys(world: World) -> Figures:
     data = world.observe(points(world.south + across, world.west + 6 * along))
     fit = rg.Splines(grid="data-driven").fit(data)
     gamma = int(report(fit).choices["gamma"])
-    for each in (fit, *(rg.Splines(gamma=int(k * gamma)).fit(data) for k in (0.6, 1))):
+    for each in (fit, *(rg.Splines(gamma=int(k * gamma)).fit(data) for k in (0.75, 1))):
         yield {"mm": world.error_mm(each)} | {
             key: report(each).choices[key] for key in ("grid", "gamma", "nodes", "unknowns")
         }

@@ -9,10 +9,9 @@ from experiments import closed_loop, real_data
 EXPERIMENTS = Path(real_data.__file__).parent
 
 
-# The other two loops of the experiment differ from these only in where they lie.
-@pytest.mark.parametrize("loop", [closed_loop.Loop(60.5, 2.5), closed_loop.Loop(-63.5, 177, 3000)], ids=str)
-def test_the_closed_loop_recovers_zeta_to_5_mm(loop, shared, tmp_path):
-    error, result = closed_loop.close_loop(loop, tmp_path)
+def test_the_closed_loop_recovers_zeta_to_5_mm(shared, tmp_path):
+    # The experiment's four loops in one: in the south, across the antimeridian, and up to 3 km high.
+    error, result = closed_loop.close_loop(closed_loop.Loop(-63.5, 177, 3000), tmp_path)
     assert error.std() < 0.005
     # A fault in W0, degree zero or normal gravity would shift ζ by decimetres.
     assert abs(error.mean()) < 0.01

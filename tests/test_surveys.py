@@ -88,7 +88,7 @@ def test_tracks_show_in_the_order_of_the_rows_but_a_grid_has_none():
 
 def test_whitening_makes_noise_along_tracks_white():
     track, along = np.repeat([0, -1, 1], [300, 20, 100]), 400.0 * np.arange(420)
-    white, coloured = np.linspace(0.2, 0.5, 420), np.tile([0, 2.0, 1, 0], (420, 1))
+    white, coloured = np.linspace(0.2, 0.5, 420), np.tile([0, 0, 2.0, 0, 1, 0, 0], (420, 1))
     same = (track[:, None] == track) & (track >= 0)
     squares = np.subtract.outer(along, along) ** 2
     covariance = np.diag(white) + same * sum(

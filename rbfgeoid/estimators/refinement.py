@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from grids import data_driven_nodes
+from grids import data_driven_nodes, nodes_near
 from rbfgeoid.estimators.equations import Equations
 from rbfgeoid.kernels.spectra import spline_weights
 from rbfgeoid.kernels.table import legendre_sums
 from rbfgeoid.support.compute import Floats
 
-# Nodes that keep a spacing s apart, placed at random, have about this many s² each.
-PACKING = 1.45
+# The Reuter nodes within this many spacings of a chosen point are used. The points alone would do on even
+# ground, but along a valley or a track they lie in one line, and leave the slope across it to the long waves.
+REACH = 1.3
 
 
 def refined_nodes(
@@ -36,4 +37,4 @@ def refined_nodes(
         points, scores, lambda chord: np.interp(chord, chords, profile), spacing, threshold
     )
     chosen = chosen if len(chosen) else np.abs(scores).argmax(keepdims=True)
-    return points[chosen], np.full(len(chosen), PACKING * spacing**2)
+    return nodes_near("reuter", gamma, points[chosen], REACH * spacing)

@@ -89,7 +89,7 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
     on_track = residuals.rows[residuals.column("track") >= 0]
     step = on_track.groupby("track")["along"].diff().groupby(on_track["group"]).median().fillna(0).to_numpy()
     along_track = (
-        spread[on_track.index[first_tracked], None] * np.where(TRACK_LENGTHS > step[:, None], 1, 1e-9)
+        spread[on_track.index[first_tracked], None] * np.where(step[:, None] < TRACK_LENGTHS, 1, 1e-9)
     ).ravel()
     cap = max(long_wave_cap, 1e-4 * MGAL) ** 2
     level = np.minimum(whole, whole.min() * 3) * np.where(prior.in_ggm, 0.02, 1) / np.sum(~prior.in_ggm)

@@ -171,8 +171,8 @@ class Field(ABC):
             ellipsoidal_height=("point", located.ellipsoidal, {"units": "m"}),
             reason=("point", reason),
         )
-        for name, values in (("dem_height", self._ground), ("dem_relief", self._relief)):
-            if (on_dem := values(located.lat, located.lon)) is not None:
+        for name, look_up in (("dem_height", self._ground), ("dem_relief", self._relief)):
+            if (on_dem := look_up(located.lat, located.lon)) is not None:
                 reduced[name] = "point", on_dem, {"units": "m"}
         # The estimator has to know what the removed field leaves behind.
         if (errors := self._error_variances()) is not None:

@@ -25,8 +25,8 @@ def screen(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     noise = rows["noise"].copy()
     for quantity, own in rows[reason == ""].groupby("quantity"):
         unit, size = UNITS[str(quantity)]
-        columns = (own[name].to_numpy() for name in ("value", "survey", "noise"))
-        verdict = find_blunders(xyz[own.index], *columns, least=LEAST_BLUNDER[str(quantity)] * size)
+        values, survey, relative = (own[name].to_numpy() for name in ("value", "survey", "noise"))
+        verdict = find_blunders(xyz[own.index], values, survey, relative, LEAST_BLUNDER[str(quantity)] * size)
         free = ~own["keep"].to_numpy()
         noise[own.index[free]] *= verdict.inflation[free]
         for at in np.flatnonzero(verdict.is_blunder & free):

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from rbfgeoid.support.compute import Floats, map_blocks, slices
 
 # The noise along a track is a sum of Gaussian covariances with these lengths, in m.
-TRACK_LENGTHS = np.array([1500.0, 4000, 10_000, 25_000])
+TRACK_LENGTHS = np.geomspace(1500, 24_000, 7)
 SHORTEST_TRACK = 12
 # The earlier rows that each row is conditioned on: all the nearest, and ever fewer beyond.
 _LAGS = np.unique(np.geomspace(1, 160, 30).round().astype(int))
