@@ -197,6 +197,12 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
             "west = -7.3\neast = -4.7",
             r"land.csv: its points .* miss the region",
         ),
+        (
+            "project.toml",
+            "61.4\nnorth = 62.6",
+            "63.5\nnorth = 64",
+            r"csv: its points .* miss the region .* by 4\d km",
+        ),
         ("project.toml", "[ggm]", "[ggm]\nmax_degree = 300", r"line 13: ggm.max_degree: .* Give 2 to 200"),
         ("project.toml", "[ggm]", "[ggm]\njoin = 100", r"line 13: ggm.join: join needs two"),
         ("project.toml", "# [model]", "[model]\ngamma = -3", r"line 28: model.gamma: .* whole number"),

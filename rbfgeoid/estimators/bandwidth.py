@@ -48,7 +48,7 @@ class Resolution:
         """The least that carries nearly all the signal which stands above the noise."""
         signal = variances * self.response
         beyond = np.cumsum((signal**2 / (signal + self.noise))[::-1])
-        return int(np.count_nonzero(beyond > TOLERATED_LOSS * self.white)) * 2 / (1 + WHOLE_SHARE)
+        return float(np.sum(beyond > TOLERATED_LOSS * self.white)) * 2 / (1 + WHOLE_SHARE)
 
     def closest(self, shapes: Floats, variances: Floats) -> Floats:
         """The multiple of one of the shapes that best stands in for the variances, by Whittle's likelihood."""

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from rbfgeoid.earth.reference import MGAL
 from rbfgeoid.estimators.covariances import Covariances
-from rbfgeoid.estimators.parameters import parameter_columns
+from rbfgeoid.estimators.parameters import FREE_BIAS, parameter_columns
 from rbfgeoid.estimators.prior import Prior
 from rbfgeoid.estimators.residuals import GRAVITY, Residuals
 from rbfgeoid.support.compute import Floats, map_blocks, track
@@ -48,7 +48,9 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
         residuals.column(name) for name in ("survey", "group", "value", "noise")
     )
     spread = residuals.rows["value"].where(residuals.used).groupby(group).transform("var")
-    spread = np.maximum(spread.fillna(0).to_numpy(), 1e-20)
+    # Data that the removed field explains to the last digit must not make the matrices singular.
+    least = (residuals.rows["quantity"].map(FREE_BIAS).to_numpy(float) / 100) ** 2
+    spread = np.maximum(spread.fillna(0).to_numpy(), least)
     tracked, first_tracked = np.unique(group[residuals.column("track") >= 0], return_index=True)
     bands = len(prior.bands)
     first_noise = bands + 1 + len(tracked) * len(TRACK_LENGTHS)
@@ -64,7 +66,7 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
         # The variance at which each band alone would make up these data.
         seen = covariances.variances[:bands]
         whole = np.maximum(
-            whole, max(np.mean(value[members] ** 2), 1e-20) / np.maximum(seen, 1e-3 * seen.max())
+            whole, np.mean(value[members] ** 2 + least[members]) / np.maximum(seen, 1e-3 * seen.max())
         )
         picks = _samples(residuals, members, max(round(SAMPLES * len(members) / len(residuals)), 4))
         for index in track(picks, "Sampling the spectrum", len(picks)):

@@ -40,6 +40,8 @@ def read_inputs(project: Project) -> Inputs:
         raise project.error(["observations"], "there are none. Add an [[observations]] with file and kind.")
     _check_files_exist(project)
     observations = [_read_observations(project, index) for index in range(len(settings.observations))]
+    # One set may lie beside the region, but not all of them.
+    _check_near_region(project, min(observations, key=lambda each: _distance(project, each).min()), 10e3)
     levelling = None
     if validation := settings.validation:
         levelling = read_levelling(project.resolve(validation.file), columns=validation.columns)
@@ -78,15 +80,20 @@ def _read_observations(project: Project, index: int) -> xr.Dataset:
         raise bad_file(
             path, "observed gravity needs heights. Add a height column, or [terrain] to the project."
         )
-    distance = _check_near_region(project, observations, REACH / 2)
+    _check_near_region(project, observations, REACH / 2)
+    distance = _distance(project, observations)
     reason = np.where(distance > REACH, f"over {REACH / 1000:.0f} km from the region", observations["reason"])
     return observations.assign(reason=("point", reason.astype(object)))
 
 
-def _check_near_region(project: Project, points: xr.Dataset, reach: float) -> np.ndarray:
+def _distance(project: Project, points: xr.Dataset) -> np.ndarray:
+    return project.settings.region.box.distance(points["lat"].to_numpy(), points["lon"].to_numpy())
+
+
+def _check_near_region(project: Project, points: xr.Dataset, reach: float) -> None:
     region = project.settings.region.box
     lat, lon = points["lat"].to_numpy(), points["lon"].to_numpy()
-    distance = region.distance(lat, lon)
+    distance = _distance(project, points)
     if distance.min() > reach + 1:
         raise bad_file(
             points.attrs["source"],
@@ -94,7 +101,6 @@ def _check_near_region(project: Project, points: xr.Dataset, reach: float) -> np
             f"miss the region ({region}) by {distance.min() / 1000:,.0f} km. "
             f"Check the order and the signs of lat and lon, and [region] in {project.path}.",
         )
-    return distance
 
 
 def _read_dems(project: Project) -> list[Lattice]:
