@@ -62,7 +62,7 @@ class Resolution:
 
         def cost(candidate: Floats) -> float:
             modelled = candidate * self.response + self.noise
-            return freedom @ (observed / modelled + np.log(modelled))
+            return float(freedom @ (observed / modelled + np.log(modelled)))
 
         return min((shape * factor for shape in shapes for factor in np.geomspace(1e-2, 1e6, 65)), key=cost)
 
