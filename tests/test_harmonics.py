@@ -26,7 +26,7 @@ def test_ggm_agrees_with_ducc0_to_degree_2190_from_pole_to_pole_and_up_to_10_km(
     assert cli("ggm", model, tmp_path / "points.csv", "--out", tmp_path / "out.csv").exit_code == 0
 
     found = pd.read_csv(tmp_path / "out.csv")
-    expected = truth.field(truth.coefficients(model), lat, lon, height, radii=16)
+    expected = truth.field(truth.coefficients(model), lat, lon, height, radii=19)
     for name, tolerance in TOLERANCES.items():
         np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=tolerance, err_msg=name)
     assert found.loc[0, ["ellipsoid", "W0", "tide_system"]].tolist() == ["GRS80", 62636853.4, "tide_free"]

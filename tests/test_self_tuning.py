@@ -34,9 +34,9 @@ def test_deflections_alone_give_zeta(world):
     assert found["noise"] == pytest.approx([0.2, 0.2], rel=0.15)
 
 
-def test_smooth_noise_along_flight_lines_is_taken_for_noise(world):
+def test_airborne_disturbances_alone_give_zeta_despite_smooth_noise(world):
     found = next(loops.airborne(world))
-    assert 1 < found["track_noise"] < 3
+    assert found["noise"] == pytest.approx(0.1, rel=0.2)
     # The global model alone is 0.2 m off.
     assert found["mm"] < 25
 
