@@ -3,23 +3,16 @@
 import os
 from pathlib import Path
 
-import pooch
+from rbfgeoid.formats import downloads
+from rbfgeoid.formats.downloads import MODELS
 
-_ICGEM = "https://icgem.gfz.de/getmodel/gfc/"
 _GITHUB = "https://raw.githubusercontent.com/"
 _GRAVSOFT = _GITHUB + "NimaQarakhanloo/pyGravsoft/23286a321e57348f82840265cf9e996bacba677f/data/"
 _CSHSOFT = _GITHUB + "aabbak/CSHSOFT/e52b113a62cb983a36dbcdc02ae0779c6e717104/"
 
 # Name: the folder that it is downloaded from, and its SHA-256.
 SOURCES = {
-    "ggm/EGM2008.gfc": (
-        _ICGEM + "c50128797a9cb62e936337c890e4425f03f0461d7329b09a8cc8561504465340/",
-        "ab5b524da073e63b5bdceb7ca47a0de07a26dd44a1c5798f39fc98dc80af70fd",
-    ),
-    "ggm/EGM96.gfc": (
-        _ICGEM + "971b0a3b49a497910aad23cd85e066d4cd9af0aeafe7ce6301a696bed8570be3/",
-        "5247a9e9c316dd2c8f8fd491d53be0e163cb5cb3676b021754240cc9e44cb43b",
-    ),
+    **{f"ggm/{name}.gfc": source for name, source in MODELS.items()},
     "ggm/ITU_GGC16.gfc": (
         _GITHUB + "aabbak/LSMSSOFT2.0/912b2cad68abd98f11fa0a803c22fa5aab2e2ce2/",
         "b3a348b8595f5671d832b504e9d02d18943615d1648da053bc6aa490547aa202",
@@ -40,6 +33,4 @@ def fetch(name: str) -> Path:
                 return path.resolve()
     address, digest = SOURCES[name]
     file = Path(name).name
-    return Path(
-        pooch.retrieve(address + file, f"sha256:{digest}", fname=file, path=pooch.os_cache("rbfgeoid"))
-    )
+    return downloads.fetch(address + file, file, digest)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 import xarray as xr
+from rbfgeoid.report.figures import result_maps
 
 import rbfgeoid as rg
-from rbfgeoid.report.figures import result_maps
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "rbfgeoid-demo")

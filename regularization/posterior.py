@@ -24,13 +24,14 @@ class Posterior:
         design = self.system.design
         return (right - design.T @ dense.solve(self.factor, design @ right)) / self.alpha
 
-    def draw_errors(self, source: NDArray[np.int_], sources: int) -> Floats:
+    def draw_errors(self, source: NDArray[np.int_], sources: int, spread: Floats | float = 1.0) -> Floats:
         """(unknowns, sources, draws) errors of the solution, whose independent sources add up to the whole.
 
-        Source 0 includes the noise. `source` says under which the prior of each unknown counts.
+        Source 0 includes the noise. `source` says under which the prior of each unknown counts, and `spread`
+        how many times wider than that prior its true value is.
         """
         noise = self.system.projected_noise
-        truth = np.random.default_rng(1).normal(size=noise.shape)
+        truth = np.random.default_rng(1).normal(size=noise.shape) * np.reshape(spread, (-1, 1))
         right = self.alpha * truth[:, None] * (source[:, None] == np.arange(sources))[..., None]
         right[:, 0] += np.sqrt(self.alpha) * noise
         return self.prior_sd * self.solve(right.reshape(len(noise), -1)).reshape(right.shape)

@@ -1,7 +1,11 @@
+import re
+from datetime import date
+
 import numpy as np
 import pytest
 
 import rbfgeoid as rg
+from rbfgeoid.formats.icgem import read_coefficients
 from rbfgeoid.formats.models import read_degree_variances
 
 HEADER = "earth_gravity_constant 3.986004415E+14\nradius 6378136.3\nmax_degree 2\ntide_system tide_free\nend_of_head\n"
@@ -32,6 +36,46 @@ def test_a_model_with_time_intervals_is_read_with_a_warning(shared, caplog):
 
 
 @pytest.mark.parametrize(
+    ("name", "epoch", "term", "expected"),
+    [
+        ("EGM2008_n60.gfc", None, (60, 60), 3.8191231157592e-9),
+        ("ITU_GGC16_n60_headerless.gfc", None, (60, 60), 3.78249335459122e-9),
+        ("JGM2.gfc", None, (2, 2), 2.4390837e-6),
+        ("JGM2.gfc", None, (70, 70), -6.4516513e-10),
+        ("EIGEN-5C_n8.gfc", date(2004, 10, 1), (2, 0), -4.84165270522e-4),
+        ("EIGEN-5C_n8.gfc", date(2014, 10, 1), (2, 0), -4.84165270522e-4 + 10 * 1.162755e-11),
+        ("EIGEN-5C_n8.gfc", None, (8, 8), -1.24031011734e-7),
+        ("EIGEN-6S_n20.gfc", 2005.0, (2, 0), -4.84165225426e-4),
+    ],
+)
+def test_published_models_give_their_known_terms(shared, name, epoch, term, expected):
+    found = rg.read_ggm(shared / "formats" / name, epoch=epoch).coefficients[term].real
+    assert found == pytest.approx(expected, rel=3e-11, abs=0)
+
+
+def test_an_epoch_picks_its_interval(shared, tmp_path):
+    text = (shared / "formats/EIGEN-6S4v2_n3.gfc").read_text()
+    (tmp_path / "trend.gfc").write_text(re.sub(r"(?m)^a(cos|sin).*\n", "", text))
+    found = rg.read_ggm(tmp_path / "trend.gfc", epoch=2009.5).coefficients[2, 0]
+    assert found == pytest.approx(-4.84165337073e-4 + 0.5 * 8.25434799533e-11, abs=1e-16)
+    with pytest.raises(rg.InputError, match="holds at the epoch 1940"):
+        rg.read_ggm(tmp_path / "trend.gfc", epoch=1940.0)
+
+
+def test_the_terms_of_what_is_no_whole_model_of_the_earth_are_read_all_the_same(shared):
+    def c20(name, degree=None):
+        return read_coefficients(shared / "formats" / name, degree).values[2, 0]
+
+    assert c20("GrazLGM300c_n12.gfc") == pytest.approx(-9.087956353045e-5, abs=1e-17)
+    assert c20("ITSG_c20_2013-11.gfc") == pytest.approx(-4.8416961521e-4, abs=1e-17)
+    cut = rg.read_ggm(shared / "formats/EGM2008_to2190_TideFree.ascii.gz", max_degree=6)
+    assert (cut.coefficients[2, 0], cut.tide_system) == (
+        pytest.approx(-4.84169317366974e-4, abs=1e-17),
+        "zero_tide",
+    )
+
+
+@pytest.mark.parametrize(
     ("name", "message"),
     [
         ("GrazLGM300c_n12.gfc", "not the Earth's"),
@@ -52,6 +96,8 @@ def test_what_is_no_whole_model_of_the_earth_is_refused(shared, name, message):
         ("gfc 2 1 0.0 0.0\n", "", "degree 2, order 1 is missing"),
         ("gfc 2 1 0.0 0.0\n", "gfc 2 1 0.0 0.0\ngfc 2 1 1e-9 0.0\n", "comes twice"),
         ("max_degree 2", "max_degree 3", "promises degree 3"),
+        ("max_degree 2", "max_degree 999999", "the limit"),
+        ("gfc 2 1 0.0 0.0\n", "gfc 2 1 0.0 0.0\ngfc 21000 0 0.0 0.0\n", "degree 3, order 0 is missing"),
         ("radius 6378136.3\n", "", "radius nan"),
         (
             "gfc 2 1 0.0 0.0\ngfc 2 2 2.4e-06 -1.4e-06\n",

@@ -19,9 +19,17 @@ import rbfgeoid as rg
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.loading import load_project
 from rbfgeoid.workflow.project import Section, Settings
-from rbfgeoid.workflow.run import OUTPUTS
 
 ROOT = Path(__file__).parents[1]
+OUTPUTS = [
+    "quasigeoid.nc",
+    "quasigeoid.tif",
+    "model.nc",
+    "observations.csv",
+    "validation.csv",
+    "summary.json",
+    "report.html",
+]
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +64,8 @@ def test_the_demo_finds_what_it_was_not_told(demo):
 
 
 def test_every_output_is_there_and_adds_up(demo):
-    assert {path.name for path in demo.iterdir()} == {*OUTPUTS, "project.toml", "synthetic"}
+    assert {path.name for path in demo.iterdir()} == {*OUTPUTS, "figures", "project.toml", "synthetic"}
+    assert {path.read_bytes()[:4] for path in (demo / "figures").iterdir()} == {b"%PDF", b"\x89PNG"}
     grid = xr.load_dataset(demo / "quasigeoid.nc")
     np.testing.assert_allclose(grid.zeta, grid.zeta_ggm + grid.zeta_rtm + grid.zeta_res, atol=1e-12)
     assert (grid.lat[-1], grid.lon[-1], grid.zeta.units) == (62.6, 7.3, "m")
@@ -139,8 +148,11 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
             file.write(f'[[observations]]\nfile = "{kind}.csv"\nkind = "{kind}"\n')
     edit(folder / "synthetic/land.csv", "L1,", "=1+1,")
     edit(folder / "synthetic/land.csv", "L2,6", "L2,5")
-    edit(folder / "synthetic/gnss.csv", "G1,", "<b>$x^$</b>,")
+    edit(folder / "synthetic/land.csv", "L3,", "007,,,,\nL3,")
+    edit(folder / "synthetic/gnss.csv", "G1,", "lost,62,6,,\n<b>$x^$</b>,")
     settings = ["model.gamma=1500", "model.grid=regular", "model.regularization=gcv", "region.spacing=0.1"]
+    settings += ['output.formats=["gtx", "ISG"]', "output.figures=[]", "reference.tide_system=mean-tide"]
+    settings += ["validation.tide_system=tide_free"]
 
     assert cli("run", project, *(part for each in settings for part in ("--set", each))).exit_code == 0
 
@@ -150,6 +162,15 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
     rows = pd.read_csv(folder / "results/observations.csv")
     assert rows.id[0] == "'=1+1"
     assert rows.loc[1, ["rejected", "reason"]].tolist() == [1, "over 400 km from the region"]
+    assert rows.loc[2, ["id", "rejected", "reason"]].tolist() == ["007", 1, "missing: no lat on line 4"]
+    for name in ("quasigeoid.gtx", "quasigeoid.isg"):
+        assert rg.read_grid(folder / "results" / name).attrs["tide_system"] == "mean_tide"
+    # At 62° N the mean-tide ζ is 17 cm lower, and so are the points once they are converted.
+    lower = (
+        rg.read_grid(folder / "results/quasigeoid.tif")[0, 0] - rg.read_grid(demo / "quasigeoid.tif")[0, 0]
+    )
+    assert (lower, summary["validation"]["mean_m"]) == pytest.approx((-0.17, 0), abs=0.03)
+    assert summary["validation"]["n"] == 30
     spread = rows.groupby("kind").residual.std()
     assert np.all(spread[["deflection", "height_anomaly", "disturbance"]] < [0.05, 0.003, 0.2]), spread
     page = (folder / "results/report.html").read_text()
@@ -195,7 +216,7 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
             "project.toml",
             "west = 4.7\neast = 7.3",
             "west = -7.3\neast = -4.7",
-            r"land.csv: its points .* miss the region",
+            r"land.csv: its points .* miss the region .* seem to count west",
         ),
         (
             "project.toml",
@@ -244,22 +265,126 @@ def test_inputs_are_never_overwritten(project):
     assert "an input" in cli("terrain", project, points, "--out", points).stderr
 
 
-def test_a_run_that_fails_while_writing_leaves_the_earlier_results(project, monkeypatch):
+def test_results_replace_only_results_and_only_when_they_are_whole(project, demo, monkeypatch):
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("rbfgeoid.workflow.run.render_report", full_disk)
+    def contents():
+        return {path: path.read_bytes() for path in results.rglob("*") if path.is_file()}
+
     results = project.parent / "results"
     results.mkdir()
-    (results / "quasigeoid.nc").write_text("earlier")
-    few = pd.read_csv(project.parent / "synthetic/ship.csv")[::10]
-    few.to_csv(project.parent / "few.csv", index=False)
-    with pytest.raises(rg.InputError, match="No space left"):
-        rg.run(
-            project,
-            overrides={"observations": [{"file": "few.csv", "kind": "anomaly"}], "region.spacing": 0.2},
-        )
-    assert {path.name: path.read_text() for path in results.iterdir()} == {"quasigeoid.nc": "earlier"}
+    (results / "report.html").write_text("my own")
+    assert "report.html: no summary.json beside it lists this file" in cli("run", project).stderr
+    shutil.copytree(demo, results, dirs_exist_ok=True)
+    (results / "figures/errors.pdf").write_text("touched up")
+    earlier = contents()
+    pd.read_csv(project.parent / "synthetic/ship.csv")[::10].to_csv(project.parent / "few.csv", index=False)
+    quick = {
+        "observations": [{"file": "few.csv", "kind": "anomaly"}],
+        "region.spacing": 0.2,
+        "output.figures": [],
+    }
+    with monkeypatch.context() as patch, pytest.raises(rg.InputError, match="No space left"):
+        patch.setattr("rbfgeoid.workflow.run.write_report", full_disk)
+        rg.run(project, overrides=quick)
+    assert contents() == earlier
+
+    rg.run(project, overrides=quick)
+    changed = {path.name for path, content in contents().items() if earlier[path] != content}
+    assert changed == set(OUTPUTS)
+    assert [path.name for path in (results / "figures").iterdir()] == ["errors.pdf"]
+
+
+def test_check_describes_a_first_project_from_init(project, monkeypatch):
+    monkeypatch.chdir(project.parent / "synthetic")
+    land = pd.read_csv("land.csv")
+    land.loc[5, "value"] += 80
+    land[np.hypot(land.lat - 62, (land.lon - 7) / 2.1) > 0.25].to_csv("land.csv", index=False)
+    assert (
+        cli(
+            "init", "land.csv", "--ggm", "satellite.gfc", "--dem", "dem.tif", "--out", "../new/p.toml"
+        ).exit_code
+        == 0
+    )
+    assert "exists already" in cli("init", "land.csv", "--out", "../new/p.toml").stderr
+    found = json.loads(cli("check", "../new/p.toml", "--json").stdout)
+    (data,) = found["datasets"]
+    assert (data["kind"], data["suspect"]["blunder"]) == ("gravity", 1)
+    assert data["sd_after"] < data["sd_before"] / 2
+    assert any(
+        abs(gap["lat"] - 62) + abs(gap["lon"] - 7) < 0.1 and 25 < gap["km"] < 31 for gap in found["gaps"]
+    )
+    assert [path.name for path in (project.parent / "new").iterdir()] == ["p.toml"]
+
+
+@pytest.mark.parametrize(
+    ("file", "change", "message"),
+    [
+        ("land", lambda rows: rows.assign(height=rows.height / 0.3048), "Error.* feet. Name the column H"),
+        ("land", lambda rows: rows.assign(value=rows.value + 14), "Warning.* Potsdam"),
+        ("land", lambda rows: rows.assign(lat=rows.lon, lon=rows.lat), "Error.* swapped"),
+        ("ship", lambda rows: rows.assign(value=(rows.value * 10).clip(-899, 998)), "Error.* µm/s2"),
+        ("ship", lambda rows: rows.assign(value=rows.value * 1e-5), r"Error.* dg \[m/s2"),
+        ("ship", lambda rows: rows.assign(value=rows.value + 982_000), 'Error.* kind = "gravity"'),
+        ("ship", lambda rows: rows.assign(value=-rows.value), "Warning.* signs"),
+        ("ship", lambda rows: rows, "^$"),
+    ],
+)
+def test_an_implausible_input_is_named_with_its_cure(project, file, change, message):
+    path = project.parent / f"synthetic/{file}.csv"
+    change(pd.read_csv(path)[::10]).to_csv(path, index=False)
+    alone = (
+        f'observations=[{{file="synthetic/{file}.csv",kind="{"gravity" if file == "land" else "anomaly"}"}}]'
+    )
+    assert re.search(message, cli("check", project, "--set", alone).stderr)
+
+
+def test_a_dem_s_undeclared_voids_and_feet_are_named(project):
+    dem = rg.read_grid(project.parent / "synthetic/dem.tif") / 0.3048
+    dem[:5, :4] = -9999
+    rg.write_grid(dem.assign_attrs(units=""), project.parent / "feet.gtx")
+    found = cli("check", project, "--set", "terrain.file=feet.gtx").stderr
+    assert "20 void cells" in found
+    assert 'Set terrain.unit = "ft"' in found
+
+
+@pytest.mark.parametrize(
+    "path", [r'"synthetic\land.csv"', r"'synthetic\land.csv'", r'".\\synthetic\\land.csv"']
+)
+def test_a_project_from_windows_reads_the_same(project, path):
+    clean = load_project(project)
+    text = project.read_text().replace('"synthetic/land.csv"', path).replace("\n", "\r\n")
+    project.write_bytes(text.encode("utf-8-sig"))
+    found = load_project(project)
+    assert [found.resolve(name) for _, name in found.files()] == [
+        clean.resolve(name) for _, name in clean.files()
+    ]
+    assert found.settings.region == clean.settings.region
+
+
+def test_chromium_draws_every_figure_of_the_report(demo, tmp_path):
+    if not (browser := shutil.which("chromium")):
+        pytest.fail("no chromium") if os.environ.get("CI") else pytest.skip("chromium is not installed")
+    probe = """<script>onload = () => document.body.textContent = JSON.stringify({
+        widths: [...document.images].map(image => image.naturalWidth),
+        overflow: document.documentElement.scrollWidth - innerWidth})</script>"""
+    (tmp_path / "page.html").write_text((demo / "report.html").read_text() + probe)
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--no-first-run",
+    ]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}", "--window-size=600,800"]
+    page = subprocess.check_output(
+        [browser, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()], text=True, timeout=120
+    )
+    found = json.loads(re.search(r"<body>(.*)</body>", page, re.DOTALL)[1])
+    assert len(found["widths"]) == len(list((demo / "figures").glob("*.png"))) > 10
+    assert min(found["widths"]) > 1000
+    assert found["overflow"] <= 0
 
 
 def test_a_file_that_is_no_whole_model_is_refused(demo, tmp_path):
@@ -309,7 +434,7 @@ def test_the_tutorial_s_commands_run(demo, tmp_path, monkeypatch):
     (tmp_path / demo.name).symlink_to(demo)
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"^rbfgeoid (?!demo)(.*)", (ROOT / "docs/tutorial.md").read_text(), re.MULTILINE)
-    assert [cli(*command.split()).exit_code for command in commands] == [0] * 4
+    assert [cli(*command.split()).exit_code for command in commands] == [0] * 8
 
 
 def test_the_readme_s_project_is_valid(project):

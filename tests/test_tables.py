@@ -1,12 +1,17 @@
 import gzip
+import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyproj
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import rbfgeoid as rg
+from rbfgeoid.formats.numbers import to_angle, to_number
+from rbfgeoid.formats.tables import table
 
 PLAIN = "id,lat,lon,height,value\n007,61.5,5.25,120.5,-12.25\nØ b,62.0,-6.5,0.0,30.0\n"
 
@@ -45,23 +50,29 @@ def test_a_table_reads_the_same_in_any_dress(tmp_path, content):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("30.0", "n/a", "line 3: value is 'n/a', not a number"),
-        ("30.0", "nan", "line 3: value is 'nan'"),
+        ("30.0", "3O.0", "line 3: value is '3O.0', not a number"),
         ("30.0", "1e999", "line 3: value is '1e999'"),
-        ("120.5", "", "line 2: height is empty"),
+        ("61.5", "61 30 W", "line 2: lat is '61 30 W'"),
+        ("61.5", "-61 30 S", "line 2: lat is"),
+        ("120.5", '"1,205"', "line 2: height is '1,205', where ',' may mark thousands"),
+        ("61.5", "61:75:00", "line 2: lat is"),
+        ("height", "height (mGal)", "line 1: .* does not suit height"),
+        ("61.5,5.25", "6819000,300000", "line 2: lat 6819000 .* give crs"),
+        ("Ø b", "x" * 200_000, "line 3: .* the limit"),
         (",30.0", "", "line 3: the row should have 5 fields, not 4"),
         ("-12.25", "-12,25", "line 2: the row should have 5 fields, not 6"),
         ("61.5", "161.5", "line 2: lat 161.5 is not between -90 and 90"),
-        ("30.0", "-9999", "line 3: anomaly -9999 is not between"),
-        ("30.0", "981000", 'line 3: .* set kind = "gravity"'),
+        ("30.0", "-7000", "line 3: anomaly -7000 is not between"),
+        ("30.0", "981000", "line 3: anomaly 981000 is not between"),
         ("value", "lat", "line 1: columns 2 and 5 both mean lat"),
         ("value", "mass", "line 1: no column is named value"),
-        ("lat,lon", "x,y", "line 1: no column is named lat"),
+        ("lat,lon", "x,y", "line 1: .* Give their crs"),
         ("007,61.5,5.25,120.5,-12.25", "007", "line 2: the row should have 5 fields"),
         ("Ø b", '"Ø b', "line 3: a quotation mark is never closed"),
         (PLAIN, "", "empty"),
         (PLAIN, "id,lat,lon,value\n", "no rows"),
     ],
+    ids=lambda value: value[:30],
 )
 def test_a_bad_table_is_refused_with_its_line_and_cause(tmp_path, old, new, message):
     with pytest.raises(rg.InputError, match=f"gravity.csv.*{message}"):
@@ -76,8 +87,8 @@ def test_anomalies_given_as_gravity_are_refused_with_the_cure(tmp_path):
 def test_no_row_passes_for_a_comment_unnoticed(tmp_path, caplog):
     assert rg.read_observations(written(tmp_path, PLAIN.replace("007", "#7")), "anomaly").sizes["point"] == 1
     assert "1 rows are commented out, the first on line 2" in caplog.text
-    with pytest.raises(rg.InputError, match="line 2: lat is '#DIV/0!'"):
-        rg.read_points(written(tmp_path, "lat,lon\n#DIV/0!,5.0\n60.0,5.0\n"))
+    found = rg.read_points(written(tmp_path, "lat,lon\n#DIV/0!,5.0\n60.0,5.0\n"))
+    assert found.reason.values.tolist() == ["missing: no lat on line 2", ""]
 
 
 def test_columns_name_a_table_without_a_header(tmp_path):
@@ -134,3 +145,232 @@ def test_keep_and_reject_name_rows_by_id(tmp_path):
     )
     with pytest.raises(rg.InputError, match="the id '7' is not in this file"):
         rg.read_observations(path, "anomaly", keep=[7])
+
+
+@pytest.mark.parametrize(
+    ("text", "degrees"),
+    [
+        ("61°30'18\"N", 61.505),
+        ("61° 30′ 18,0″ S", -61.505),
+        ("W 5 15.3", -5.255),
+        ("-0:30:18", -0.505),
+        ("61d30m18s", 61.505),
+        ("61d30m18sS", -61.505),
+        ("61-30-18N", 61.505),
+        ("5.25w", -5.25),
+        ("5.25E", 5.25),
+        ("61.5°", 61.5),
+        ("0.615D+02", 61.5),
+        ("0.615D02", 61.5),
+    ],
+)
+def test_angles_are_read_as_people_write_them(text, degrees):
+    assert to_angle(text) == pytest.approx(degrees, abs=1e-12)
+
+
+@pytest.mark.parametrize("text", ["979 123,5", "979,123.5", "979.123,5", "979'123.5", "9.791235D5"])
+def test_grouped_digits_are_read_where_they_cannot_mislead(text):
+    assert to_number(text) == 979123.5
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "reason"),
+    [
+        ("30.0", "", "no value on line 3"),
+        ("30.0", "N/A", "no value on line 3"),
+        ("30.0", "*****", "no value on line 3"),
+        ("30.0", "9999", "no value on line 3, but the code 9999"),
+        ("30.0", "-999.99", "no value on line 3, but the code -999.99"),
+        (",0.0", ",-32768", "no height on line 3, but the code -32768"),
+        ("62.0", "NaN", "no lat on line 3"),
+    ],
+)
+def test_a_row_that_lacks_a_value_keeps_its_place_with_a_reason(tmp_path, caplog, old, new, reason):
+    found = rg.read_observations(
+        written(tmp_path, PLAIN.replace(old, new).replace("120.5", "999")), "anomaly"
+    )
+    assert found.reason.values.tolist() == ["", f"missing: {reason}"]
+    assert reason in caplog.text
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(1e-5, "m/s2"), (1e-3, "Gal"), (10, "µm/s2"), (1000, "µGal")])
+def test_gravity_in_another_unit_is_refused_with_the_title_that_mends_it(tmp_path, factor, unit):
+    rows = f"60,5,10,{981900.25 * factor}\n61,5,10,{981990.5 * factor}\n"
+    with pytest.raises(rg.InputError, match=rf"line 2: .* name the column g \[{unit}\]"):
+        rg.read_observations(written(tmp_path, "lat,lon,H,g\n" + rows), "gravity")
+    found = rg.read_observations(written(tmp_path, f"lat,lon,H,g [{unit}]\n" + rows), "gravity")
+    np.testing.assert_allclose(found.value, [981900.25, 981990.5], rtol=1e-12)
+    with pytest.raises(rg.InputError, match='set kind = "gravity"'):
+        rg.read_observations(written(tmp_path, f"lat,lon,H,g [{unit}]\n" + rows), "anomaly")
+
+
+def test_grav_d_is_read_with_ellipsoidal_heights_and_lines(shared, tmp_path):
+    reissue = shared / "formats/GRAVD_ms05_head.txt"
+    original = [line.replace("\t", "", 1).replace("\t", "  ") for line in reissue.read_text().split("\n")[1:]]
+    for path, line in ((reissue, "103"), (written(tmp_path, "\n".join(original)), "MS05103")):
+        first = rg.read_observations(path, "gravity").isel(point=0)
+        assert (first.height, first.value, first.survey, first.track) == (5376.261, 978431.7755, "MS05", line)
+        assert first.attrs["heights"] == "ellipsoidal"
+
+
+def test_a_lone_h_is_the_usual_height_unless_its_title_says_more(tmp_path, caplog):
+    def heights(title, **options):
+        path = written(tmp_path, f"lat,lon,{title},g\n60,5,100,981900\n")
+        return rg.read_observations(path, "gravity", **options).attrs["heights"]
+
+    assert [heights("H"), heights("h_ell"), heights("h", heights="ellipsoidal")] == [
+        "normal",
+        *["ellipsoidal"] * 2,
+    ]
+    assert not caplog.text
+    assert heights("h") == "normal"
+    assert "column h is taken to hold normal heights" in caplog.text
+
+
+def dms(degrees, sides, style="{d}°{m:02}'{s:08.5f}\"{side}"):
+    minutes, seconds = divmod(round(abs(degrees) * 3600, 5), 60)
+    return style.format(d=int(minutes // 60), m=int(minutes % 60), s=seconds, side=sides[int(degrees < 0)])
+
+
+def as_workbook(rows, path):
+    with pd.ExcelWriter(path.with_suffix(".xlsx")) as book:
+        pd.DataFrame({"Read me": ["New Mexico"]}).to_excel(book, sheet_name="Notes")
+        rows.to_excel(book, sheet_name="Gravity", index=False, startrow=2, startcol=1)
+    return path.with_suffix(".xlsx")
+
+
+def as_zip(rows, path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("data/gravity.csv", rows.to_csv(index=False))
+        archive.writestr("__MACOSX/data/._gravity.csv", "junk")
+
+
+def text(make, encoding="utf-8"):
+    return lambda rows, path: path.write_bytes(make(rows).encode(encoding)) and None
+
+
+def csv(rows, **options):
+    return rows.to_csv(index=False, **options)
+
+
+def in_dms(rows, *style):
+    return rows.assign(
+        lat=[dms(x, "NS", *style) for x in rows.lat], lon=[dms(x, "EW", *style) for x in rows.lon]
+    )
+
+
+def in_utm(rows):
+    east, north = pyproj.Transformer.from_crs(4326, 32613, always_xy=True).transform(rows.lon, rows.lat)
+    return rows.assign(lat=north, lon=east).rename(columns={"lat": "N", "lon": "E"})
+
+
+DRESSES = {
+    "semicolons and decimal commas": text(lambda rows: csv(rows, sep=";", decimal=",")),
+    "quoted decimal commas": text(lambda rows: csv(rows, decimal=",")),
+    "all quoted": text(lambda rows: csv(rows, quoting=1)),
+    "tabs in UTF-16": text(lambda rows: csv(rows, sep="\t", lineterminator="\r\n"), "utf-16"),
+    "UTF-16 without a mark": text(csv, "utf-16-le"),
+    "blanks and decimal commas": text(lambda rows: csv(rows, sep="\t", decimal=",").replace("\t", "   ")),
+    "blanks after commas": text(lambda rows: csv(rows).replace(",", " , "), "utf-8-sig"),
+    "titles in Latin-1": text(lambda rows: "Gravimétrie, 1998\n\n# Socorro\n" + csv(rows), "latin-1"),
+    "blank and comment rows": text(
+        lambda rows: csv(rows).replace("0\n", "0\n\n").replace("5\n", "5\n# check\n")
+    ),
+    "empty rows": text(lambda rows: csv(rows).replace("0\n", "0\n,,,,\n")),
+    "synonyms": text(
+        lambda rows: csv(rows, header=["STATION", "Latitude", "LONG", "Elevation (m)", "Free-air"])
+    ),
+    "units": text(
+        lambda rows: (
+            "id lat lon H [ft] dg (m/s2)\n"
+            + csv(rows.assign(height=rows.height / 0.3048, value=rows.value * 1e-5), header=False, sep=" ")
+        )
+    ),
+    "a row of units": text(
+        lambda rows: csv(rows.assign(value=rows.value * 1e3)).replace("\n", "\n,deg,deg,m,µGal\n", 1)
+    ),
+    "D exponents": text(lambda rows: csv(rows, float_format="%.9E").replace("E", "D")),
+    "0 to 360": text(lambda rows: csv(rows.assign(lon=rows.lon + 360))),
+    "west positive": text(lambda rows: csv(rows.assign(lon=-rows.lon)).replace("lon", "Longitude (°W)")),
+    "hemispheres": text(
+        lambda rows: csv(rows.assign(lat=rows.lat.map("{}N".format), lon=(-rows.lon).map("W{}".format)))
+    ),
+    "DMS": text(lambda rows: csv(in_dms(rows))),
+    "DMS with blanks": text(lambda rows: csv(in_dms(rows, "{d} {m} {s:.5f} {side}"))),
+    "DMS among blanks": text(lambda rows: in_dms(rows, "{d}° {m}' {s:.5f}\" {side}").to_string(index=False)),
+    "DMS in columns": text(
+        lambda rows: (
+            "id,lat_deg,lat_min,lat_sec,NS,lon_deg,min,sec,EW,H,faa\n"
+            + csv(in_dms(rows, "{d},{m},{s:.5f},{side}"), header=False).replace('"', "")
+        )
+    ),
+    "UTM": text(lambda rows: csv(in_utm(rows))),
+    "gzip": lambda rows, path: path.write_bytes(gzip.compress(csv(rows).encode())) and None,
+    "zip": as_zip,
+    "xlsx": as_workbook,
+}
+
+
+@pytest.fixture(scope="module")
+def new_mexico(shared):
+    names = ["id", "lat", "lon", "height", "value"]
+    return pd.read_csv(shared / "newmexico/nmfa", sep=r"\s+", names=names, dtype={"id": str})
+
+
+@pytest.mark.parametrize("dress", DRESSES)
+def test_new_mexico_reads_the_same_however_it_was_saved(new_mexico, tmp_path, dress):
+    path = DRESSES[dress](new_mexico, tmp_path / "gravity.txt") or tmp_path / "gravity.txt"
+    found = rg.read_observations(path, "anomaly", crs="EPSG:32613" if dress == "UTM" else None)
+    found["lon"] = (found.lon + 180) % 360 - 180
+    assert found.id.values.tolist() == new_mexico.id.tolist()
+    np.testing.assert_allclose(
+        found[["lat", "lon", "height", "value"]].to_dataframe(), new_mexico.iloc[:, 1:], atol=1e-8
+    )
+
+
+def test_degrees_packed_with_their_minutes_and_seconds_are_refused(new_mexico, tmp_path):
+    packed = in_dms(new_mexico, "{d}.{m:02}{s:05.2f}").replace(r"(\.\d+)\.", r"\1", regex=True)
+    with pytest.raises(rg.InputError, match=r"look like dd\.mmss"):
+        rg.read_observations(written(tmp_path, csv(packed)), "anomaly")
+
+
+CELLS = st.sampled_from(
+    ["", " ", "nan", "x", "1,5", "1e400", "#", '"', '"a\nb"', "1D2", " 7 ", "NA", "007", "inf"]
+)
+
+
+@given(
+    st.sampled_from([",", ";", "\t", " "]),
+    st.lists(st.tuples(st.integers(190, 259), st.integers(0, 4), CELLS), max_size=2),
+)
+def test_the_quick_reader_agrees_with_the_careful_one(tmp_path_factory, delimiter, faults):
+    rows = [[f"{row:04}", f"{row / 7:.4f}", f"{row / 3:.4f}", f"{row}"] for row in range(260)]
+    for row, column, cell in faults:
+        rows[row][column : column + 1] = [cell]
+    path = written(
+        tmp_path_factory.mktemp("quick"),
+        "\n".join(map(delimiter.join, [["id", "lat", "lon", "value"], *rows])),
+    )
+
+    def outcome():
+        try:
+            return rg.read_observations(path, "anomaly").to_dataframe().to_csv(float_format="%.12g")
+        except rg.InputError as error:
+            return str(error)
+
+    quick = outcome()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(table, "_read_plain", lambda *_: None)
+        assert quick == outcome()
+
+
+def test_names_stay_text_in_a_workbook(tmp_path):
+    points = rg.read_points(written(tmp_path, "id,lat,lon\n007,1.5,2.5\n=1+1,1.5,\n<script>,3.5,4.5\n"))
+    rg.write_points(points, tmp_path / "points.xlsx")
+    cells = openpyxl.load_workbook(tmp_path / "points.xlsx").active["A"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [
+        ("007", "s"),
+        ("=1+1", "s"),
+        ("<script>", "s"),
+    ]
+    np.testing.assert_array_equal(rg.read_points(tmp_path / "points.xlsx").lon, [2.5, np.nan, 4.5])

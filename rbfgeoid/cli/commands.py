@@ -1,10 +1,6 @@
 """The commands. They reach the library through its lazy front, so --help loads no numerics."""
 
 import json
-import logging
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,9 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import rbfgeoid as rg
+from rbfgeoid.cli.printing import describe_score, print_check, print_result, reporting
 
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    import xarray as xr
 
 app = typer.Typer(
     help="Regional quasigeoids from gravity, a global gravity model and a terrain model.",
@@ -26,70 +25,48 @@ app = typer.Typer(
 
 Project = Annotated[Path, typer.Argument(metavar="PROJECT.toml", help="The project file.")]
 Points = Annotated[Path, typer.Argument(metavar="POINTS", help="A table with lat, lon and perhaps height.")]
-OutFile = Annotated[Path, typer.Option("--out", metavar="FILE.csv", help="The table to write.")]
+OutFile = Annotated[Path, typer.Option("--out", metavar="FILE.csv", help="The table to write: CSV, or xlsx.")]
 Columns = Annotated[
     str | None, typer.Option(metavar="NAMES", help="For a table with no header, as in id,lat,lon,skip.")
 ]
-
-
-class _Warnings(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        # Looked up now, since a progress bar replaces the stream.
-        print(f"Warning: {record.getMessage()}", file=sys.stderr)
-
-
-@contextmanager
-def _session() -> Iterator[None]:
-    log, handler = logging.getLogger("rbfgeoid"), _Warnings()
-    log.addHandler(handler)
-    try:
-        with rg.show_progress():
-            yield
-    except rg.InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise typer.Exit(2) from None
-    finally:
-        log.removeHandler(handler)
+Crs = Annotated[
+    str | None, typer.Option("--crs", metavar="CRS", help="Of projected coordinates, as in EPSG:32632.")
+]
+Grid = Annotated[Path, typer.Argument(metavar="GRID", help="A geoid grid, in any known format.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="As in model.regularization=lcurve.")
+]
+TideSystem = Annotated[
+    str | None, typer.Option(metavar="SYSTEM", help="Convert to tide_free, zero_tide or mean_tide.")
+]
 
 
 def _names(columns: str | None) -> list[str] | None:
     return [name.strip() for name in columns.split(",")] if columns else None
 
 
-def _describe(score: dict) -> str:
-    spread = "" if score["sd_m"] is None else f", sd {100 * score['sd_m']:.1f} cm"
-    return f"{score['n']} points, mean {100 * score['mean_m']:z.1f} cm{spread}"
+def _overrides(settings: list[str] | None) -> dict:
+    from rbfgeoid.formats.toml import parse_override
 
-
-def _print_result(result: "rg.Result") -> None:
-    summary = result.summary
-    print(
-        f"Fitted {summary['observations']:,} observations with {summary['nodes']:,} splines "
-        f"(gamma {summary['gamma']}, alpha {summary['alpha']:.2g}) in {sum(summary['seconds'].values()):.0f} s."
-    )
-    if summary["rejected"]:
-        print(f"{summary['rejected']:,} rows were not used; observations.csv says why.")
-    if summary["validation"]:
-        print(f"GNSS/levelling less the quasigeoid:   {_describe(summary['validation'])}")
-        print(f"GNSS/levelling less the global model: {_describe(summary['validation_ggm'])}")
-    print(f"Report: {result.folder / 'report.html'}")
+    return dict(map(parse_override, settings or []))
 
 
 def _tabulate(
-    field: "Callable[[], rg.Field]",
+    compute: "Callable[[xr.Dataset], xr.Dataset]",
     source: Path,
     points: Path,
     out: Path,
     columns: str | None,
+    crs: str | None,
     heights: str,
-    base: str | None = None,
 ) -> None:
-    from rbfgeoid.formats.files import check_output_file
+    from rbfgeoid.formats.staging import check_output_file
 
-    with _session():
+    with reporting():
         check_output_file(out, [source, points])
-        table = rg.read_points(points, columns=_names(columns), heights=heights)
-        rg.write_points(field().predict(table, heights=heights, relative_to=base), out)
+        table = rg.read_points(points, columns=_names(columns), crs=crs, heights=heights)
+        rg.write_points(compute(table), out)
     print(f"Wrote {table.sizes['point']:,} points to {out}")
 
 
@@ -114,9 +91,39 @@ def demo(
 ) -> None:
     """Make a synthetic fjord coast, and compute its quasigeoid."""
     print(f"Making a synthetic fjord coast at 62 N in {out}. None of its data are real.", flush=True)
-    with _session():
+    with reporting():
         result = rg.run(rg.write_demo(out), out)
-    _print_result(result)
+    print_result(result)
+
+
+@app.command()
+def init(
+    gravity: Annotated[Path, typer.Argument(metavar="GRAVITY_FILE", help="A table of observations.")],
+    out: Annotated[Path, typer.Option(metavar="PROJECT.toml", help="The file to write.")] = Path(
+        "project.toml"
+    ),
+    ggm: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default EGM2008 is downloaded.")
+    ] = None,
+    dem: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default Copernicus is downloaded.")
+    ] = None,
+    kind: Annotated[str | None, typer.Option(help="gravity, anomaly and so on; by default guessed.")] = None,
+    columns: Columns = None,
+    crs: Crs = None,
+) -> None:
+    """Look at a file of gravity, and write a commented project for it."""
+    with reporting():
+        rg.init_project(gravity, out, kind=kind, columns=_names(columns), crs=crs, ggm=ggm, dem=dem)
+    print(f"Wrote {out}. Look it over, and then run: rbfgeoid check {out}")
+
+
+@app.command()
+def check(project: Project, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Report coverage, gaps, suspect input, time and memory, without fitting."""
+    with reporting():
+        found = rg.check_project(project, _overrides(settings))
+    print(json.dumps(found)) if as_json else print_check(found)
 
 
 @app.command()
@@ -125,17 +132,12 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="By default, results beside the project.")
     ] = None,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="As in model.regularization=lcurve."),
-    ] = None,
+    settings: Settings = None,
 ) -> None:
     """Compute a quasigeoid: remove, fit, restore, validate and report."""
-    from rbfgeoid.formats.toml import parse_override
-
-    with _session():
-        result = rg.run(project, out, dict(map(parse_override, overrides or [])))
-    _print_result(result)
+    with reporting():
+        result = rg.run(project, out, _overrides(settings))
+    print_result(result)
 
 
 @app.command()
@@ -144,6 +146,7 @@ def predict(
     points: Points,
     out: OutFile,
     columns: Columns = None,
+    crs: Crs = None,
     relative_to: Annotated[
         str | None, typer.Option(metavar="ID", help="Add the difference in zeta from this point.")
     ] = None,
@@ -152,22 +155,77 @@ def predict(
 
     Adds zeta (m), anomaly and disturbance (mGal), xi and eta (arc-seconds), with their sigmas.
     """
-    _tabulate(lambda: rg.read_model(model), model, points, out, columns, "normal", relative_to)
+
+    def compute(table: "xr.Dataset") -> "xr.Dataset":
+        return rg.read_model(model).predict(table, relative_to=relative_to)
+
+    _tabulate(compute, model, points, out, columns, crs, "normal")
+
+
+@app.command()
+def heights(
+    grid: Grid,
+    points: Annotated[Path, typer.Argument(metavar="POINTS", help="A table with lat, lon, and h or H.")],
+    out: OutFile,
+    to: Annotated[
+        str | None,
+        typer.Option(metavar="HEIGHTS", help="normal or ellipsoidal. By default h gives H, and H gives h."),
+    ] = None,
+    columns: Columns = None,
+    crs: Crs = None,
+) -> None:
+    """Turn GNSS heights h into normal heights H, or back."""
+    from rbfgeoid.formats.staging import check_output_file
+    from rbfgeoid.formats.tables.points import read_heights
+
+    with reporting():
+        check_output_file(out, [grid, points])
+        table = read_heights(points, _names(columns), crs, to)
+        rg.write_points(rg.convert_heights(rg.read_grid(grid), table), out)
+    way = (
+        "normal heights H from h"
+        if table.attrs["heights"] == "ellipsoidal"
+        else "ellipsoidal heights h from H"
+    )
+    print(f"Wrote {table.sizes['point']:,} points to {out}, with {way}")
 
 
 @app.command()
 def validate(
-    grid: Annotated[Path, typer.Argument(metavar="GRID", help="GeoTIFF, netCDF, GTX, GRAVSOFT or xyz.")],
+    grid: Grid,
     points: Annotated[
         Path, typer.Argument(metavar="POINTS", help="A table with lat, lon, and zeta or h and H.")
     ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in metres.")] = False,
+    as_json: AsJson = False,
     columns: Columns = None,
+    crs: Crs = None,
 ) -> None:
     """Compare any geoid grid with GNSS/levelling."""
-    with _session():
-        score = rg.validate(rg.read_grid(grid), rg.read_levelling(points, columns=_names(columns))).summary()
-    print(json.dumps(score) if as_json else f"GNSS/levelling less the grid: {_describe(score)}")
+    with reporting():
+        levelling = rg.read_levelling(points, columns=_names(columns), crs=crs)
+        score = rg.validate(rg.read_grid(grid), levelling).summary()
+    print(json.dumps(score) if as_json else f"GNSS/levelling less the grid: {describe_score(score)}")
+
+
+@app.command()
+def convert(
+    source: Annotated[Path, typer.Argument(metavar="IN", help="A grid, or a folder of tiles.")],
+    out: Annotated[
+        Path, typer.Argument(metavar="OUT", help="Ends in .tif, .nc, .gtx, .byn, .isg, .gri, .gdf or .xyz.")
+    ],
+    crs: Crs = None,
+    unit: Annotated[str | None, typer.Option(help="Of a grid that states none, such as mm or ft.")] = None,
+    tide_system: TideSystem = None,
+    from_tide_system: Annotated[
+        str | None, typer.Option(metavar="SYSTEM", help="Of a grid that states none.")
+    ] = None,
+) -> None:
+    """Write a grid in another format."""
+    with reporting():
+        rg.convert_grid(
+            source, out, crs=crs, unit=unit, tide_system=tide_system, from_tide_system=from_tide_system
+        )
+    print(f"Wrote {out}")
 
 
 @app.command()
@@ -176,16 +234,27 @@ def ggm(
     points: Points,
     out: OutFile,
     max_degree: Annotated[int | None, typer.Option(metavar="N", help="By default, all degrees.")] = None,
+    epoch: Annotated[
+        float | None, typer.Option(metavar="YEAR", help="For a model that varies in time.")
+    ] = None,
+    tide_system: TideSystem = None,
     columns: Columns = None,
+    crs: Crs = None,
 ) -> None:
     """Evaluate a global model at points with ellipsoidal heights."""
-    _tabulate(lambda: rg.read_ggm(model, max_degree=max_degree), model, points, out, columns, "ellipsoidal")
+
+    def compute(table: "xr.Dataset") -> "xr.Dataset":
+        return rg.read_ggm(model, max_degree=max_degree, epoch=epoch, tide_system=tide_system).predict(table)
+
+    _tabulate(compute, model, points, out, columns, crs, "ellipsoidal")
 
 
 @app.command()
-def terrain(project: Project, points: Points, out: OutFile, columns: Columns = None) -> None:
+def terrain(project: Project, points: Points, out: OutFile, columns: Columns = None, crs: Crs = None) -> None:
     """Evaluate a project's residual terrain at points with normal heights."""
-    _tabulate(lambda: rg.read_terrain(project), project, points, out, columns, "normal")
+    _tabulate(
+        lambda table: rg.read_terrain(project).predict(table), project, points, out, columns, crs, "normal"
+    )
 
 
 def main() -> None:

@@ -10,10 +10,11 @@ import xarray as xr
 from rbfgeoid.demo.world import fjord_coast, global_models
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MGAL, atmospheric_correction
-from rbfgeoid.formats.files import FilePath, read_text, staged, write_text
+from rbfgeoid.formats.files import FilePath, read_text
+from rbfgeoid.formats.grids.registry import write_grid
 from rbfgeoid.formats.models import write_ggm
-from rbfgeoid.formats.rasters import write_geotiff
-from rbfgeoid.formats.results import write_csv
+from rbfgeoid.formats.results import write_table
+from rbfgeoid.formats.staging import staged, write_text
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
 from rbfgeoid.terrain.model import ResidualTerrain
@@ -69,8 +70,8 @@ def _write_inputs(folder: Path, random: np.random.Generator) -> None:
     anomaly = (ship["anomaly"] + SHIP_BIAS + noise(ship, SHIP_NOISE)).round(2)
     ellipsoidal = (gnss["height"] + gnss["zeta"] + noise(gnss, GNSS_NOISE)).round(4)
     place = ["id", "lat", "lon", "height"]
-    write_csv(land[place].assign(value=gravity), folder / "land.csv", {})
-    write_csv(ship[place].assign(value=anomaly), folder / "ship.csv", {})
-    write_csv(gnss[place[:3]].assign(h=ellipsoidal, H=gnss["height"]), folder / "gnss.csv", {})
-    write_geotiff(dem, folder / "dem.tif", {"TIFFTAG_IMAGEDESCRIPTION": "Synthetic terrain"}, "height")
+    write_table(land[place].assign(value=gravity), folder / "land.csv", {})
+    write_table(ship[place].assign(value=anomaly), folder / "ship.csv", {})
+    write_table(gnss[place[:3]].assign(h=ellipsoidal, H=gnss["height"]), folder / "gnss.csv", {})
+    write_grid(dem, folder / "dem.tif")
     write_ggm(satellite, folder / "satellite.gfc")

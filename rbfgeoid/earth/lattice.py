@@ -14,7 +14,7 @@ LAT_ATTRS = {"units": "degrees_north", "standard_name": "latitude"}
 LON_ATTRS = {"units": "degrees_east", "standard_name": "longitude"}
 
 
-def labelled_grid(lat: Floats, lon: Floats, values: NDArray, **attrs: str) -> xr.DataArray:
+def labelled_grid(lat: Floats, lon: Floats, values: NDArray, **attrs: object) -> xr.DataArray:
     coords = {"lat": ("lat", lat, LAT_ATTRS), "lon": ("lon", lon, LON_ATTRS)}
     return xr.DataArray(values, coords=coords, dims=("lat", "lon"), attrs=attrs)
 
@@ -46,7 +46,7 @@ class Lattice:
             axes.append(even)
         return cls(axes[0], axes[1], values, source)
 
-    def labelled(self, **attrs: str) -> xr.DataArray:
+    def labelled(self, **attrs: object) -> xr.DataArray:
         return labelled_grid(self.lat, self.lon, self.values, source=self.source, **attrs)
 
     @property
@@ -83,6 +83,25 @@ class Lattice:
                 weight = row_weight * column_weight
                 total += np.where(weight > 1e-9, weight * self.values[i + di, j + dj], 0)
         return total
+
+    def closed(self) -> "Lattice":
+        """A grid that goes round the Earth gets its first meridian again at the end."""
+        if abs(self.lon.size * self.steps[1] - 360) > self.steps[1] / 2:
+            return self
+        values = np.column_stack([self.values, self.values[:, 0]])
+        return Lattice(self.lat, np.append(self.lon, self.lon[0] + 360), values, self.source)
+
+    def padded_to(self, region: Region) -> "Lattice":
+        """With voids added until it covers the region."""
+        middle = (self.lon[0] + self.lon[-1]) / 2
+        lon = self.lon + region.unwrap(middle) - middle
+        limits = (region.south, region.north), (region.west, region.west + region.width)
+        widths, axes = [], []
+        for axis, (low, high), step in zip((self.lat, lon), limits, self.steps, strict=True):
+            before, after = (max(round(gap / step), 0) for gap in (axis[0] - low, high - axis[-1]))
+            widths.append((before, after))
+            axes.append(axis[0] + step * np.arange(-before, axis.size + after))
+        return Lattice(axes[0], axes[1], np.pad(self.values, widths, constant_values=np.nan), self.source)
 
     def around(self, region: Region, margin: float) -> "Lattice | None":
         """The cells within `margin` degrees of arc of the region, rejoined across a global grid's seam."""

@@ -54,6 +54,13 @@ class Region:
         """Longitudes that rise from `west` without a jump."""
         return near_longitude(lon, self.centre[1])
 
+    def widened(self, margin: float) -> "Region":
+        """By so many degrees of arc on every side, as far as a region can be."""
+        widest = np.cos(np.radians(min(max(abs(self.south), abs(self.north)), 85)))
+        half = min(self.width / 2 + margin / widest, 89.999)
+        west, east = near_longitude(self.centre[1] + np.array([-half, half]), 0).tolist()
+        return Region(max(self.south - margin, -90), min(self.north + margin, 90), west, east)
+
     def distance(self, lat: Floats, lon: Floats) -> Floats:
         """Metres from each point to the region, zero inside it."""
         lon = self.unwrap(lon)

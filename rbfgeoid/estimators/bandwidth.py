@@ -67,9 +67,19 @@ class Resolution:
         return min((shape * factor for shape in shapes for factor in np.geomspace(1e-2, 1e6, 65)), key=cost)
 
 
+def most_nodes(values: int) -> int:
+    return int(np.clip(np.sqrt(MOST_OPERATIONS / values), FEWEST_NODES, MOST_NODES))
+
+
+def equation_bytes(values: int, unknowns: int) -> int:
+    """The matrix, its factor and a block of rows; or all rows, where the dual system is solved."""
+    side = min(unknowns, values)
+    return 8 * (2 * side**2 + unknowns * (side if side < unknowns else 4096))
+
+
 def choose_gamma(residuals: Residuals, needed: float, highest: int, grid: str) -> int:
     wanted = gamma = int(np.clip(needed, min(1.5 * residuals.ggm_degree + 100, highest), highest))
-    most = int(np.clip(np.sqrt(MOST_OPERATIONS / len(residuals)), FEWEST_NODES, MOST_NODES))
+    most = most_nodes(len(residuals))
     while (count := len(fine_nodes(residuals, grid, gamma)[0])) > most:
         gamma = int(gamma * 0.99 * np.sqrt(most / count))
     if gamma < wanted / 2:
@@ -80,9 +90,7 @@ def choose_gamma(residuals: Residuals, needed: float, highest: int, grid: str) -
 def check_size(residuals: Residuals, grid: str, gamma: int) -> None:
     """Refuse at once a grid whose equations cannot be held."""
     nodes = len(fine_nodes(residuals, grid, gamma)[0])
-    side = min(nodes, len(residuals))
-    # The matrix, its factor and a block of rows; or all rows, where the dual system is solved.
-    needed = 8 * (2 * side**2 + nodes * (side if side < nodes else 4096))
+    needed = equation_bytes(len(residuals), nodes)
     if needed > physical_memory():
         raise InputError(
             f"gamma = {gamma} puts {nodes:,} nodes under the data, which takes {needed / 1e9:,.0f} GB; "

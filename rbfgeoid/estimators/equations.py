@@ -64,12 +64,19 @@ class Equations:
         """The unknowns of each block, and last the parameters."""
         return np.split(x, self._ends[1:-1])
 
-    def predicted(self, coefficients: list[Floats]) -> Floats:
-        """(blocks, rows) what the coefficients of each block's level make of each observation."""
+    def coefficients(self, x: Floats) -> list[Floats]:
+        """Those of each block's level."""
+        return [block.coefficients(each) for block, each in zip(self.blocks, self.split(x), strict=False)]
+
+    def predicted(self, x: Floats) -> Floats:
+        """(blocks + 1, rows) what each block, and last the parameters, make of each observation."""
+        pairs = list(zip(self.blocks, self.coefficients(x), strict=True))
 
         def predict(part: slice) -> list[Floats]:
             index = np.arange(part.start, part.stop)
-            pairs = zip(self.blocks, coefficients, strict=True)
-            return [block.design.rows(index) @ each for block, each in pairs]
+            return [
+                *(block.design.rows(index) @ each for block, each in pairs),
+                self.parameters[part] @ self.split(x)[-1],
+            ]
 
         return np.hstack(map_blocks(predict, slices(len(self.residuals), ROWS_PER_CALL), "Residuals"))

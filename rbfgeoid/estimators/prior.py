@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.kernels.level import quantity_variances
-from rbfgeoid.kernels.spectra import POTENTIAL_SCALE, half_octave_bands, kaula
+from rbfgeoid.kernels.spectra import POTENTIAL_SCALE, assumed_errors, half_octave_bands, kaula
 from rbfgeoid.support.compute import Floats
 
 # Any global model is believed below this degree.
@@ -30,6 +30,7 @@ class Prior:
     stated : the global model's stated errors.
     bands : (bands, degrees) free parts of the residual field, with their `centres`.
     in_ggm : whether a band lies within the global model's degrees, and so stands for its error.
+    assumed : (bands,) the anomaly variance that σ allows for in each band, where the model states no errors.
     long_wave : the gravity data's own error, which is fitted and never restored.
     spacing : of the data, in radians.
     """
@@ -38,6 +39,7 @@ class Prior:
     bands: Floats
     centres: Floats
     in_ggm: NDArray[np.bool_]
+    assumed: Floats
     long_wave: Floats
     spacing: float
 
@@ -70,7 +72,9 @@ class Prior:
         long_wave = np.zeros(top + 1)
         long_wave[2:] = ((2 * degrees + 1) * np.exp(-((degrees / LONG_WAVE_DEGREE) ** 2)))[2:] / anomaly[2:]
         bands /= (bands @ anomaly)[:, None]
-        return cls(stated, bands, centres, centres < last + 0.5, long_wave / (long_wave @ anomaly), spacing)
+        assumed = windows[:, unstated] @ (assumed_errors(degrees) * POTENTIAL_SCALE**2 * anomaly)[unstated]
+        long_wave /= long_wave @ anomaly
+        return cls(stated, bands, centres, centres < last + 0.5, assumed, long_wave, spacing)
 
     @property
     def degrees(self) -> Floats:

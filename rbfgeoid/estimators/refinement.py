@@ -21,11 +21,7 @@ def refined_nodes(
     `threshold` is in standard deviations of the noise.
     """
     data = coarse.residuals
-    *unknowns, parameters = coarse.split(coarse.system().solve(alpha).x)
-    fitted = coarse.parameters @ parameters
-    if coarse.blocks:
-        pairs = zip(coarse.blocks, unknowns, strict=True)
-        fitted += coarse.predicted([block.coefficients(each) for block, each in pairs]).sum(axis=0)
+    fitted = coarse.predicted(coarse.system().solve(alpha).x).sum(axis=0)
     scores = ((data.column("value") - fitted) / np.sqrt(noise))[data.used]
 
     spacing, points = np.pi / gamma, data.sites.direction[data.used]

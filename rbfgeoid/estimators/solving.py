@@ -87,11 +87,10 @@ def solve(
             "%s found no best α; the last one searched, %.3g, is used.", regularization, solution.alpha
         )
 
-    *unknowns, parameters = equations.split(solution.x)
-    coefficients = [block.coefficients(each) for block, each in zip(equations.blocks, unknowns, strict=True)]
-    predicted, excess = equations.predicted(coefficients), float(parameters[-1] * DENSITY_SD)
+    predicted, excess = equations.predicted(solution.x), float(solution.x[-1] * DENSITY_SD)
+    # Of the parameters, only the terrain's density is restored.
     fitted = predicted[:restored].sum(axis=0) + excess * data.column("rtm")
-    bias = predicted[restored:].sum(axis=0) + equations.parameters[:, :-1] @ parameters[:-1]
+    bias = predicted.sum(axis=0) - fitted
     misfit = data.column("value") - fitted - bias
 
     posterior = Posterior(system, solution)
@@ -122,24 +121,32 @@ def solve(
             "long_wave": anomaly * prior.long_wave * data_error.sum() ** 2,
         },
     )
-    levels = tuple(
-        (block.design.level, each)
-        for block, each in zip(equations.blocks[:restored], coefficients, strict=False)
+    pairs = zip(equations.blocks[:restored], equations.coefficients(solution.x), strict=False)
+    levels = tuple((block.design.level, each) for block, each in pairs)
+    # Errors that the data do not show are not restored, but σ has to allow for them.
+    spreads = np.ones(restored)
+    spreads[restored - len(ggm_error) :] = np.maximum(
+        np.sqrt(prior.assumed[prior.in_handover]) / MGAL / ggm_error, 1
     )
-    uncertainty = Uncertainty(_level_errors(equations, posterior, sources), plan.omitted)
+    uncertainty = Uncertainty(_level_errors(equations, posterior, sources, spreads), plan.omitted)
     return SplineField(data.frame, levels, data.frame.reference, uncertainty, excess, report)
 
 
-def _level_errors(equations: Equations, posterior: Posterior, sources: list[int]) -> tuple[LevelErrors, ...]:
+def _level_errors(
+    equations: Equations, posterior: Posterior, sources: list[int], spreads: Floats
+) -> tuple[LevelErrors, ...]:
     """For the restored blocks, which come first. Biases and the data's long-wave error count as noise."""
-    source = np.full(len(posterior.system.projected_noise), NOISE)
-    for columns, each in zip(equations.split(source), sources, strict=False):
-        columns[:] = each
-    draws = equations.split(posterior.draw_errors(source, len(ERROR_SOURCES)))
+    counts = [block.columns for block in equations.blocks[: len(sources)]]
+    counts.append(len(posterior.system.projected_noise) - sum(counts))
+    source, spread = np.repeat([*sources, NOISE], counts), np.repeat([*spreads, 1.0], counts)
+    draws = equations.split(posterior.draw_errors(source, len(ERROR_SOURCES), spread))
     random, errors = np.random.default_rng(2), []
-    for block, own, each in zip(equations.blocks, draws, sources, strict=False):
+    for block, own, each, size in zip(
+        equations.blocks, draws, sources, posterior.prior_sd * spreads, strict=False
+    ):
         values = block.coefficients(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
-        values[:, each] += posterior.prior_sd * block.draw_unseen(random, DRAWS)
-        variances = posterior.prior_sd**2 * block.design.level.variances
-        errors.append(LevelErrors(values.astype(np.float32), block.areas, variances, each))
+        values[:, each] += size * block.draw_unseen(random, DRAWS)
+        errors.append(
+            LevelErrors(values.astype(np.float32), block.areas, size**2 * block.design.level.variances, each)
+        )
     return tuple(errors)

@@ -10,7 +10,14 @@ import xarray as xr
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.earth.reference import MGAL, Reference, atmospheric_correction
 from rbfgeoid.earth.region import Region
-from rbfgeoid.fields.quantities import ERROR_SOURCES, QUANTITIES_OF_KIND, UNITS, Places, quantities
+from rbfgeoid.fields.quantities import (
+    ERROR_SOURCES,
+    QUANTITIES_OF_KIND,
+    UNITS,
+    Places,
+    is_ellipsoidal,
+    quantities,
+)
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file, log
 
@@ -57,6 +64,10 @@ class Field(ABC):
     def _parts(self) -> tuple["Field", ...]:
         return (self,)
 
+    def in_tide_system(self, system: str) -> "Field":
+        """The same field in the "tide_free", "zero_tide" or "mean_tide" system. Only a global model changes."""
+        return self
+
     def __add__(self, other: "Field") -> "Field":
         if not isinstance(other, Field):
             return NotImplemented
@@ -65,23 +76,27 @@ class Field(ABC):
         return FieldSum(self._parts + other._parts, self.reference)
 
     def predict(
-        self, points: xr.Dataset, *, heights: str = "normal", relative_to: str | None = None
+        self, points: xr.Dataset, *, heights: str | None = None, relative_to: str | None = None
     ) -> xr.Dataset:
         """Add zeta (m), anomaly and disturbance (mGal), xi and eta (arc-seconds) to a copy of the points.
 
         Parameters
         ----------
         points : `lat`, `lon` and perhaps `height`, along one dimension. Without `height` they lie on the
-            terrain, or at zero normal height if the field has none.
-        heights : "normal" or "ellipsoidal".
+            terrain, or at zero normal height if the field has none. Those with a `reason` get NaN.
+        heights : "normal" or "ellipsoidal"; by default as `read_points` found, or else normal.
         relative_to : the `id` of one of the points. Adds `zeta_difference`, which is ζ less ζ there.
 
         A field that holds a fit also adds standard deviations: `zeta_sigma` and so on, and ζ's by source.
         """
-        if heights not in ("normal", "ellipsoidal"):
-            raise InputError(f'heights = {heights!r} is unknown. Use "normal" or "ellipsoidal".')
+        if "reason" in points and not (is_whole := points["reason"].to_numpy() == "").all():
+            dim = points["reason"].dims[0]
+            whole = self.predict(points.isel({dim: is_whole}), heights=heights, relative_to=relative_to)
+            added = whole.drop_vars(list(points.variables)).assign_coords({dim: np.flatnonzero(is_whole)})
+            added = added.reindex({dim: np.arange(is_whole.size)}).drop_vars([dim])
+            return points.assign(added).assign_attrs(whole.attrs)
         base = None if relative_to is None else _index_of(points, relative_to)
-        places = self._place(points, heights == "ellipsoidal")
+        places = self._place(points, is_ellipsoidal(heights or points.attrs.get("heights", "normal")))
         off_terrain = np.flatnonzero(np.isnan(places.normal))
         if off_terrain.size:
             raise bad_file(
@@ -134,9 +149,12 @@ class Field(ABC):
         hold NaN and have a `reason`.
         """
         kind = observations.attrs["kind"]
-        names = QUANTITIES_OF_KIND[kind]
+        heights = observations.attrs.get("heights", "ellipsoidal" if kind == "disturbance" else "normal")
+        ellipsoidal = is_ellipsoidal(heights) and "height" in observations
+        # Gravity at an ellipsoidal height is a disturbance, and needs no ζ to be reduced.
+        names = QUANTITIES_OF_KIND["disturbance" if kind == "gravity" and ellipsoidal else kind]
         unit, size = UNITS[names[0]]
-        located = self._place(observations, ellipsoidal=kind == "disturbance", observed=kind)
+        located = self._place(observations, ellipsoidal, observed=kind)
         earlier = observations["reason"].to_numpy() if "reason" in observations else ""
         usable = np.isfinite(located.normal) & (earlier == "")
         places = located[usable]
@@ -149,7 +167,8 @@ class Field(ABC):
 
         reason = np.where(usable | (earlier != ""), earlier, "no height, and off the DEM").astype(object)
         corrects = observations.attrs.get("atmosphere", kind == "gravity")
-        gamma = self.reference.normal_gravity(places.lat, places.normal)[:, None] / MGAL
+        height = places.ellipsoidal if ellipsoidal else places.normal
+        gamma = self.reference.normal_gravity(places.lat, height)[:, None] / MGAL
         steps = {
             "observed": observed.astype(float),
             "normal_gravity": column(gamma if kind == "gravity" else 0.0),
@@ -157,7 +176,9 @@ class Field(ABC):
         }
         # The quantities are not quite linear, so each share is the step that its part adds to the total.
         total, before = np.zeros((len(places), 4)), column(0.0)
-        for part, values in self._shares(places).items():
+        # What is left after a model in the data's own tide system is the same in every system.
+        system = observations.attrs.get("tide_system")
+        for part, values in (self.in_tide_system(system) if system else self)._shares(places).items():
             total += values
             found = quantities(total, places, self.reference)
             after = column(np.stack([found[name] for name in names], axis=1) / size)
@@ -172,8 +193,8 @@ class Field(ABC):
             reason=("point", reason),
         )
         for name, look_up in (("dem_height", self._ground), ("dem_relief", self._relief)):
-            if (on_dem := look_up(located.lat, located.lon)) is not None:
-                reduced[name] = "point", on_dem, {"units": "m"}
+            if (on_dem := look_up(places.lat, places.lon)) is not None:
+                reduced[name] = "point", column(on_dem[:, None])[:, 0], {"units": "m"}
         # The estimator has to know what the removed field leaves behind.
         if (errors := self._error_variances()) is not None:
             reduced["ggm_error_variance"] = ("degree", errors)
@@ -193,8 +214,20 @@ class Field(ABC):
             raise bad_file(source, "give lat and lon along one and the same dimension.")
         lat, lon = (points[name].to_numpy().astype(float) for name in ("lat", "lon"))
         height = points["height"].to_numpy().astype(float) if "height" in points else np.zeros_like(lat)
-        if not np.all((np.abs(lat) <= 90) & np.isfinite(lon) & np.isfinite(height)):
-            raise bad_file(source, "some positions are not numbers, or lie beyond a pole. Mend or drop them.")
+        is_placed = (np.abs(lat) <= 90) & np.isfinite(lon) & np.isfinite(height)
+        if not is_placed.all():
+            if (
+                "reason" not in points
+                or not is_placed.any()
+                or np.any(points["reason"].to_numpy()[~is_placed] == "")
+            ):
+                raise bad_file(
+                    source, "some positions are not numbers, or lie beyond a pole. Mend or drop them."
+                )
+            placed = self._place(points.isel({points["lat"].dims[0]: is_placed}), ellipsoidal, observed)
+            heights = np.full((2, len(lat)), np.nan)
+            heights[:, is_placed] = placed.ellipsoidal, placed.normal
+            return Places(lat, lon, *heights)
         if "height" in points:
             return self._locate(lat, lon, height, ellipsoidal)
         if (ground := self._ground(lat, lon)) is not None:
@@ -203,7 +236,7 @@ class Field(ABC):
             raise bad_file(source, "observed gravity needs heights. Add a height column, or a terrain model.")
         if observed:
             log.warning("%s has no heights and there is no terrain model: taken to lie at sea level.", source)
-        return self._locate(lat, lon, height, ellipsoidal and not observed)
+        return self._locate(lat, lon, height, ellipsoidal)
 
     def _locate(self, lat: Floats, lon: Floats, height: Floats, ellipsoidal: bool) -> Places:
         """Solve h = H* + ζ. One step is enough, since ζ changes by 1e-4 of a change in height."""
@@ -235,6 +268,9 @@ class FieldSum(Field):
     @property
     def _parts(self) -> tuple[Field, ...]:
         return self.terms
+
+    def in_tide_system(self, system: str) -> Field:
+        return FieldSum(tuple(term.in_tide_system(system) for term in self.terms), self.reference)
 
     def _disturbing(self, places: Places) -> Floats:
         return np.sum(list(self._shares(places).values()), axis=0)

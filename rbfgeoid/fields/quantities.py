@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from rbfgeoid.earth.reference import ARCSECOND, MGAL, Reference
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import InputError
 
 # Name: unit outside, and its size in SI.
 UNITS = {
@@ -32,6 +33,12 @@ QUANTITIES_OF_KIND = {
     "height_anomaly": ("zeta",),
     "deflection": ("xi", "eta"),
 }
+
+
+def is_ellipsoidal(heights: str) -> bool:
+    if heights not in ("normal", "ellipsoidal"):
+        raise InputError(f'heights = {heights!r} is unknown. Use "normal" or "ellipsoidal".')
+    return heights == "ellipsoidal"
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,43 @@
-"""Opening text in any usual encoding or archive, and writing whole or not at all."""
+"""Opening files in any usual encoding or archive, within limits."""
 
 import codecs
 import gzip
 import hashlib
+import lzma
 import os
 import re
-import shutil
-import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BytesIO
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import IO
 
 from rbfgeoid.support.errors import bad_file
 
 FilePath = str | os.PathLike[str]
 
+GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+# A model to degree 5540 is 1.3 GB of text.
+MOST_BYTES = 8 * 2**30
+# Real data pack up to about 30 to 1. Only small files, such as a tile of open sea, do much better.
+MOST_PACKING, ANY_PACKING_BYTES = 200, 2**27
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_ARCHIVE_FAULTS = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    RuntimeError,
+    UnicodeError,
+)
 
 
 def read_start(path: FilePath, size: int = -1) -> bytes:
@@ -36,78 +50,114 @@ def read_start(path: FilePath, size: int = -1) -> bytes:
         raise bad_file(path, f"cannot be read ({error.strerror}). Give a readable file.") from None
 
 
+def check_unpacked_size(path: FilePath, size: int, packed: int) -> None:
+    if size > MOST_BYTES:
+        raise bad_file(path, f"it holds over {MOST_BYTES / 2**30:.0f} GiB, the limit. Cut it to your region.")
+    if size > max(ANY_PACKING_BYTES, MOST_PACKING * packed):
+        message = (
+            f"it unpacks to over {MOST_PACKING} times its size, the limit. If it is sound, unpack it first."
+        )
+        raise bad_file(path, message)
+
+
+def _members(path: FilePath) -> Iterator[tuple[str, Iterator[bytes]]]:
+    """The name and the chunks of each file in a gzip or zip archive."""
+
+    def chunks(member: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
+        while chunk := member.read(2**24):
+            yield chunk
+            check_unpacked_size(path, member.tell(), file.tell())
+
+    with Path(path).open("rb") as file:
+        if read_start(path, 2) == GZIP:
+            yield Path(path).name.removesuffix(".gz"), chunks(gzip.GzipFile(fileobj=file))
+            return
+        with zipfile.ZipFile(file) as archive:
+            check_unpacked_size(
+                path, sum(each.file_size for each in archive.infolist()), Path(path).stat().st_size
+            )
+            for each in archive.infolist():
+                name = PurePosixPath(each.filename.replace("\\", "/")).name
+                # macOS adds hidden files to every archive.
+                if name and not each.is_dir() and not name.startswith("."):
+                    yield name, chunks(archive.open(each))
+
+
+@contextmanager
+def archive_faults(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except _ARCHIVE_FAULTS as error:
+        raise bad_file(path, f"the archive is damaged or cut short ({error}). Fetch it again.") from None
+
+
+def is_packed(path: FilePath) -> bool:
+    return read_start(path, 4).startswith((GZIP, ZIP))
+
+
 def read_bytes(path: FilePath) -> bytes:
     """The content of a plain or gzipped file, or of a zip archive's only file."""
-    data = read_start(path)
+    if not is_packed(path):
+        size = Path(path).stat().st_size
+        check_unpacked_size(path, size, size)
+        return read_start(path)
+    with archive_faults(path):
+        members = {name: b"".join(chunks) for name, chunks in _members(path)}
+    if len(members) != 1:
+        raise bad_file(path, f"an archive of {len(members)} files. Unpack it, and name the one to read.")
+    return members.popitem()[1]
+
+
+@contextmanager
+def unpacked(path: FilePath) -> Iterator[Path]:
+    """A scratch folder with an archive's files, without their folders."""
+    with TemporaryDirectory(prefix="rbfgeoid-") as folder:
+        with archive_faults(path):
+            for name, chunks in _members(path):
+                if Path(folder, name).exists():
+                    raise bad_file(path, f"it holds two files named {name}. Unpack it.")
+                with Path(folder, name).open("wb") as file:
+                    file.writelines(chunks)
+        yield Path(folder)
+
+
+def decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    # UTF-16 without its mark shows in the zero halves of Latin letters.
+    for half, name in ((data[1:40:2], "utf-16-le"), (data[:40:2], "utf-16-be")):
+        if encoding == "utf-8-sig" and len(half) > 2 * len(half.replace(b"\0", b"")):
+            encoding = name
     try:
-        if data.startswith(b"\x1f\x8b"):
-            return gzip.decompress(data)
-        if data.startswith(b"PK\x03\x04"):
-            with zipfile.ZipFile(BytesIO(data)) as archive:
-                members = [member for member in archive.infolist() if not member.is_dir()]
-                if len(members) != 1:
-                    raise bad_file(path, f"an archive of {len(members)} files. Unpack it, or export as CSV.")
-                return archive.read(members[0])
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
-        raise bad_file(path, f"the archive is damaged or cut short ({error}). Fetch it again.") from None
-    return data
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def read_text(path: FilePath) -> str:
     """Text with "\\n" line ends."""
-    data = read_bytes(path)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    text = decode(read_bytes(path))
     if "\0" in text:
-        raise bad_file(path, "this is not a text file in a known encoding. Save it as UTF-8 text.")
+        raise bad_file(
+            path, "this is not a text file in a known encoding. Save it as UTF-8 text, or as xlsx."
+        )
     if not text or text.isspace():
         raise bad_file(path, "the file is empty.")
-    return (re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text).rstrip("\x1a")
+    if "\r" in text:
+        text = (
+            re.sub(r"\r+\n?", "\n", text)
+            if "\r\r\n" in text
+            else text.replace("\r\n", "\n").replace("\r", "\n")
+        )
+    return text.rstrip("\x1a")
+
+
+def files_in(folder: Path) -> list[Path]:
+    return sorted(each for each in folder.rglob("*") if each.is_file() and not each.name.startswith("."))
 
 
 def checksum(path: FilePath) -> str:
+    """The SHA-256 of a file; for a folder, that of its files' digests in the order of their names."""
+    if Path(path).is_dir():
+        return hashlib.sha256("".join(map(checksum, files_in(Path(path)))).encode()).hexdigest()
     with Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def write_text(path: Path, text: str) -> None:
-    path.write_text(text, encoding="utf-8")
-
-
-def check_writable(folder: Path) -> Path:
-    """The folder itself or, if it is still to be made, its nearest parent."""
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise bad_file(
-            folder, f"cannot write here, since {nearest} is not a writable folder. Choose another."
-        )
-    return nearest
-
-
-def check_output_file(path: Path, inputs: Sequence[Path]) -> None:
-    check_writable(path.parent)
-    if path.is_dir() or path.resolve() in [each.resolve() for each in inputs]:
-        raise bad_file(path, "this is a folder or an input. Give --out the name of another file.")
-
-
-@contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` only if the block ends well."""
-    nearest = check_writable(folder)
-    scratch = Path(tempfile.mkdtemp(prefix=".rbfgeoid-", dir=nearest))
-    try:
-        yield scratch
-        moves = [(path, folder / path.relative_to(scratch)) for path in scratch.rglob("*") if path.is_file()]
-        for _, target in moves:
-            if target.is_dir():
-                raise bad_file(target, "a folder stands where this file is to go. Choose another name.")
-            target.parent.mkdir(parents=True, exist_ok=True)
-        for path, target in moves:
-            path.replace(target)
-    except OSError as error:
-        raise bad_file(folder, f"cannot write here ({error}). Choose another folder.") from None
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)

@@ -2,7 +2,6 @@
 
 import io
 import re
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +9,14 @@ import pandas as pd
 from scipy.special import gammaln
 
 from rbfgeoid.formats.files import FilePath, read_text
-from rbfgeoid.formats.table import to_number
+from rbfgeoid.formats.numbers import to_number
+from rbfgeoid.formats.timevariable import TIMED_ROW, timed_rows
 from rbfgeoid.harmonics.series import Complexes
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.errors import bad_file
 
 _FIRST_ROW = re.compile(r"^[ \t]*(gfct?[ \t]+)?\d+[ \t]+\d+[ \t]+[-+.\d]\S*[ \t]+[-+.\d]", re.MULTILINE)
-_TIMED_ROW = re.compile(r"^[ \t]*(gfct|trnd|dot|acos|asin)\b.*$", re.MULTILINE)
-_HIGHEST_DEGREE = 22_000
+HIGHEST_DEGREE = 21_600
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,10 @@ class Coefficients:
     error_variances: Floats
 
 
-def read_coefficients(path: FilePath) -> Coefficients:
-    """Fully normalised C − iS by (degree, order). Time-variable ones are taken at their reference epoch."""
+def read_coefficients(
+    path: FilePath, max_degree: int | None = None, epoch: float | None = None
+) -> Coefficients:
+    """Fully normalised C − iS by (degree, order), as far as `max_degree` if the file reaches it."""
     text = read_text(path)
     end = re.search(r"^[ \t]*end_of_head.*\n?", text, re.MULTILINE)
     first = end or _FIRST_ROW.search(text)
@@ -42,12 +43,27 @@ def read_coefficients(path: FilePath) -> Coefficients:
     body = text[start:]
     del text, first, end
 
-    timed = _timed_rows(path, body, first_line) if "gfct" in body else np.empty((0, 6))
-    static = _static_rows(path, _TIMED_ROW.sub("", body) if len(timed) else body, first_line)
-    rows = np.concatenate([static, timed])
+    if (stated := to_number(header.get("max_degree", ""))) > HIGHEST_DEGREE:
+        raise bad_file(
+            path, f"its degree {stated:.0f} is above {HIGHEST_DEGREE:,}, the limit. Cut the model."
+        )
+    timed = timed_rows(path, body, first_line, epoch) if "gfct" in body else np.empty((0, 6))
+    if not _sound(timed).all():
+        raise bad_file(path, "a gfct row has no possible degree and order. Mend it, or fetch the file again.")
+    rows = np.concatenate(
+        [_static_rows(path, TIMED_ROW.sub("", body) if len(timed) else body, first_line), timed]
+    )
+    last = int(rows[:, 0].max(initial=0))
+    if last < min(stated, max_degree or np.inf):
+        raise bad_file(
+            path, f"the header promises degree {stated:.0f}, but the rows end at {last}. Fetch it again."
+        )
+    last = min(last, max_degree or last)
+    rows = rows[rows[:, 0] <= last]
     if not len(rows):
         raise bad_file(path, "no coefficients follow the header. Fetch the file again.")
     n, m = rows[:, :2].astype(int).T
+    _check_complete(path, n, m, last)
     values, present = np.zeros((n.max() + 1,) * 2, complex), np.zeros((n.max() + 1,) * 2, bool)
     scale = np.ones(len(n))
     if header.get("norm", "").lower() == "unnormalized":
@@ -58,7 +74,6 @@ def read_coefficients(path: FilePath) -> Coefficients:
         raise bad_file(
             path, f"degree {n[clash[0]]}, order {m[clash[0]]} comes twice with two values. Keep one."
         )
-    _check_complete(path, present, header)
     variances = np.bincount(n, scale**2 * (rows[:, 4] ** 2 + rows[:, 5] ** 2)).astype(float)
     if header.get("errors", "").lower() == "no" or not np.any(variances > 0):
         variances[:] = np.nan
@@ -82,7 +97,8 @@ def _static_rows(path: FilePath, body: str, first_line: int) -> Floats:
         row = np.array([[to_number(cell) for cell in cells[cells[0] == "gfc" :][:6]]])
         if row.size < 4 or not _sound(row).all():
             message = (
-                f"{line.strip()[:60]!r} is not gfc, degree, order, C and S. Mend it, or fetch the file again."
+                f"{line.strip()[:60]!r} is not gfc, a degree up to {HIGHEST_DEGREE:,}, order, C and S. "
+                "Mend it, or fetch the file again."
             )
             raise bad_file(path, message, number)
         parsed.append(_six_columns(row)[0])
@@ -103,53 +119,19 @@ def _ends_whole(body: str) -> bool:
 def _sound(rows: Floats) -> np.ndarray:
     n, m = rows[:, 0], rows[:, 1]
     whole = (n == np.round(n)) & (m == np.round(m))
-    return np.isfinite(rows).all(axis=1) & whole & (m >= 0) & (m <= n) & (n <= _HIGHEST_DEGREE)
+    return np.isfinite(rows).all(axis=1) & whole & (m >= 0) & (m <= n) & (n <= HIGHEST_DEGREE)
 
 
 def _six_columns(rows: Floats) -> Floats:
     return rows[:, :6] if rows.shape[1] >= 6 else np.pad(rows[:, :4], [(0, 0), (0, 2)])
 
 
-def _timed_rows(path: FilePath, body: str, first_line: int) -> Floats:
-    """The gfct rows. Where a coefficient has several intervals, the latest serves."""
-    latest: dict[tuple[float, float], tuple[str, Floats]] = {}
-    skipped: dict[str, int] = defaultdict(int)
-    for match in _TIMED_ROW.finditer(body):
-        key, *cells = match.group().split()
-        if key != "gfct":
-            skipped[key] += 1
-            continue
-        dates = [
-            index for index, cell in enumerate(cells) if index > 3 and re.fullmatch(r"\d{8}(\.\d*)?", cell)
-        ]
-        row = np.array([[to_number(cell) for cell in cells[: dates[0] if dates else 0]]])
-        if row.size < 4 or not _sound(row).all():
-            message = (
-                "the row is not gfct, degree, order, C, S and an epoch. Mend it, or fetch the file again."
-            )
-            raise bad_file(path, message, first_line + body.count("\n", 0, match.start()))
-        epoch, index = cells[dates[0]], (row[0, 0], row[0, 1])
-        if index not in latest or epoch > latest[index][0]:
-            latest[index] = epoch, _six_columns(row)[0]
-    if latest:
-        log.warning(
-            "%s varies in time. Its %d gfct coefficients are taken at their latest reference epoch, "
-            "without the %d rows of trends and seasons.",
-            *(path, len(latest), sum(skipped.values())),
-        )
-    return np.reshape([row for _, row in latest.values()], (-1, 6))
-
-
-def _check_complete(path: FilePath, present: np.ndarray, header: dict[str, str]) -> None:
-    last = len(present) - 1
-    if (stated := to_number(header.get("max_degree", ""))) > last:
-        raise bad_file(
-            path, f"the header promises degree {stated:.0f}, but the rows end at {last}. Fetch it again."
-        )
+def _check_complete(path: FilePath, n: np.ndarray, m: np.ndarray, last: int) -> None:
     # Degrees 0 and 1 are often left out, and EGM2008 has no orders above 2159.
-    orders = min(last, max(int(np.flatnonzero(present.any(axis=0))[-1]), 2159)) + 1
-    missing = np.argwhere((np.tri(last + 1, orders, dtype=bool) & ~present[:, :orders])[2:])
-    if len(missing):
-        n, m = missing[0] + (2, 0)
-        message = f"degree {n}, order {m} is missing ({len(missing):,} in all). It may be cut short: fetch it again."
-        raise bad_file(path, message)
+    orders = np.minimum(np.arange(last + 1), max(m.max(initial=0), 2159)) + 1
+    found = np.bincount(np.unique(n * (HIGHEST_DEGREE + 1) + m) // (HIGHEST_DEGREE + 1), minlength=last + 1)
+    if (short := np.flatnonzero((found < orders)[2:]) + 2).size:
+        order = min(set(range(short[0] + 1)) - set(m[n == short[0]]))
+        cure = f", or cut it after degree {short[0] - 1}" if short[0] > 2 else ""
+        message = f"degree {short[0]}, order {order} is missing ({(orders - found)[2:].sum():,} in all)."
+        raise bad_file(path, f"{message} It may be cut short: fetch it again{cure}.")

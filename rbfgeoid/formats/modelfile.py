@@ -15,6 +15,7 @@ from rbfgeoid.estimators.fitted import SplineField
 from rbfgeoid.estimators.uncertainty import LevelErrors, Uncertainty
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import FilePath, read_start
+from rbfgeoid.formats.staging import write_netcdf
 from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.kernels.level import Level
@@ -83,7 +84,7 @@ def write_model(
         for variable in dataset.data_vars.values():
             # Deflating carries a checksum, so damage is found when the file is read.
             variable.encoding = {"zlib": True, "complevel": 1, "shuffle": True}
-    xr.DataTree.from_dict(groups).to_netcdf(path, engine="netcdf4")
+    write_netcdf(xr.DataTree.from_dict(groups), path)
 
 
 def read_model(path: FilePath) -> Field:

@@ -1,23 +1,25 @@
 """Global models, harmonic topographies and tables of degree variances."""
 
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 
 from rbfgeoid.earth.reference import Reference
+from rbfgeoid.earth.tides import TIDE_SYSTEMS, c20_shift, named_tide_system
 from rbfgeoid.formats.files import FilePath, read_bytes
-from rbfgeoid.formats.icgem import read_coefficients
-from rbfgeoid.formats.table import read_table, to_number
+from rbfgeoid.formats.icgem import HIGHEST_DEGREE, read_coefficients
+from rbfgeoid.formats.numbers import to_number
+from rbfgeoid.formats.tables.table import read_table
+from rbfgeoid.formats.timevariable import decimal_year
 from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.harmonics.topography import HarmonicTopography
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, log
 
 USUAL_GM, USUAL_RADIUS = 3.986004415e14, 6378136.3
-TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
-# C20 is −4.84165e-4 tide-free and 4.2e-9 less in the zero-tide system.
-_C20_BETWEEN_TIDE_SYSTEMS = -4.841673e-4
+_TIDE_FREE_C20 = -4.841652e-4
 
 
 def read_ggm(
@@ -25,6 +27,8 @@ def read_ggm(
     *,
     max_degree: int | None = None,
     errors: FilePath | None = None,
+    epoch: float | date | None = None,
+    tide_system: str | None = None,
     reference: Reference | None = None,
 ) -> GlobalModel:
     """Read a global gravity model in ICGEM's .gfc format, or a bare table of n, m, C, S; plain or packed.
@@ -33,8 +37,12 @@ def read_ggm(
     ----------
     max_degree : the last degree to keep; by default all.
     errors : a table of error degree variances, used if the model states no errors.
+    epoch : a date or a decimal year, for a model that varies in time.
+    tide_system : "tide_free", "zero_tide" or "mean_tide", to convert the model to; by default its own.
     """
-    found = read_coefficients(path)
+    found = read_coefficients(
+        path, max_degree and max(max_degree, 2), decimal_year(epoch) if isinstance(epoch, date) else epoch
+    )
     header, coefficients = found.header, found.values
     gm_text = header.get("earth_gravity_constant", header.get("gravity_constant"))
     if gm_text is None and "radius" not in header:
@@ -60,19 +68,22 @@ def read_ggm(
             path, "C00 is not 1, or C20 not -4.84e-4. Give a model of the Earth's whole gravity field."
         )
 
-    tide_system = header.get("tide_system", "").lower().replace("-", "_")
-    if tide_system not in TIDE_SYSTEMS:
-        tide_system = "zero_tide" if coefficients[2, 0].real < _C20_BETWEEN_TIDE_SYSTEMS else "tide_free"
-        log.warning("%s names no tide system. Its C20 points to %s.", path, tide_system)
+    own_system = named_tide_system(header.get("tide_system", ""))
+    if own_system is None:
+        own_system = min(
+            TIDE_SYSTEMS,
+            key=lambda each: abs(coefficients[2, 0] + c20_shift(each, "tide_free") - _TIDE_FREE_C20),
+        )
+        log.warning("%s names no tide system. Its C20 points to %s.", path, own_system)
     model = GlobalModel(
         Path(path).name,
         gm,
         radius,
         coefficients,
         found.error_variances,
-        tide_system,
+        own_system,
         reference or Reference(),
-    )
+    ).in_tide_system(tide_system or own_system)
     if max_degree is not None:
         model = model.truncated(max_degree)
     if errors is not None and np.isnan(model.error_variances).all():
@@ -88,7 +99,7 @@ def read_degree_variances(path: FilePath) -> Floats:
     table = read_table(path, lambda cells: cells[0].lower() in ("degree", "n"))
     if len(table.columns) < 2:
         raise bad_file(path, "it has one column. Give the degree, then its variance.")
-    degrees, variances = table.numbers(0, "degree"), table.numbers(1, "variance")
+    degrees, variances = table.complete(0, "degree"), table.complete(1, "variance")
     rising = (np.diff(degrees, prepend=-1) > 0) & (degrees == np.round(degrees)) & (degrees <= 1e6)
     bad = np.flatnonzero(~rising | (variances < 0) | ((variances > 1e-6) & (degrees > 2)))
     if bad.size:
@@ -104,7 +115,8 @@ def read_topography(path: FilePath) -> HarmonicTopography:
         data = read_bytes(path)
         numbers = np.frombuffer(data, "<f8", count=len(data) // 8)
         low, high = numbers[:2] if len(numbers) > 2 else (0, 0)
-        if not (0 <= low <= high < 1e5 and len(numbers) == 2 + (high + 1) * (high + 2) - low * (low + 1)):
+        is_sound = 0 <= low <= high <= HIGHEST_DEGREE and low % 1 == high % 1 == 0
+        if not (is_sound and len(numbers) == 2 + (high + 1) * (high + 2) - low * (low + 1)):
             raise bad_file(path, "its length does not match the degrees that it starts with. Fetch it again.")
         n, m = np.tril_indices(int(high) + 1)
         cosines, sines = numbers[2:].reshape(2, -1)

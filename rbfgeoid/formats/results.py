@@ -1,4 +1,4 @@
-"""Tables of results, as CSV."""
+"""Tables of results, as CSV or xlsx."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rbfgeoid.formats.files import FilePath, staged, write_text
-from rbfgeoid.formats.table import is_number
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.raster import CONVENTIONS
+from rbfgeoid.formats.numbers import is_number
+from rbfgeoid.formats.staging import staged, write_text
+from rbfgeoid.formats.tables.workbook import write_workbook
 
 _STEPS = ("observed", "normal_gravity", "atmosphere", "ggm", "rtm", "reduced", "fitted", "bias", "residual")
 
 
-def write_csv(table: pd.DataFrame, path: Path, conventions: Mapping[str, Any]) -> None:
+def write_table(table: pd.DataFrame, path: Path, conventions: Mapping[str, Any]) -> None:
     """Write a table whose text a spreadsheet will not run as a formula.
 
     The conventions go in columns, since a comment line would trip most readers of CSV.
@@ -25,9 +28,10 @@ def write_csv(table: pd.DataFrame, path: Path, conventions: Mapping[str, Any]) -
         runs = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
         return f"'{cell}" if runs and not is_number(str(cell)) else cell
 
-    table = table.assign(
-        **{key: conventions[key] for key in ("ellipsoid", "W0", "tide_system") if key in conventions}
-    )
+    table = table.assign(**{key: conventions[key] for key in CONVENTIONS if key in conventions})
+    if path.suffix.lower() == ".xlsx":
+        write_workbook(table, path)
+        return
     for name in table.select_dtypes(exclude="number"):
         table[name] = table[name].map(as_text)
     table.rename(columns=as_text).to_csv(path, index=False, float_format="%.12g", lineterminator="\n")
@@ -40,10 +44,10 @@ def point_table(points: xr.Dataset) -> pd.DataFrame:
 
 
 def write_points(points: xr.Dataset, path: FilePath) -> None:
-    """Write points, such as those from `Field.predict`, as CSV."""
+    """Write points, such as those from `Field.predict`, as CSV, or as xlsx if the name ends so."""
     with staged(Path(path).parent) as scratch:
         # A field without a global model is the same in every tide system.
-        write_csv(point_table(points), scratch / Path(path).name, {"tide_system": "any"} | points.attrs)
+        write_table(point_table(points), scratch / Path(path).name, {"tide_system": "any"} | points.attrs)
 
 
 def observation_table(datasets: Sequence[xr.Dataset]) -> pd.DataFrame:

@@ -8,13 +8,24 @@ from typing import Any
 from rbfgeoid.formats.files import FilePath, read_text
 from rbfgeoid.support.errors import InputError, bad_file
 
+_PATH_VALUE = re.compile(
+    r'\b(?:file|errors|reference|spectrum)[ \t]*=[ \t]*(?:"[^"\n]*"|\[(?:"[^"\n]*"|[^]"])*\])'
+)
+
+
+def _with_slashes(match: re.Match[str]) -> str:
+    """TOML would read a line end into "data\\nmfa", and refuse "C:\\Users". Only a letter's code stays one."""
+    # A server's name starts with two backslashes, whether or not they are doubled.
+    text = re.sub(r'"(\\\\){1,2}', '"//', match[0])
+    return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", text)
+
 
 def read_toml(path: FilePath) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(_PATH_VALUE.sub(_with_slashes, read_text(path)))
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"line (\d+)", str(error))
-        message = f"this is not valid TOML: {error}. Text needs quotes, and paths forward slashes."
+        message = f"this is not valid TOML: {error}. Text needs quotes."
         raise bad_file(path, message, int(line[1]) if line else None) from None
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rbfgeoid.earth.reference import Reference, local_axes
+from rbfgeoid.earth.tides import c20_shift, check_tide_system, permanent_potential
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.harmonics.series import Complexes, SolidSeries
@@ -52,6 +53,14 @@ class GlobalModel(Field):
             error_variances=self.error_variances[:size],
         )
 
+    def in_tide_system(self, system: str) -> "GlobalModel":
+        """The same field in the "tide_free", "zero_tide" or "mean_tide" system."""
+        if check_tide_system(system) == self.tide_system:
+            return self
+        coefficients = self.coefficients.copy()
+        coefficients[2, 0] += c20_shift(check_tide_system(self.tide_system), system)
+        return replace(self, coefficients=coefficients, tide_system=system)
+
     def _disturbing(self, places: Places) -> Floats:
         values = self._synthesise(places.lat, places.lon, places.ellipsoidal, self.max_degree, gradient=True)
         gradient = np.einsum("pij,pj->pi", local_axes(places.lat, places.lon), values[:, 1:]) / self.radius
@@ -73,6 +82,10 @@ class GlobalModel(Field):
         disturbing = np.pad(self.coefficients[:size, :size], (0, max(len(zonals) - size, 0)))
         disturbing[: len(zonals), 0] -= zonals
         xyz = self.reference.cartesian(lat, lon, height) / self.radius
-        values = synthesise(SolidSeries(disturbing, gradient), xyz) * (self.gm / self.radius)
+        is_mean = self.tide_system == "mean_tide"
+        # The Sun's and Moon's share of a mean-tide C20 grows outward, so it is no term of the series.
+        disturbing[2, 0] += is_mean * c20_shift("mean_tide", "zero_tide")
+        values = synthesise(SolidSeries(disturbing, gradient), xyz)
+        values = (values + is_mean * permanent_potential(xyz)[:, : values.shape[1]]) * (self.gm / self.radius)
         values[:, 0] -= self.reference.datum_offset
         return values

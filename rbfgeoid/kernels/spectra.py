@@ -20,6 +20,15 @@ def tscherning_rapp(degrees: Floats) -> Floats:
     return np.where(degrees >= 3, anomaly / (979_800 * (n - 1)) ** 2, 0.0)
 
 
+def assumed_errors(degrees: Floats) -> Floats:
+    """Σ_m σ_C² + σ_S² for a model that states none: 5 mm of geoid in degree 200, as with GRACE and GOCE.
+
+    Below that degree they fall with its fourth power. Above it they are level in gravity, as in combined models.
+    """
+    ratio = np.maximum(degrees, 1) / 200
+    return (0.005 / 6378136.3 * np.minimum(ratio**4, 1 / ratio)) ** 2
+
+
 SPECTRA = {"kaula": kaula, "tscherning-rapp": tscherning_rapp}
 
 

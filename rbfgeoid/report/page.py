@@ -1,9 +1,9 @@
 """The report: one HTML page that needs no other file."""
 
 import base64
-from collections.abc import Iterator, Mapping
-from importlib.metadata import version
-from io import BytesIO
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,9 @@ from matplotlib.figure import Figure
 
 from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.fitted import FitReport
-from rbfgeoid.report import figures
+from rbfgeoid.formats.staging import write_text
+from rbfgeoid.report import charts, maps
+from rbfgeoid.report.style import rendered
 from rbfgeoid.support.compute import Floats
 
 _QUANTITY_NAMES = {
@@ -27,38 +29,88 @@ _QUANTITY_NAMES = {
 }
 
 
-def render_report(
-    title: str,
-    region: Region,
+FIGURE_NAMES = (
+    "quasigeoid",
+    "restored",
+    "errors",
+    "rejected",
+    "spectrum",
+    "regularisation",
+    "misfit",
+    "baselines",
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    title: str
+    region: Region
+    settings: Mapping[str, Any]
+    checksums: Mapping[str, str]
+
+
+def write_report(
+    folder: Path,
+    formats: Sequence[str],
+    job: Job,
     summary: Mapping[str, Any],
     grid: xr.Dataset,
     fit: FitReport,
     points: pd.DataFrame,
-    checksums: Mapping[str, str],
-) -> str:
+) -> None:
+    """report.html, and each of its figures in `formats` under figures/."""
+
+    def embed(name: str, figure: Figure) -> str:
+        image = rendered(figure, "png")
+        for each in formats:
+            (folder / "figures").mkdir(exist_ok=True)
+            (folder / "figures" / f"{name}.{each}").write_bytes(
+                image if each == "png" else rendered(figure, each)
+            )
+        return "data:image/png;base64," + base64.b64encode(image).decode()
+
+    region, compared = job.region, points.dropna(subset="misfit")
+    rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
+    rows["cause"] = _causes(rows["reason"])
+    drawings = (
+        maps.result_maps(region, grid, compared),
+        maps.restored_maps(region, grid),
+        maps.error_maps(region, grid),
+        maps.rejected_map(region, rows) if summary["rejected"] else None,
+        charts.spectrum_curves(fit, summary["ggm_max_degree"]),
+        charts.regularisation_curves(fit),
+        charts.misfit_bars(compared) if len(compared) else None,
+        charts.misfit_statistics(compared) if len(compared) > 2 else None,
+    )
+    sections = [section for data in fit.observations for section in _sections(region, data)]
+    for number, section in enumerate(sections, 1):
+        for kind in {"maps", "histograms"} & set(section):
+            section[kind] = embed(f"data{number}_{kind}", section[kind])
     environment = Environment(
         loader=PackageLoader("rbfgeoid", "report"), autoescape=True, undefined=StrictUndefined
     )
     environment.filters["fixed"] = _fixed
-    rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
-    rows["cause"] = _causes(rows["reason"])
-    return environment.get_template("report.html").render(
-        title=title,
-        region=region,
+    page = environment.get_template("report.html").render(
+        job=job,
         summary=summary,
-        version=version("rbfgeoid"),
-        result=_embedded(figures.result_maps(region, grid, points)),
-        restored=_embedded(figures.restored_maps(region, grid)),
-        errors=_embedded(figures.error_maps(region, grid)),
-        rejected=_embedded(figures.rejected_map(region, rows)) if summary["rejected"] else None,
+        figures={name: embed(name, each) for name, each in zip(FIGURE_NAMES, drawings, strict=True) if each},
         parts={str(layer.attrs["long_name"]): _statistics(layer.to_numpy()) for layer in grid.values()},
-        datasets=[section for data in fit.observations for section in _sections(region, data)],
-        curves=_embedded(figures.regularisation_curves(fit)),
-        spectrum=_embedded(figures.spectrum_curves(fit, summary["ggm_max_degree"])),
-        bars=_embedded(figures.misfit_bars(points)) if len(points) else None,
+        datasets=sections,
         points=points.to_dict("records"),
-        checksums=checksums,
+        settings=dict(_dotted(job.settings)),
     )
+    write_text(folder / "report.html", page)
+
+
+def _dotted(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Each key of a project that has a value, as --set would name it."""
+    for key, value in table.items():
+        if isinstance(value, dict) or key == "observations":
+            yield from _dotted(
+                value if isinstance(value, dict) else dict(enumerate(value)), f"{prefix}{key}."
+            )
+        elif value not in (None, []):
+            yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False)
 
 
 def _sections(region: Region, data: xr.Dataset) -> Iterator[dict[str, Any]]:
@@ -78,18 +130,22 @@ def _sections(region: Region, data: xr.Dataset) -> Iterator[dict[str, Any]]:
         own = {str(name): values.to_numpy() for name, values in used.sel(quantity=quantity).items()}
         start = own["observed"] - own["normal_gravity"] + own["atmosphere"]
         steps = {"Data": start, "Less the global model": start - own["ggm"]}
-        maps = {"Data": start, "Removed: global model": own["ggm"]}
+        layers = {"Data": start, "Removed: global model": own["ggm"]}
         if "rtm" in own:
-            steps["Less the residual terrain"], maps["Removed: residual terrain"] = own["reduced"], own["rtm"]
+            steps["Less the residual terrain"], layers["Removed: residual terrain"] = (
+                own["reduced"],
+                own["rtm"],
+            )
         steps["Less the fit"] = own["residual"]
-        maps |= {
+        layers |= {
             "Reduced data": own["reduced"],
             "Fitted splines": own["fitted"],
             "Residuals of the fit": own["residual"],
         }
         yield section | {
             "steps": {name: _statistics(values) for name, values in steps.items()},
-            "maps": _embedded(figures.observation_maps(region, own["lat"], own["lon"], maps, unit)),
+            "maps": maps.observation_maps(region, own["lat"], own["lon"], layers, unit),
+            "histograms": charts.histograms(steps, unit),
         }
 
 
@@ -105,9 +161,3 @@ def _fixed(value: float | None, decimals: int, scale: float = 1) -> str:
     if value is None or np.isnan(value):
         return "–"
     return f"{value * scale:z,.{decimals}f}".replace("-", "−")
-
-
-def _embedded(figure: Figure) -> str:
-    image = BytesIO()
-    figure.savefig(image, format="png", dpi=100, pil_kwargs={"compress_level": 4})
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

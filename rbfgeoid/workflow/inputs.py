@@ -1,5 +1,6 @@
 """Everything that a project names, read and checked before any long computation."""
 
+import os
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -8,20 +9,20 @@ import xarray as xr
 
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.estimators.splines import NAMED_SPECTRA, Splines
+from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.models import read_degree_variances, read_ggm, read_topography
-from rbfgeoid.formats.points import read_levelling, read_observations
-from rbfgeoid.formats.rasters import read_grid
+from rbfgeoid.formats.tables.points import read_levelling, read_observations
 from rbfgeoid.harmonics.join import join_models
 from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.support.errors import bad_file
 from rbfgeoid.terrain.model import ResidualTerrain
+from rbfgeoid.workflow.dems import read_dems
 from rbfgeoid.workflow.loading import Project, load_project
+from rbfgeoid.workflow.plausibility import check_near_region
 
 # Observations farther than this from the region, in m, tell less of it than the global model does.
 REACH = 400e3
-# Degrees of arc of DEM that are kept around the region: the observations' reach and the far zone beyond it.
-DEM_MARGIN = 6.0
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,13 @@ class Inputs:
     observations: list[xr.Dataset]
     levelling: xr.Dataset | None
     ggm: GlobalModel
+    dems: list[Lattice]
     terrain: ResidualTerrain | None
     estimator: Splines
+
+    @property
+    def known(self) -> Field:
+        return self.ggm + self.terrain if self.terrain else self.ggm
 
 
 def read_inputs(project: Project) -> Inputs:
@@ -41,18 +47,23 @@ def read_inputs(project: Project) -> Inputs:
     _check_files_exist(project)
     observations = [_read_observations(project, index) for index in range(len(settings.observations))]
     # One set may lie beside the region, but not all of them.
-    _check_near_region(project, min(observations, key=lambda each: _distance(project, each).min()), 10e3)
+    nearest = min(observations, key=lambda each: np.nanmin(_distance(project, each)))
+    check_near_region(nearest, settings.region.box, 10e3)
     levelling = None
     if validation := settings.validation:
-        levelling = read_levelling(project.resolve(validation.file), columns=validation.columns)
-        _check_near_region(project, levelling, 0.0)
-    dems = _read_dems(project)
+        levelling = read_levelling(
+            project.resolve(validation.file), **validation.model_dump(exclude={"file"})
+        )
+        check_near_region(levelling, settings.region.box, 0.0)
+    dems = read_dems(project)
     spectrum = settings.model.spectrum
     estimator = settings.model.estimator(
         spectrum if spectrum in NAMED_SPECTRA else read_degree_variances(project.resolve(spectrum))
     )
     ggm = _read_ggm(project)
-    return Inputs(observations, levelling, ggm, _terrain(project, dems, ggm) if dems else None, estimator)
+    return Inputs(
+        observations, levelling, ggm, dems, _terrain(project, dems, ggm) if dems else None, estimator
+    )
 
 
 def read_terrain(project_file: FilePath) -> ResidualTerrain:
@@ -61,12 +72,12 @@ def read_terrain(project_file: FilePath) -> ResidualTerrain:
     if project.settings.terrain is None:
         raise project.error(["terrain"], "there is no such table. Add [terrain] with a DEM as its file.")
     _check_files_exist(project, ("ggm", "terrain"))
-    return _terrain(project, _read_dems(project), _read_ggm(project))
+    return _terrain(project, read_dems(project), _read_ggm(project))
 
 
 def _check_files_exist(project: Project, tables: Collection[str] | None = None) -> None:
     for key, name in project.files():
-        if (tables is None or key[0] in tables) and not project.resolve(name).is_file():
+        if (tables is None or key[0] in tables) and not os.path.lexists(project.resolve(name)):
             raise project.error(
                 key, f"there is no file {project.resolve(name)}. Paths start at the project file."
             )
@@ -80,7 +91,7 @@ def _read_observations(project: Project, index: int) -> xr.Dataset:
         raise bad_file(
             path, "observed gravity needs heights. Add a height column, or [terrain] to the project."
         )
-    _check_near_region(project, observations, REACH / 2)
+    check_near_region(observations, project.settings.region.box, REACH / 2)
     distance = _distance(project, observations)
     reason = np.where(distance > REACH, f"over {REACH / 1000:.0f} km from the region", observations["reason"])
     return observations.assign(reason=("point", reason.astype(object)))
@@ -90,47 +101,18 @@ def _distance(project: Project, points: xr.Dataset) -> np.ndarray:
     return project.settings.region.box.distance(points["lat"].to_numpy(), points["lon"].to_numpy())
 
 
-def _check_near_region(project: Project, points: xr.Dataset, reach: float) -> None:
-    region = project.settings.region.box
-    lat, lon = points["lat"].to_numpy(), points["lon"].to_numpy()
-    distance = _distance(project, points)
-    if distance.min() > reach + 1:
-        raise bad_file(
-            points.attrs["source"],
-            f"its points (latitude {lat.min():g} to {lat.max():g}, longitude {lon.min():g} to {lon.max():g}) "
-            f"miss the region ({region}) by {distance.min() / 1000:,.0f} km. "
-            f"Check the order and the signs of lat and lon, and [region] in {project.path}.",
-        )
-
-
-def _read_dems(project: Project) -> list[Lattice]:
-    if project.settings.terrain is None:
-        return []
-    region, dems = project.settings.region.box, []
-    for name in project.settings.terrain.file:
-        whole = Lattice.of(read_grid(project.resolve(name)))
-        if (dem := whole.around(region, DEM_MARGIN)) is None:
-            raise bad_file(
-                whole.source, f"the DEM ({whole.extent}) misses the region ({region}). Check both."
-            )
-        dems.append(dem)
-    lat = np.linspace(region.south, region.north, 101)[:, None]
-    lon = region.west + np.linspace(0, region.width, 101)
-    covered = np.any([dem.covers(lat, lon, rim=1.0) for dem in dems], axis=0)
-    if not covered.all():
-        raise bad_file(
-            dems[-1].source,
-            f"the DEM ({dems[-1].extent}) misses {100 * (1 - covered.mean()):.0f}% of the region ({region}). "
-            f"List a wider DEM after it, or shrink [region] in {project.path}.",
-        )
-    return dems
-
-
 def _read_ggm(project: Project) -> GlobalModel:
-    section, reference = project.settings.ggm, project.settings.reference.system
+    section, reference = project.settings.ggm, project.settings.reference
     errors = project.resolve(section.errors) if section.errors else None
     model, *higher = (
-        read_ggm(project.resolve(name), errors=errors, reference=reference) for name in section.file
+        read_ggm(
+            path,
+            errors=errors,
+            epoch=section.epoch,
+            tide_system=reference.tide_system,
+            reference=reference.system,
+        )
+        for path in (*map(project.resolve, section.file), *project.downloads("ggm"))
     )
     if higher:
         with project.blame("ggm", "join"):

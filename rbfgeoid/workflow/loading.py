@@ -10,13 +10,17 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.splines import NAMED_SPECTRA
-from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.downloads import fetch_copernicus, fetch_model
+from rbfgeoid.formats.files import FilePath, checksum
 from rbfgeoid.formats.toml import line_of_key, read_toml
 from rbfgeoid.support.errors import InputError, bad_file
 from rbfgeoid.workflow.project import Settings
 
 Key = Sequence[str | int]
+# Degrees of arc of terrain that are downloaded around the region.
+DOWNLOAD_MARGIN = 1.5
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,25 @@ class Project:
     settings: Settings
 
     def resolve(self, name: str) -> Path:
-        return self.path.parent / Path(name).expanduser()
+        # A project written on Windows is to work anywhere.
+        name = name.replace("\\", "/")
+        return self.path.parent / (Path.home() / name[2:] if name.startswith("~/") else name)
+
+    @property
+    def download_region(self) -> Region:
+        return self.settings.region.box.widened(DOWNLOAD_MARGIN)
+
+    def downloads(self, table: str) -> list[Path]:
+        """The files that `name` stands for in [ggm] or [terrain], fetched unless they are in the cache."""
+        if not (name := getattr(getattr(self.settings, table), "name", None)):
+            return []
+        with self.blame(table, "name"):
+            return [fetch_model(name)] if table == "ggm" else fetch_copernicus(self.download_region)
+
+    def checksums(self) -> dict[str, str]:
+        paths = {name: self.resolve(name) for _, name in self.files()}
+        paths |= {path.name: path for table in ("ggm", "terrain") for path in self.downloads(table)}
+        return {name: checksum(path) for name, path in paths.items()}
 
     def files(self) -> list[tuple[Key, str]]:
         """Every input file that the project names, with its key."""

@@ -1,13 +1,19 @@
 """The keys of a project file."""
 
+from collections.abc import Collection
+from datetime import date
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.earth.region import Region
+from rbfgeoid.earth.tides import TIDE_SYSTEMS
 from rbfgeoid.estimators.splines import NAMED_SPECTRA, Splines
+from rbfgeoid.formats.downloads import DEMS, MODELS
+from rbfgeoid.formats.grids.registry import WRITERS
+from rbfgeoid.formats.tables.pointtable import parse_crs
 from rbfgeoid.support.compute import Floats
 
 
@@ -15,7 +21,31 @@ def _as_list(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
+def _one_of(known: Collection[str]) -> AfterValidator:
+    def spelt(name: str) -> str:
+        plain = {each.lower().replace("_", "-"): each for each in known}
+        if (found := plain.get(name.lower().replace("_", "-").replace(" ", "-"))) is None:
+            raise ValueError(f"{name!r} cannot be used. Give one of {', '.join(known)}.")
+        return found
+
+    return AfterValidator(spelt)
+
+
+def _crs_text(value: object) -> object:
+    text = f"EPSG:{value}" if isinstance(value, int) else value
+    if isinstance(text, str):
+        parse_crs(text)
+    return text
+
+
+def _long_format_name(value: object) -> object:
+    return {"geotiff": "tif", "netcdf": "nc", "gravsoft": "gri"}.get(str(value).lower(), value)
+
+
 Files = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
+Crs = Annotated[str | None, BeforeValidator(_crs_text)]
+TideSystem = Annotated[str, _one_of(TIDE_SYSTEMS)]
+GridFormat = Annotated[str, BeforeValidator(_long_format_name), _one_of(WRITERS)]
 
 
 class Section(BaseModel):
@@ -42,6 +72,7 @@ class RegionSection(Section):
 class ReferenceSection(Section):
     ellipsoid: str = Reference.ellipsoid
     w0: float = Reference.w0
+    tide_system: TideSystem | None = None
 
     @property
     def system(self) -> Reference:
@@ -54,29 +85,50 @@ class ReferenceSection(Section):
 
 
 class GgmSection(Section):
-    file: Annotated[Files, Field(max_length=2)]
+    file: Files = []
+    name: Annotated[str, _one_of(MODELS)] | None = None
+    epoch: Annotated[float, Field(gt=1900, lt=2200)] | date | None = None
     max_degree: Annotated[int, Field(ge=2)] | None = None
     join: int | list[int] | Literal["errors"] | None = None
     errors: str | None = None
 
     @model_validator(mode="after")
     def _joins_two(self) -> "GgmSection":
-        if self.join is not None and len(self.file) < 2:
+        count = len(self.file) + bool(self.name)
+        if not 1 <= count <= 2:
+            raise ValueError("file or name has to give one model, or two that are joined.")
+        if self.join is not None and count < 2:
             raise ValueError("join needs two models. List both in file, or leave join out.")
         return self
 
 
 class TerrainSection(Section):
-    file: Files
+    file: Files = []
+    name: Annotated[str, _one_of(DEMS)] | None = None
+    crs: Crs = None
+    unit: Literal["m", "ft", "usft", "dm", "cm"] = "m"
     sea: bool = True
     density: Annotated[float, Field(gt=1030, lt=6000)] = 2670.0
     reference: str | None = None
 
+    @model_validator(mode="after")
+    def _names_a_dem(self) -> "TerrainSection":
+        if not (self.file or self.name):
+            raise ValueError("file or name is required. Add one.")
+        return self
 
-class ObservationsSection(Section):
+
+class PointsSection(Section):
     file: str
-    kind: Literal["gravity", "anomaly", "disturbance", "height_anomaly", "deflection"]
     columns: list[str] | None = None
+    crs: Crs = None
+    tide_system: TideSystem | None = None
+    gnss_tide_system: TideSystem | None = None
+
+
+class ObservationsSection(PointsSection):
+    kind: Literal["gravity", "anomaly", "disturbance", "height_anomaly", "deflection"]
+    heights: Literal["normal", "ellipsoidal"] | None = None
     atmosphere: bool | None = None
     drift: bool = False
     keep: list[str | int] = []
@@ -104,9 +156,9 @@ class ModelSection(Section):
         return Splines(**self.model_dump(exclude={"method", "spectrum"}), spectrum=spectrum)
 
 
-class ValidationSection(Section):
-    file: str
-    columns: list[str] | None = None
+class OutputSection(Section):
+    formats: Annotated[list[GridFormat], BeforeValidator(_as_list)] = []
+    figures: Annotated[list[Literal["png", "pdf", "svg"]], BeforeValidator(_as_list)] = ["png", "pdf"]
 
 
 class Settings(Section):
@@ -117,4 +169,5 @@ class Settings(Section):
     terrain: TerrainSection | None = None
     observations: list[ObservationsSection] = []
     model: ModelSection = ModelSection()
-    validation: ValidationSection | None = None
+    validation: PointsSection | None = None
+    output: OutputSection = OutputSection()

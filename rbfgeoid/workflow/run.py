@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -12,27 +13,21 @@ import pandas as pd
 import xarray as xr
 
 from rbfgeoid.fields.field import Field
-from rbfgeoid.formats.files import FilePath, check_writable, checksum, staged, write_text
+from rbfgeoid.formats.files import FilePath, checksum, files_in
+from rbfgeoid.formats.grids.registry import write_grid
 from rbfgeoid.formats.modelfile import write_model
-from rbfgeoid.formats.rasters import write_quasigeoid
-from rbfgeoid.formats.results import observation_table, write_csv, write_json
-from rbfgeoid.report.page import render_report
+from rbfgeoid.formats.results import observation_table, write_json, write_table
+from rbfgeoid.formats.staging import staged
+from rbfgeoid.report.page import Job, write_report
 from rbfgeoid.support.compute import track
 from rbfgeoid.support.errors import collect_warnings, log
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.loading import Project, load_project
+from rbfgeoid.workflow.outputs import SUMMARY, check_ours, check_outputs, grid_names, outdated_files
+from rbfgeoid.workflow.plausibility import check_against_field
 from rbfgeoid.workflow.validation import validate
 
-OUTPUTS = (
-    "quasigeoid.nc",
-    "quasigeoid.tif",
-    "model.nc",
-    "observations.csv",
-    "validation.csv",
-    "summary.json",
-    "report.html",
-)
-_VALIDATION_COLUMNS = ["id", "lat", "lon", "zeta", "zeta_grid", "misfit", "misfit_ggm"]
+_VALIDATION_COLUMNS = ["id", "lat", "lon", "zeta", "zeta_grid", "misfit", "misfit_ggm", "reason"]
 
 
 @dataclass(frozen=True)
@@ -69,12 +64,14 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         seconds[name] = round(time.perf_counter() - start, 2)
 
     with step("read"):
-        _check_outputs(project, folder)
+        check_outputs(project, folder)
         inputs = read_inputs(project)
-        checksums = {name: checksum(project.resolve(name)) for _, name in project.files()}
+        checksums = project.checksums()
     with step("remove"):
-        known = inputs.ggm + inputs.terrain if inputs.terrain else inputs.ggm
+        known = inputs.known
         reduced = [known.remove(each) for each in inputs.observations]
+        for each in reduced:
+            check_against_field(known, each, settings.model.screen)
     with step("fit"), project.blame("model"):
         fit = inputs.estimator.fit(reduced)
         assert fit.report is not None
@@ -82,7 +79,8 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         grid = (known + fit).grid(settings.region.box, settings.region.spacing)
         if np.isnan(inputs.ggm.error_variances[2:]).all():
             log.warning(
-                "%s states no errors, so zeta_sigma leaves most of them out. See ggm.errors.", inputs.ggm.name
+                "%s states no errors, so zeta_sigma assumes those of a modern model. See ggm.errors.",
+                inputs.ggm.name,
             )
         if not inputs.terrain:
             grid["zeta_rtm"] = xr.zeros_like(grid["zeta"]).assign_attrs(
@@ -94,6 +92,7 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
 
     summary = {
         "format_version": 1,
+        "software": f"rbfgeoid {version('rbfgeoid')}",
         **fit.report.choices,
         "observations": int((observations["rejected"] == 0).sum()),
         "rejected": int(observations["rejected"].sum()),
@@ -106,35 +105,38 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         "warnings": warnings,
         "seconds": seconds,
     }
-    with staged(folder) as scratch:
+    outdated: list[Path] = []
+    with staged(folder, outdated) as scratch:
         with step("write"):
-            records = {
-                "settings": settings.model_dump(),
+            records: dict[str, Any] = {
+                "settings": settings.model_dump(mode="json"),
                 "choices": fit.report.choices,
                 "checksums": checksums,
             }
-            write_quasigeoid(grid, scratch / "quasigeoid.nc", scratch / "quasigeoid.tif")
+            for name in grid_names(project):
+                write_grid(grid, scratch / name)
             write_model(scratch / "model.nc", inputs.ggm, inputs.terrain, fit, records)
-            write_csv(observations, scratch / "observations.csv", grid.attrs)
-            write_csv(points, scratch / "validation.csv", grid.attrs)
+            write_table(observations, scratch / "observations.csv", grid.attrs)
+            write_table(points, scratch / "validation.csv", grid.attrs)
             title = settings.title or f"Quasigeoid from {project.path.name}"
-            page = render_report(title, settings.region.box, summary, grid, fit.report, points, checksums)
-            write_text(scratch / "report.html", page)
-        write_json(summary, scratch / "summary.json")
+            job = Job(title, settings.region.box, records["settings"], checksums)
+            write_report(scratch, settings.output.figures, job, summary, grid, fit.report, points)
+        summary["files"] = {
+            path.relative_to(scratch).as_posix(): checksum(path) for path in files_in(scratch)
+        }
+        write_json(summary, scratch / SUMMARY)
+        check_ours(folder, [*summary["files"], SUMMARY])
+        outdated += [
+            path
+            for path in outdated_files(folder)
+            if path.relative_to(folder).as_posix() not in summary["files"]
+        ]
     return Result(folder, summary, grid, known + fit)
-
-
-def _check_outputs(project: Project, folder: Path) -> None:
-    check_writable(folder)
-    targets = {(folder / name).resolve() for name in OUTPUTS}
-    for key, name in project.files():
-        if project.resolve(name).resolve() in targets:
-            raise project.error(key, f"the results would overwrite the input {name}. Choose another --out.")
 
 
 def _validate(grid: xr.Dataset, levelling: xr.Dataset | None) -> tuple[dict[str, Any], pd.DataFrame]:
     if levelling is None:
         return {"validation": None, "validation_ggm": None}, pd.DataFrame(columns=_VALIDATION_COLUMNS)
-    whole, alone = validate(grid, levelling), validate(grid["zeta_ggm"], levelling)
+    whole, alone = validate(grid, levelling), validate(grid.assign(zeta=grid["zeta_ggm"]), levelling)
     points = whole.points.assign(misfit_ggm=alone.points["misfit"])[_VALIDATION_COLUMNS].to_dataframe()
     return {"validation": whole.summary(), "validation_ggm": alone.summary()}, points

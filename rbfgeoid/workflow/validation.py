@@ -6,7 +6,12 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.tides import zeta_shift
 from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.workflow.heights import geoid_of, interpolate
+
+# No height datum lies this many metres from W0.
+LARGEST_OFFSET = 5.0
 
 
 @dataclass(frozen=True)
@@ -30,13 +35,24 @@ class Validation:
 
 
 def validate(grid: xr.Dataset | xr.DataArray, points: xr.Dataset) -> Validation:
-    """Compare a grid of ζ, interpolated bilinearly as PROJ does, with points from `read_levelling`."""
-    lattice = Lattice.of(grid["zeta"] if isinstance(grid, xr.Dataset) else grid)
-    source = points.attrs.get("source", "points")
+    """Compare a grid of ζ, interpolated bilinearly as PROJ does, with points from `read_levelling`.
+
+    Points that state their tide system are converted to the grid's.
+    """
+    zeta, source = geoid_of(grid), points.attrs.get("source", "points")
+    lattice = Lattice.of(zeta)
     if "zeta" not in points:
         raise bad_file(source, "the points have no zeta. Read them with read_levelling.")
-    lat, lon = points["lat"].to_numpy(), points["lon"].to_numpy()
-    model = np.where(lattice.covers(lat, lon, rim=0.0), lattice.bilinear(lat, lon), np.nan)
+    if system := points.attrs.get("tide_system"):
+        if "tide_system" not in zeta.attrs:
+            raise bad_file(
+                lattice.source, "it states no tide system, so the points cannot be converted to it."
+            )
+        shift = zeta_shift(points["lat"].to_numpy(), system, zeta.attrs["tide_system"])
+        points = points.assign(zeta=points["zeta"] + shift).assign_attrs(
+            tide_system=zeta.attrs["tide_system"]
+        )
+    model = interpolate(zeta, points)
     misfit = points["zeta"].to_numpy() - model
     known = misfit[np.isfinite(misfit)]
     if not known.size:
@@ -44,9 +60,13 @@ def validate(grid: xr.Dataset | xr.DataArray, points: xr.Dataset) -> Validation:
             f"no point lies on {lattice.source} ({lattice.extent}). Check the order and signs of lat and lon."
         )
         raise bad_file(source, message)
-    outside = misfit.size - known.size
+    outside = int(np.isfinite(points["zeta"]).sum()) - known.size
     if outside:
         log.warning("%s: %d of %d points lie off the grid, and do not count.", source, outside, misfit.size)
+    if abs(known.mean()) > LARGEST_OFFSET:
+        log.warning(
+            "%s is %.1f m off the grid in the mean. Check that h and H are not swapped.", source, known.mean()
+        )
     dims, metres = points["lat"].dims, {"units": "m"}
     return Validation(
         known.size,

@@ -1,6 +1,7 @@
-"""The report's figures. They never touch pyplot, so a user's back end and state stay as they are."""
+"""The report's maps."""
 
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -8,15 +9,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from rbfgeoid.earth.region import Region
-from rbfgeoid.estimators.fitted import FitReport
+from rbfgeoid.report.style import CATEGORIES, WIDTH
 from rbfgeoid.support.compute import Floats
 
-WIDTH = 12.0
-OURS, OTHER = "#1f5fa8", "#e08a1e"
-MOST_LABELLED_POINTS = 80
+# More dots than this only hide each other.
+MOST_DOTS = 40_000
 
 
 def _map_panels(count: int, region: Region, columns: int) -> tuple[Figure, list[Axes]]:
@@ -54,7 +54,9 @@ def _colours(values: Floats) -> dict:
 
 def _finish(axes: Axes, image: object, title: str, unit: str) -> None:
     axes.set_title(title, fontsize=11, y=1)
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=unit)  # type: ignore[arg-type]
+    bar = axes.inset_axes((1.03, 0, 0.04, 0.92))
+    axes.figure.colorbar(image, cax=bar, ticks=MaxNLocator(5, steps=[1, 2, 5, 10]))  # type: ignore[arg-type]
+    bar.set_title(unit, fontsize=10, loc="left", y=1)
 
 
 def observation_maps(
@@ -62,9 +64,18 @@ def observation_maps(
 ) -> Figure:
     figure, panels = _map_panels(len(layers), region, 3)
     size = np.clip(30_000 / len(lat), 1.2, 30)
+    shown = np.random.default_rng(0).permutation(len(lat))[:MOST_DOTS]
     for axes, (title, values) in zip(panels, layers.items(), strict=True):
         axes.set_facecolor("0.82")
-        dots = axes.scatter(region.unwrap(lon), lat, size, values, linewidths=0, **_colours(values))
+        dots = axes.scatter(
+            region.unwrap(lon[shown]),
+            lat[shown],
+            size,
+            values[shown],
+            linewidths=0,
+            rasterized=True,
+            **_colours(values),
+        )
         corner = (region.west, region.south)
         axes.add_patch(
             Rectangle(corner, region.width, region.north - region.south, fill=False, linewidth=0.8)
@@ -75,7 +86,7 @@ def observation_maps(
 
 def _draw_grid(axes: Axes, layer: xr.DataArray, title: str) -> None:
     lon, lat, values = layer["lon"].to_numpy(), layer["lat"].to_numpy(), layer.to_numpy()
-    image = axes.pcolormesh(lon, lat, values, **_colours(values))
+    image = axes.pcolormesh(lon, lat, values, rasterized=True, **_colours(values))
     if layer.name in ("zeta", "zeta_ggm") and np.ptp(values) > 0:
         axes.contour(lon, lat, values, 12, colors="white", linewidths=0.4, linestyles="solid")
     _finish(axes, image, title, "m")
@@ -96,7 +107,7 @@ def error_maps(region: Region, grid: xr.Dataset) -> Figure:
     figure, panels = _map_panels(len(titles), region, 2)
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         millimetres = 1000 * grid[name].to_numpy()
-        image = axes.pcolormesh(grid["lon"], grid["lat"], millimetres, cmap="YlOrBr")
+        image = axes.pcolormesh(grid["lon"], grid["lat"], millimetres, cmap="YlOrBr", rasterized=True)
         _finish(axes, image, title, "mm")
     return figure
 
@@ -104,13 +115,21 @@ def error_maps(region: Region, grid: xr.Dataset) -> Figure:
 def rejected_map(region: Region, rows: pd.DataFrame) -> Figure:
     """`rows` have `lat`, `lon` and a `cause`, which is empty for those that were used."""
     figure, (axes,) = _map_panels(1, region, 2)
-    markers = iter("o^sDvP*X")
+    markers, colours = cycle("o^sDvP*X"), cycle(CATEGORIES)
     for cause, own in rows.groupby("cause"):
         lon = region.unwrap(own["lon"].to_numpy())
         if cause:
-            axes.scatter(lon, own["lat"], 28, marker=next(markers), label=f"{cause} ({len(own):,})")
+            axes.scatter(
+                lon,
+                own["lat"],
+                28,
+                next(colours),
+                marker=next(markers),
+                rasterized=len(own) > 500,
+                label=f"{cause} ({len(own):,})",
+            )
         else:
-            axes.scatter(lon, own["lat"], 2, "0.8", linewidths=0)
+            axes.scatter(lon, own["lat"], 2, "0.8", linewidths=0, rasterized=True)
     axes.set_title("Rows that were not used", fontsize=11)
     axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
     return figure
@@ -121,102 +140,10 @@ def result_maps(region: Region, grid: xr.Dataset, points: pd.DataFrame) -> Figur
     figure, panels = _map_panels(2 if len(points) else 1, region, 2)
     _draw_grid(panels[0], grid["zeta"], "Height anomaly ζ")
     if len(points):
-        points = points.dropna(subset="misfit")
         misfit = 100 * (points["misfit"] - points["misfit"].mean()).to_numpy()
         reach, lon = max(np.abs(misfit).max(), 0.1), region.unwrap(points["lon"].to_numpy())
         style = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "edgecolors": "0.3", "linewidths": 0.6}
         dots = panels[1].scatter(lon, points["lat"], 70, misfit, **style)  # type: ignore[arg-type]
         panels[1].set(xlim=panels[0].get_xlim(), ylim=panels[0].get_ylim())
         _finish(panels[1], dots, "GNSS/levelling less ζ, about the mean", "cm")
-    return figure
-
-
-def misfit_bars(points: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.6), layout="constrained")
-    axes = figure.add_subplot()
-    points = points.dropna(subset="misfit")
-    place = np.arange(len(points))
-    for shift, name, colour, label in (
-        (-0.2, "misfit_ggm", OTHER, "Global model alone"),
-        (0.2, "misfit", OURS, "This quasigeoid"),
-    ):
-        axes.bar(place + shift, 100 * (points[name] - points[name].mean()), 0.4, color=colour, label=label)
-    if len(points) <= MOST_LABELLED_POINTS:
-        labels = [str(name)[:12] for name in points["id"]]
-        axes.set_xticks(place, labels, rotation=90, fontsize=8, parse_math=False)
-    axes.axhline(0, color="0.3", linewidth=0.6)
-    axes.set(xlabel="GNSS/levelling point", ylabel="Misfit about the mean, cm", xlim=(-1, len(points)))
-    figure.legend(loc="outside upper right", ncols=2, frameon=False)
-    return figure
-
-
-def regularisation_curves(report: FitReport) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.7), layout="constrained")
-    curves, alpha = report.curves, float(report.choices["alpha"])
-    panels = (
-        (
-            "lcurve",
-            "L-curve",
-            curves.residual_norm,
-            curves.solution_norm,
-            "Norm of the residuals",
-            "Norm of the coefficients",
-        ),
-        (
-            "gcv",
-            "Generalised cross-validation",
-            curves.alpha,
-            curves.gcv / curves.gcv.min(),
-            "α",
-            "GCV over its least",
-        ),
-        (
-            "evidence",
-            "Evidence",
-            curves.alpha,
-            curves.evidence - curves.evidence.min(),
-            "α",
-            "−log evidence, from its least",
-        ),
-    )
-    for axes, (criterion, title, x, y, x_label, y_label) in zip(figure.subplots(1, 3), panels, strict=True):
-        best = np.nanargmin(curves.cost(criterion))
-        axes.plot(x, y, color="0.25")
-        axes.plot(
-            x[best], y[best], "s", color=OTHER, markersize=10, label=f"its best, α = {curves.alpha[best]:.2g}"
-        )
-        used = [np.interp(np.log(alpha), np.log(curves.alpha), each) for each in (x, y)]
-        axes.plot(*used, "o", color=OURS, label=f"used, α = {alpha:.2g}")
-        axes.set(title=title, xlabel=x_label, ylabel=y_label, xscale="log")
-        if criterion == "lcurve":
-            axes.set_yscale("log")
-            for axis in (axes.xaxis, axes.yaxis):
-                if np.divide(*axis.get_data_interval()) > 0.1:
-                    axis.set_major_locator(MaxNLocator(4))
-                    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-                axis.set_minor_formatter(NullFormatter())
-        axes.legend(frameon=False)
-    return figure
-
-
-def spectrum_curves(report: FitReport, ggm_degree: int) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.4), layout="constrained")
-    axes = figure.add_subplot()
-    signal, error = report.spectrum["signal"], report.spectrum["long_wave"]
-    degrees = np.arange(len(signal))
-    axes.loglog(degrees[2:], signal[2:] + 1e-30, color=OURS, label="Residual field: restored")
-    if report.choices["long_wave_error_mgal"]:
-        axes.loglog(
-            degrees[2:],
-            error[2:] + 1e-30,
-            color=OTHER,
-            label="The gravity data's long-wave error: not restored",
-        )
-    axes.axvline(ggm_degree, color="0.4", linestyle="--", label="Last degree of the global model")
-    axes.axvline(float(report.choices["bandwidth"]), color="0.4", linestyle=":", label="Bandwidth")
-    top = max(signal.max(), error.max())
-    axes.set(
-        xlabel="Degree", ylabel="Anomaly degree variance, mGal²", xlim=(20, None), ylim=(top * 1e-5, top * 3)
-    )
-    figure.legend(loc="outside upper right", ncols=4, frameon=False)
     return figure

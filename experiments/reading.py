@@ -1,0 +1,44 @@
+"""The time to read a million rows, over that of pandas.read_csv."""
+
+import tempfile
+import timeit
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import rbfgeoid as rg
+
+ROWS = 1_000_000
+
+
+def main() -> None:
+    random = np.random.default_rng(0)
+    values = random.uniform([60, 4, 0, 981_500], [63, 10, 2000, 982_200], (ROWS, 4))
+    plain = pd.DataFrame(values, columns=["lat", "lon", "height", "value"]).round(
+        {"lat": 6, "lon": 6, "height": 2, "value": 3}
+    )
+    numbered = plain.rename_axis("id").reset_index()
+    cases = {
+        "no ids": (plain, {}),
+        "numbered": (numbered, {}),
+        "named, with surveys": (numbered.assign(id="S" + numbered["id"].astype(str), survey="coast"), {}),
+        "semicolons and decimal commas": (numbered, {"sep": ";", "decimal": ","}),
+        "blanks": (numbered, {"sep": " "}),
+        "1% missing": (numbered.assign(value=plain["value"].mask(random.random(ROWS) < 0.01)), {}),
+    }
+    print("| Table | pandas, s | Ratio |\n| --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "gravity.csv")
+        for name, (table, options) in cases.items():
+            table.to_csv(path, index=False, **options)
+            readers = partial(pd.read_csv, path, **options), partial(rg.read_observations, path, "gravity")
+            theirs, ours = np.min(
+                [[timeit.timeit(read, number=1) for read in readers] for _ in range(4)], axis=0
+            )
+            print(f"| {name} | {theirs:.2f} | {ours / theirs:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

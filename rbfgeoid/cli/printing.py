@@ -1,0 +1,89 @@
+"""What the commands print."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+import rbfgeoid as rg
+
+
+class _Warnings(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self.seen:
+            self.seen.add(record.getMessage())
+            # Looked up now, since a progress bar replaces the stream.
+            print(f"Warning: {record.getMessage()}", file=sys.stderr)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show progress and warnings, and turn bad input into a message and exit status 2."""
+    log, handler = logging.getLogger("rbfgeoid"), _Warnings()
+    log.addHandler(handler)
+    try:
+        with rg.show_progress():
+            yield
+    except rg.InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise typer.Exit(2) from None
+    finally:
+        log.removeHandler(handler)
+
+
+def describe_score(score: dict) -> str:
+    spread = "" if score["sd_m"] is None else f", sd {100 * score['sd_m']:.1f} cm"
+    return f"{score['n']} points, mean {100 * score['mean_m']:z.1f} cm{spread}"
+
+
+def print_result(result: "rg.Result") -> None:
+    summary = result.summary
+    print(
+        f"Fitted {summary['observations']:,} observations with {summary['nodes']:,} splines "
+        f"(gamma {summary['gamma']}, alpha {summary['alpha']:.2g}) in {sum(summary['seconds'].values()):.0f} s."
+    )
+    if summary["rejected"]:
+        print(f"{summary['rejected']:,} rows were not used; observations.csv says why.")
+    if summary["validation"]:
+        print(f"GNSS/levelling less the quasigeoid:   {describe_score(summary['validation'])}")
+        print(f"GNSS/levelling less the global model: {describe_score(summary['validation_ggm'])}")
+    print(f"Report: {result.folder / 'report.html'}")
+
+
+def print_check(found: dict[str, Any]) -> None:
+    def counted(causes: dict[str, int]) -> str:
+        return ", ".join(f"{count:,} ({cause})" for cause, count in causes.items()) or "none"
+
+    for data in found["datasets"]:
+        print(f"{data['file']}: {data['rows']:,} rows of {data['kind']}, {data['in_region']:,} in the region")
+        print(f"  Unusable rows: {counted(data['unusable'])}")
+        print(f"  Suspect rows among {data['sampled']:,} tested: {counted(data['suspect'])}")
+        if data["sd_after"] is not None:
+            print(
+                f"  Removing the known field takes the sd from {data['sd_before']:.3g} "
+                f"to {data['sd_after']:.3g} {data['unit']}"
+            )
+    print(f"Global model: {found['ggm']}")
+    print(f"Terrain: {'; '.join(found['terrain']) or 'none'}")
+    print(
+        f"Coverage: the points lie about {found['spacing_km']:.1f} km apart, and {found['covered']:.0%} of the region "
+        f"is within {found['covered_within_km']:.0f} km of one"
+    )
+    for gap in found["gaps"]:
+        print(
+            f"  Gap at latitude {gap['lat']:.2f}, longitude {gap['lon']:.2f}: {gap['km']:.0f} km to the nearest point"
+        )
+    if not found["gaps"]:
+        print("  No gaps")
+    time = f"{found['seconds']} s" if found["seconds"] < 120 else f"{found['seconds'] / 60:.0f} min"
+    print(
+        f"Expected on this machine: about {found['nodes']:,} nodes, {time} of time "
+        f"and {found['gigabytes']} GB of memory"
+    )

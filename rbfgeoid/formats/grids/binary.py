@@ -1,0 +1,111 @@
+"""NOAA's GTX, and Natural Resources Canada's BYN."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.reference import ELLIPSOIDS
+from rbfgeoid.formats.files import FilePath, read_bytes
+from rbfgeoid.formats.grids.raster import Attributes, Raster, check_shape
+from rbfgeoid.support.errors import bad_file, log
+
+_GTX_HEADER, _GTX_VOID = struct.Struct(">4d2i"), np.float32(-88.8888)
+_BYN_HEADER = "4i4hd2h4x6h2d2hfh2x"
+_BYN_TIDES = ("tide_free", "mean_tide", "zero_tide")
+_BYN_ELLIPSOIDS = ("GRS80", "WGS84")
+# Values are stored in tenths of a millimetre.
+_BYN_FACTOR = 10_000
+
+
+def _values(path: FilePath, data: bytes, start: int, kind: str, rows: float, columns: float) -> np.ndarray:
+    shape = check_shape(path, rows, columns)
+    if len(data) != start + shape[0] * shape[1] * np.dtype(kind).itemsize:
+        raise bad_file(path, f"its length does not match its {shape[0]} × {shape[1]} nodes. Fetch it again.")
+    return np.frombuffer(data, kind, offset=start).reshape(shape)
+
+
+def read_gtx(path: FilePath) -> Raster:
+    data = read_bytes(path)
+    south, west, lat_step, lon_step, rows, columns = _GTX_HEADER.unpack_from(data.ljust(40, b"\0"))
+    # Early files hold doubles.
+    stored = _values(path, data, 40, ">f8" if len(data) == 40 + 8 * rows * columns else ">f4", rows, columns)
+    with np.errstate(all="ignore"):
+        values = np.where(stored.astype(np.float32) == _GTX_VOID, np.nan, stored)
+    return Raster.of_nodes(
+        values, (south, south + lat_step * (rows - 1)), (west, west + lon_step * (columns - 1))
+    )
+
+
+def write_gtx(path: Path, grid: Lattice, _: Attributes) -> None:
+    header = _GTX_HEADER.pack(grid.lat[0], grid.lon[0], *grid.steps, *grid.values.shape)
+    values = grid.values.astype(np.float32)
+    # The geoid south of India does pass through the code for a void.
+    values[values == _GTX_VOID] += 1e-5
+    path.write_bytes(header + np.nan_to_num(values, nan=float(_GTX_VOID)).astype(">f4").tobytes())
+
+
+def read_byn(path: FilePath) -> Raster:
+    data = read_bytes(path)
+    headers = [struct.unpack_from(order + _BYN_HEADER, data.ljust(80, b"\0")) for order in "<>"]
+    header = next(
+        (each for each in headers if each[9] in (2, 4) and min(each[4:6]) > 0 and 0 < each[8] < np.inf), None
+    )
+    if header is None:
+        raise bad_file(path, "its header is not that of a BYN file. Fetch it again.")
+    south, north, west, east, lat_step, lon_step, _, _, factor, size = header[:10]
+    ellipsoid, is_little, is_scaled, w0, _, tide = header[14:20]
+    if is_scaled:
+        raise bad_file(
+            path, "its limits are scaled, in a way that programs disagree on. Give it in another format."
+        )
+    shape = (north - south) / lat_step + 1, (east - west) / lon_step + 1
+    stored = _values(path, data, 80, f"{'<' if is_little else '>'}i{size}", *shape)
+    with np.errstate(over="ignore"):
+        values = np.where(stored == (32767 if size == 2 else 9999 * factor), np.nan, stored / factor)
+    # The last fields are junk in many files. A sensible W0 shows that they were filled in.
+    attrs = {}
+    if abs(w0 - 62_636_860) < 1000 and tide in range(3) and ellipsoid in range(2):
+        attrs = {"W0": w0, "tide_system": _BYN_TIDES[tide], "ellipsoid": _BYN_ELLIPSOIDS[ellipsoid]}
+    return Raster.of_nodes(values, (north / 3600, south / 3600), (west / 3600, east / 3600), **attrs)
+
+
+def write_byn(path: Path, grid: Lattice, attrs: Attributes) -> None:
+    grid = _on_whole_seconds(path.name, grid)
+    if np.nanmax(np.abs(grid.values), initial=0) >= 9999:
+        raise bad_file(path.name, "BYN holds values below 9999 only. Choose another format.")
+    limits = np.round(3600 * np.array([*grid.lat[[0, -1]], *grid.lon[[0, -1]], *grid.steps])).astype(int)
+    # GDAL takes longitudes within a turn of Greenwich.
+    limits[2:4] -= 360 * 3600 * (limits[3] > 360 * 3600)
+    is_stated = attrs.get("tide_system") in _BYN_TIDES and attrs.get("ellipsoid") in _BYN_ELLIPSOIDS
+    ellipsoid = attrs["ellipsoid"] if is_stated else "GRS80"
+    header = struct.pack(
+        "<" + _BYN_HEADER,
+        *(*limits, 0, 1, _BYN_FACTOR, 4, 0),
+        *(0, int(attrs.get("is_quasigeoid", False)), 0, _BYN_ELLIPSOIDS.index(ellipsoid), 1, 0),
+        float(attrs.get("W0", 0)) * is_stated,
+        ELLIPSOIDS[ellipsoid].geocentric_grav_const,
+        _BYN_TIDES.index(attrs["tide_system"]) if is_stated else 0,
+        *(0, 0, 0),
+    )
+    stored = np.round(np.nan_to_num(grid.values[::-1].astype(float), nan=9999) * _BYN_FACTOR)
+    path.write_bytes(header + stored.astype("<i4").tobytes())
+
+
+def _on_whole_seconds(name: str, grid: Lattice) -> Lattice:
+    """BYN's limits and steps are whole arc-seconds. Rounding them would move the grid, so it is resampled."""
+    seconds = [3600 * axis for axis in (grid.lat, grid.lon)]
+    if not 1 - 1e-6 <= 3600 * min(grid.steps) <= 3600 * max(grid.steps) <= 32767:
+        raise bad_file(name, "BYN takes steps from 1″ to 9°. Choose another format.")
+    if all(
+        np.abs(axis - (np.round(axis[0]) + np.round(axis[1] - axis[0]) * np.arange(axis.size))).max() < 0.02
+        for axis in seconds
+    ):
+        return grid
+    lat, lon = (
+        np.arange(np.floor(axis[0]), axis[-1] + (step := int(axis[1] - axis[0] + 1e-6)) - 0.02, step) / 3600
+        for axis in seconds
+    )
+    log.warning("%s: BYN needs whole arc-seconds, so the grid is resampled bilinearly.", name)
+    return Lattice(lat, lon, grid.bilinear(lat[:, None], lon))

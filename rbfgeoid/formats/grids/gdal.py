@@ -1,0 +1,125 @@
+"""Whatever GDAL reads, and GeoTIFF in PROJ's profile."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import rasterio
+from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
+from rasterio.io import DatasetReader, MemoryFile
+from rasterio.windows import Window
+
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.reference import LARGEST_ZETA
+from rbfgeoid.earth.region import Region
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.raster import CONVENTIONS, Attributes, Raster, check_shape
+from rbfgeoid.support.errors import bad_file
+
+NO_DATA = -32768.0
+# We read the first two more leniently. The others stand for servers, not for files.
+_NOT_USED = {
+    "XYZ",
+    "ISG",
+    "WMS",
+    "WMTS",
+    "WCS",
+    "HTTP",
+    "EEDAI",
+    "DAAS",
+    "PLMOSAIC",
+    "OGCAPI",
+    "STACIT",
+    "STACTA",
+}
+# A quasigeoid leads to normal heights, in a datum that has no EPSG code.
+_NORMAL_HEIGHTS = (
+    'VERTCRS["Normal height",VDATUM["Zero at W0"],CS[vertical,1],'
+    'AXIS["gravity-related height (H)",up,LENGTHUNIT["metre",1]]]'
+)
+
+
+class NotRaster(Exception):
+    """GDAL knows no such format."""
+
+
+@contextmanager
+def _opened(path: FilePath) -> Iterator[DatasetReader]:
+    # Single precision would round observed gravity to 0.06 mGal.
+    with rasterio.Env(AAIGRID_DATATYPE="Float64") as gdal, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        try:
+            with DatasetReader(
+                str(Path(path).absolute()), driver=sorted(set(gdal.drivers()) - _NOT_USED)
+            ) as dataset:
+                yield dataset
+        except (RasterioError, RasterioIOError, UnicodeError, pyproj.exceptions.CRSError) as error:
+            if "not recognized" in str(error):
+                raise NotRaster from None
+            raise bad_file(path, f"the file is damaged or cut short ({error}). Fetch it again.") from None
+
+
+def read_raster(path: FilePath, crs: pyproj.CRS | None, within: Region | None) -> Raster | None:
+    """The first band, as far as it lies `within`; None if none of it does. `crs` serves if it states none."""
+    with _opened(path) as dataset:
+        if not dataset.count or dataset.transform.is_identity:
+            raise bad_file(
+                path, "it is no single grid that says where it lies. Save it as a GeoTIFF with its CRS."
+            )
+        if dataset.crs and (stated := pyproj.CRS(dataset.crs.to_wkt())).geodetic_crs:
+            crs = stated.to_2d()
+        window = Window(0, 0, dataset.width, dataset.height)
+        if within and (window := _window(dataset, crs, within)) is None:
+            return None
+        check_shape(path, window.height, window.width)
+        precision = np.result_type(dataset.dtypes[0], np.float32)
+        values = dataset.read(1, window=window, masked=True, out_dtype=precision).filled(np.nan)
+        values *= dataset.scales[0]
+        values += dataset.offsets[0]
+        attrs = {key: value for key, value in dataset.tags().items() if key in CONVENTIONS}
+        transform = dataset.transform @ rasterio.Affine.translation(window.col_off, window.row_off)
+        return Raster(values, transform, crs, attrs | {"units": dataset.units[0] or ""})
+
+
+def _window(dataset: DatasetReader, crs: pyproj.CRS | None, within: Region) -> Window | None:
+    """The cells inside a region, found from a coarse net over the raster, since that needs no inverse projection."""
+    whole = Raster(np.broadcast_to(0, dataset.shape), dataset.transform, crs)
+    lon, lat = whole.geographic_nodes(65)
+    if not np.abs(lat).max() <= 90.01:
+        return Window(0, 0, dataset.width, dataset.height)
+    mesh = max(np.median(np.abs(np.diff(each, axis=axis))) for each in (lat, lon) for axis in range(2))
+    rows, columns = np.nonzero(within.distance(lat, lon) <= 120e3 * mesh)
+    if not rows.size:
+        return None
+    return Window.from_slices(*(
+        (max(int(each.min() - 1) * size // 64, 0), min(int(each.max() + 1) * size // 64 + 1, size))
+        for each, size in zip((rows, columns), dataset.shape, strict=True)
+    ))  # fmt: skip
+
+
+def write_geotiff(path: Path, grid: Lattice, attrs: Attributes) -> None:
+    tags = {key: str(attrs[key]) for key in CONVENTIONS if key in attrs}
+    unit = attrs.get("units", "m")
+    is_geoid = unit == "m" and np.nanmax(np.abs(grid.values), initial=0) <= LARGEST_ZETA
+    if is_geoid:
+        tags |= {"TYPE": "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL", "target_crs_wkt": _NORMAL_HEIGHTS}
+    placed = Raster.of_nodes(grid.values, grid.lat[[-1, 0]].tolist(), grid.lon[[0, -1]].tolist())
+    profile = {"count": 1, "dtype": "float32", "crs": "EPSG:4326", "nodata": NO_DATA, "compress": "deflate"}
+    # GDAL may close a file on a full disk without a word.
+    with MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff",
+            width=grid.lon.size,
+            height=grid.lat.size,
+            transform=placed.transform,
+            predictor=3,
+            **profile,
+        ) as raster:
+            raster.update_tags(AREA_OR_POINT="Point", **tags)
+            raster.set_band_description(1, "geoid_undulation" if is_geoid else "value")
+            raster.set_band_unit(1, "metre" if unit == "m" else unit)
+            raster.write(np.nan_to_num(grid.values[::-1], nan=NO_DATA).astype("float32"), 1)
+        path.write_bytes(memory.read())

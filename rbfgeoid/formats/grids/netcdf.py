@@ -1,0 +1,101 @@
+"""CF netCDF."""
+
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import xarray as xr
+
+from rbfgeoid.earth.lattice import Lattice, labelled_grid
+from rbfgeoid.earth.region import Region
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.raster import CONVENTIONS, Attributes, Raster, check_shape
+from rbfgeoid.formats.staging import write_netcdf
+from rbfgeoid.formats.units import unit_size
+from rbfgeoid.support.errors import bad_file
+
+SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_AXIS_NAMES = (("lat", "latitude", "y", "northing"), ("lon", "longitude", "x", "easting"))
+_VALUE_NAMES = ("zeta", "elevation", "height", "z")
+
+
+def read_netcdf(path: FilePath, crs: pyproj.CRS | None, within: Region | None) -> Raster | None:
+    try:
+        with xr.open_dataset(Path(path).absolute(), engine="netcdf4", decode_times=False) as dataset:
+            return _raster(path, dataset, crs, within)
+    except (OSError, RuntimeError, UnicodeError, AttributeError, pyproj.exceptions.CRSError) as error:
+        raise bad_file(path, f"the file is damaged or cut short ({error}). Fetch it again.") from None
+
+
+def _raster(
+    path: FilePath, dataset: xr.Dataset, crs: pyproj.CRS | None, within: Region | None
+) -> Raster | None:
+    axes = []
+    for names in _AXIS_NAMES:
+        found = [
+            key
+            for name in names
+            for key, data in dataset.variables.items()
+            if str(key).lower() == name and data.ndim == 1
+        ]
+        if not found:
+            raise bad_file(path, f"it has no axis named {', '.join(names)}. Give a grid with such axes.")
+        axes.append(dataset[found[0]])
+    dims = [axis.dims[0] for axis in axes]
+    layers = {str(key): data.squeeze() for key, data in dataset.items() if set(dims) <= set(data.dims)}
+    layers = {
+        key: data for key, data in layers.items() if data.ndim == 2 and key.lower() not in ("lat", "lon")
+    }
+    chosen = [key for key in _VALUE_NAMES if key in layers][:1] or list(layers)
+    if len(chosen) != 1 or dims[0] == dims[1]:
+        message = f"its grids are: {', '.join(layers) or 'none'}. Give one, or name one {' or '.join(_VALUE_NAMES)}."
+        raise bad_file(path, message)
+    layer = layers[chosen[0]].transpose(*dims)
+    if (mapping := layer.attrs.get("grid_mapping")) in dataset.variables:
+        crs = pyproj.CRS.from_cf(dataset[mapping].attrs)
+    y, x = (axis.to_numpy().astype(float) for axis in axes)
+    if crs is not None and crs.is_projected:
+        metres = crs.axis_info[0].unit_conversion_factor
+        y, x = (each * (unit_size(axes[0].attrs.get("units", ""), "m") or metres) / metres for each in (y, x))
+    elif max(np.abs(y).max(), np.abs(x).max()) <= 720:
+        x = np.unwrap(x, period=360)
+        if within and len(y) > 1:
+            # Only rows are cut, since a global grid may have to be rejoined across its seam.
+            rows = np.flatnonzero(
+                np.abs(y - within.centre[0]) <= within.north - within.centre[0] + 2 * abs(y[1] - y[0])
+            )
+            if len(rows) < 2:
+                return None
+            y, layer = y[rows], layer[rows[0] : rows[-1] + 1]
+    for name, axis in zip(dims, (y, x), strict=True):
+        # Coordinates are often stored rounded, or in single precision.
+        if (
+            not np.abs(axis - np.linspace(axis[0], axis[-1], axis.size)).max()
+            <= 0.1 * np.ptp(axis) / axis.size
+        ):
+            raise bad_file(path, f"{name} is not evenly spaced. Resample it to a regular grid.")
+    check_shape(path, *layer.shape)
+    attrs = {key: dataset.attrs[key] for key in CONVENTIONS if key in dataset.attrs}
+    values = layer.to_numpy().astype(np.result_type(layer.dtype, np.float32), copy=False)
+    return Raster.of_nodes(
+        values, (y[0], y[-1]), (x[0], x[-1]), crs, units=layer.attrs.get("units", ""), **attrs
+    )
+
+
+def write_layers(path: Path, layers: xr.Dataset) -> None:
+    layers = layers.assign({name: layer.assign_attrs(grid_mapping="crs") for name, layer in layers.items()})
+    layers = (
+        layers.assign(crs=((), np.int32(0), pyproj.CRS(4326).to_cf()))
+        .assign_attrs(Conventions="CF-1.8")
+        .copy()
+    )
+    for name in ("lat", "lon"):
+        layers[name].encoding = {"_FillValue": None}
+    write_netcdf(layers, path)
+
+
+def write_layer(path: Path, grid: Lattice, attrs: Attributes) -> None:
+    unit = attrs.get("units", "m")
+    layer = labelled_grid(grid.lat, grid.lon, grid.values, units=unit)
+    conventions = {key: attrs[key] for key in CONVENTIONS if key in attrs}
+    write_layers(path, xr.Dataset({"zeta" if unit == "m" else "value": layer}, attrs=conventions))

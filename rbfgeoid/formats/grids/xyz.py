@@ -1,0 +1,156 @@
+"""Grids as lists of nodes in any order: plain xyz, and ICGEM's gdf."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pyproj
+from numpy.typing import NDArray
+
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.tides import named_tide_system
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.raster import Attributes, Raster
+from rbfgeoid.formats.grids.text import end_of_head
+from rbfgeoid.formats.numbers import to_angle, to_number
+from rbfgeoid.formats.staging import write_text
+from rbfgeoid.formats.tables.columns import is_header, name_columns
+from rbfgeoid.formats.tables.table import read_table
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import bad_file
+
+GDF_VOID = 9999999.0
+
+
+def read_xyz(path: FilePath, text: str, crs: pyproj.CRS | None) -> Raster:
+    table = read_table(path, is_header, text)
+    columns = name_columns(table, None, ("value",))
+    # Without a header, latitude comes first, as in GRAVSOFT; but easting does, as in GDAL.
+    names = ("lat", "lon") if "lat" in columns else ("northing", "easting")
+    places = [columns[name].place for name in names if name in columns][
+        :: -1 if crs and not table.header else 1
+    ]
+    others = [place for place in range(len(table.columns)) if place not in places]
+    named = [columns[name].place for name in ("zeta", "value", "height") if name in columns]
+    value = others[0] if len(others) == 1 else next(iter(named), None)
+    if value is None or len(places) < 2:
+        raise bad_file(
+            path, "this is no grid in a known format. Give rows of lat, lon and a value, or a GeoTIFF."
+        )
+    y, x = (table.numbers(place, name, to_angle) for place, name in zip(places, names, strict=True))
+    if crs is None and (beyond := (np.abs(y) > 90) & (np.abs(y) <= 360)).any():
+        message = "the latitude lies beyond a pole. If longitude comes first, add the header lon lat value."
+        raise bad_file(path, message, table.lines[beyond.argmax()])
+    unit = next((each.unit for each in columns.values() if each.place == value), "")
+    return gridded(path, y, x, table.numbers(value, "the value"), table.lines, crs, {"units": unit})
+
+
+def read_gdf(path: FilePath, text: str) -> Raster:
+    start = end_of_head(path, text)
+    header = {cells[0]: cells[1] for cells in map(str.split, text[:start].split("\n")) if len(cells) > 1}
+    if not re.search(r"\d", text[start:]):
+        raise bad_file(path, "no values follow the header. Fetch it again.")
+    table = read_table(path, lambda _: False, "\n" * text.count("\n", 0, start) + text[start:])
+    if len(table.columns) not in (3, 4):
+        raise bad_file(path, "the rows are not longitude, latitude and a value. Give a grid.", table.lines[0])
+    if to_number(header.get("number_of_gridpoints", "")) > len(table.lines):
+        message = f"the grid ends after {len(table.lines):,} of its {header['number_of_gridpoints']} values."
+        raise bad_file(path, f"{message} Fetch it again.", table.lines[-1])
+    lon, lat, values = (table.numbers(place, "the value") for place in (0, 1, -1))
+    values[values == to_number(header.get("gapvalue", ""))] = np.nan
+    attrs = {
+        "units": header.get("unit", ""),
+        "tide_system": named_tide_system(header.get("tide_system", "")),
+        "ellipsoid": header.get("refsysname"),
+        "W0": header.get("w0"),
+        "is_quasigeoid": header.get("functional", "").startswith("height_anomaly"),
+    }
+    return gridded(path, lat, lon, values, table.lines, None, attrs)
+
+
+def gridded(
+    path: FilePath,
+    y: Floats,
+    x: Floats,
+    given: Floats,
+    lines: NDArray[np.int_],
+    crs: pyproj.CRS | None,
+    attrs: Attributes,
+) -> Raster:
+    if (lost := ~(np.abs(x) + np.abs(y) < 1e9)).any():
+        raise bad_file(path, "the node has no position. Mend or remove it.", lines[lost.argmax()])
+    if (
+        crs is None
+        and np.ptp(x % 360) < np.ptp(x) - 180 < 180
+        and len(np.unique(x % 360)) == len(np.unique(x))
+    ):
+        x = x % 360
+    (y_ends, row), (x_ends, column) = (_axis(path, lines, values) for values in (y, x))
+    if (row.max() + 1.0) * (column.max() + 1.0) > 20 * len(y):
+        raise bad_file(path, "the points are scattered, not a grid. Give values on a regular lattice.")
+    values = np.full((row.max() + 1, column.max() + 1), np.nan)
+    values[row, column] = given
+    if (clash := np.flatnonzero(np.abs(values[row, column] - given) > 0)).size:
+        raise bad_file(path, "this node comes again with another value. Keep one.", lines[clash[0]])
+    return Raster.of_nodes(values, y_ends, x_ends, crs, **attrs)
+
+
+def _axis(
+    path: FilePath, lines: NDArray[np.int_], coordinates: Floats
+) -> tuple[list[float], NDArray[np.int_]]:
+    """The ends of the evenly spaced axis that the coordinates lie on, and the index of each."""
+    distinct = coordinates[np.unique(np.round(coordinates, 7), return_index=True)[1]]
+    if distinct.size < 2:
+        raise bad_file(path, "the points lie on one line. Give a grid of at least 2 × 2 nodes.")
+    gaps = np.diff(distinct)
+    steps = np.round(gaps / np.quantile(gaps, 0.5, method="lower")).sum()
+    position = (coordinates - distinct[0]) / (distinct[-1] - distinct[0]) * steps
+    index = np.round(position).astype(int)
+    if np.abs(position - index).max() > 0.1:
+        message = "the point is off the grid that the others make. Give values on a regular lattice."
+        raise bad_file(path, message, lines[int(np.abs(position - index).argmax())])
+    return distinct[[0, -1]].tolist(), index
+
+
+def _rows(grid: Lattice, void: float) -> str:
+    lon, lat = np.meshgrid(grid.lon, grid.lat[::-1])
+    rows = zip(
+        lon.ravel().tolist(),
+        lat.ravel().tolist(),
+        np.nan_to_num(grid.values[::-1], nan=void).ravel().tolist(),
+        strict=True,
+    )
+    return "".join(f"{x:14.9f} {y:13.9f} {value:12.5f}\n" for x, y, value in rows)
+
+
+def write_xyz(path: Path, grid: Lattice, _: Attributes) -> None:
+    """Longitude first, as GMT and GDAL expect. The header says so, since GRAVSOFT has it the other way."""
+    write_text(path, "lon lat value\n" + _rows(grid, np.nan))
+
+
+def write_gdf(path: Path, grid: Lattice, attrs: Attributes) -> None:
+    unit = {"m": "meter", "mGal": "mgal"}.get(attrs.get("units", "m"), attrs.get("units"))
+    header = {
+        "product_type": "gravity_field",
+        "body": "earth",
+        "modelname": re.sub(r"[^!-~]", "_", path.stem),
+        "tide_system": attrs.get("tide_system", "unknown"),
+        "functional": "height_anomaly" if attrs.get("is_quasigeoid") else "unknown",
+        "unit": unit,
+        "refsysname": attrs.get("ellipsoid"),
+        "w0": attrs.get("W0"),
+        "long_lat_unit": "degree",
+        "latlimit_north": f"{grid.lat[-1]:.12f}",
+        "latlimit_south": f"{grid.lat[0]:.12f}",
+        "longlimit_west": f"{grid.lon[0]:.12f}",
+        "longlimit_east": f"{grid.lon[-1]:.12f}",
+        "gridstep": f"{grid.steps[0]:.12f}" if np.isclose(*grid.steps, rtol=1e-7) else None,
+        "latitude_parallels": grid.lat.size,
+        "longitude_parallels": grid.lon.size,
+        "number_of_gridpoints": grid.values.size,
+        "gapvalue": GDF_VOID,
+        "grid_format": "long_lat_value",
+    }
+    lines = [f"{key:>20}     {value}" for key, value in header.items() if value]
+    titles = f"longitude latitude {header['functional']}\n[deg.] [deg.] [{unit}]"
+    write_text(path, "\n".join([*lines, "", titles, "end_of_head " + "=" * 40, _rows(grid, GDF_VOID)]))

@@ -1,0 +1,137 @@
+"""Which column of a table holds what, and in which unit."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rbfgeoid.formats.tables.table import SAMPLE_LINES, Table
+from rbfgeoid.formats.units import is_unit
+from rbfgeoid.support.errors import bad_file, log
+
+SYNONYMS = {
+    "id": "id name station stn point pointid stationid stationname site number no nr pid",
+    "lat": "lat latitude phi φ",
+    "lon": "lon long longitude lng lambda lam λ",
+    "easting": "easting east x e utme utmx",
+    "northing": "northing north y utmn utmy",
+    "height": "height elevation elev altitude alt",
+    "h": "hell hellips hellipsoidal ellipsoidalheight ellipsoidheight ellheight ellipht hgnss hgps",
+    "H": "h* hnormal normalheight hnorm hlev orthometricheight orthoheight hortho",
+    "value": "value val obs observation",
+    "sigma": "sigma sd std stddev stdev error err uncertainty σ",
+    "survey": "survey campaign dataset source block",
+    "track": "track line flight flightline profile",
+    "gravity": "gravity g gobs grav obsgrav observedgravity",
+    "anomaly": "anomaly faa fa freeair freeairanomaly freeairgravityanomaly gravityanomaly deltag",
+    "disturbance": "disturbance gravitydisturbance",
+    "dg": "dg δg",
+    "zeta": "zeta ζ heightanomaly quasigeoid geoid geoidheight undulation n",
+    "xi": "xi ξ",
+    "eta": "eta η",
+}
+# The parts of an angle that stand in columns of their own, after its degrees.
+ANGLE_PARTS = {
+    "min": "min minute minutes",
+    "sec": "sec second seconds",
+    "side": "side hem hemisphere dir ns ew n/s e/w",
+}
+_NAME_OF = {word: name for name, words in (SYNONYMS | ANGLE_PARTS).items() for word in words.split()}
+_NAME_OF |= {
+    axis + word: part
+    for axis in ("lat", "latitude", "lon", "long", "longitude")
+    for part, words in ANGLE_PARTS.items()
+    for word in words.split()
+}
+_BRACKETS = re.compile(r"(.*?)\s*[(\[](.*)[)\]]", re.DOTALL)
+
+
+class Column(NamedTuple):
+    place: int
+    title: str
+    unit: str
+
+
+def parse_title(title: str) -> tuple[str | None, str]:
+    """The name that a header's title stands for, and its unit. Only h and H differ by case."""
+
+    def name_of(words: str) -> str | None:
+        return words if words in ("h", "H") else _NAME_OF.get(re.sub(r"[\s_.\-]", "", words.lower()))
+
+    title = title.strip()[:200]
+    if match := _BRACKETS.fullmatch(title):
+        return name_of(match[1]), re.sub(r"[()\[\]]", " ", match[2])
+    if name := name_of(title):
+        return name, ""
+    for mark in re.finditer(r" in |[\s_/,]", title):
+        if (name := name_of(title[: mark.start()])) and is_unit(title[mark.end() :]):
+            return name, title[mark.end() :]
+    return None, ""
+
+
+def is_header(cells: list[str]) -> bool:
+    names = {parse_title(cell)[0] for cell in cells[:1000]}
+    return {"lat", "lon"} <= names or ("easting" in names and bool(names & {"northing", "zeta"}))
+
+
+def name_columns(
+    table: Table, columns: Sequence[str] | None, values: Sequence[str], projected: bool = False
+) -> dict[str, Column]:
+    """Find the columns: by `columns` if given, else by the header, else by the usual order.
+
+    `values` are the names that follow the position and height in a file with no header.
+    """
+    titles = columns or table.header or _usual_order(table, values, projected)
+    parsed = [parse_title(title) for title in titles]
+    if columns:
+        if unknown := [
+            title for title, (name, _) in zip(columns, parsed, strict=True) if not name and title != "skip"
+        ]:
+            raise bad_file(table.path, f"columns names {unknown[0]!r}. Use {', '.join(SYNONYMS)} or skip.")
+        if len(columns) != len(table.columns):
+            message = f"the row has {len(table.columns)} fields, and columns names {len(columns)}."
+            raise bad_file(table.path, f'{message} Name each, or "skip" it.', table.lines[0])
+    names = [name for name, _ in parsed]
+    found: dict[str, Column] = {}
+    axis = None
+    for place, (title, (name, unit)) in enumerate(zip(titles, parsed, strict=True)):
+        if name == "zeta" and title[0] in "nN" and "easting" in names and "northing" not in {*names, *found}:
+            name = "northing"
+        elif axis and (name in ANGLE_PARTS or (name == axis and unit.lower() in ("m", "s", "min", "sec"))):
+            name = f"{axis}_{name if name in ANGLE_PARTS else 'min' if unit[0] in 'mM' else 'sec'}"
+        else:
+            axis = name if name in ("lat", "lon") else None
+        # Two labels, such as a number and a name, do no harm: the first serves.
+        if name in found and name not in ("id", "survey", "track", *ANGLE_PARTS):
+            message = f"columns {found[name].place + 1} and {place + 1} both mean {name}. Rename one."
+            raise bad_file(table.path, message, table.header_line)
+        if name:
+            found.setdefault(name, Column(place, title, unit))
+    return found
+
+
+def is_grav_d(table: Table) -> bool:
+    """GRAV-D gives the time as 17 digits, in the second or third column."""
+    return any(
+        re.fullmatch(r"(19|20)\d{15}", f"{cell:.0f}" if isinstance(cell, float) else cell)
+        for cell in (column[0] for column in table.columns[1:3])
+    )
+
+
+def _usual_order(table: Table, values: Sequence[str], projected: bool) -> list[str]:
+    """[id] lat lon [height] values, as GRAVSOFT writes them."""
+    count = len(table.columns)
+    if count >= 6 and is_grav_d(table):
+        return ["track", "skip", "lat", "lon", "h", "gravity"]
+    is_label = table.columns[0].dtype == object and not any(
+        re.fullmatch(r"[+\-]?\d*[.,]\d*([eEdD][+\-]?\d+)?|.*[°:].*|[NS]?[\d.,]*[.,]\d+ ?[NS]?", cell)
+        for cell in table.columns[0][:SAMPLE_LINES]
+    )
+    names = ["id"] * (count > max(3, 2 + len(values)) and is_label)
+    names += ["northing", "easting"] if projected else ["lat", "lon"]
+    names += ["height"] * (count > len(names) + len(values)) + list(values)
+    if count > 3 or projected:
+        read = ", ".join(names[:count]) + (" and the rest ignored" if count > len(names) else "")
+        log.warning(
+            "%s has no header, so it is read as %s. Name its columns if that is wrong.", table.path, read
+        )
+    return names[:count]

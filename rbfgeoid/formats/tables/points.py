@@ -1,0 +1,212 @@
+"""Points, observations and GNSS/levelling from tables."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rbfgeoid.earth.tides import check_tide_system, crust_shift
+from rbfgeoid.fields.quantities import ERROR_SOURCES, QUANTITIES_OF_KIND, UNITS, is_ellipsoidal
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.registry import is_grid, read_grid
+from rbfgeoid.formats.tables.columns import is_grav_d
+from rbfgeoid.formats.tables.limits import believable
+from rbfgeoid.formats.tables.pointtable import PointTable, numbered_points
+from rbfgeoid.support.errors import InputError, bad_file, log
+
+# Names that results add, and so that an input's own column may not keep.
+_RESERVED = [name + end for name in UNITS for end in ("", "_sigma", "_difference", "_difference_sigma")]
+_RESERVED += [f"zeta_sigma_{source}" for source in ERROR_SOURCES]
+_RESERVED += ["point", "height", "reason", "h", "H", "ellipsoid", "W0", "tide_system"]
+VALUE_NAMES = {
+    "gravity": ("value", "gravity"),
+    "anomaly": ("value", "anomaly", "dg", "gravity"),
+    "disturbance": ("value", "disturbance", "dg", "gravity"),
+}
+
+
+def _height_names(ellipsoidal: bool) -> tuple[str, ...]:
+    return ("h", "height", "H") if ellipsoidal else ("H", "height", "h")
+
+
+def _stated_heights(table: PointTable, usual: str) -> str:
+    """A lone h or H may have lost its case, so it is the usual height. A longer title is believed."""
+    name = table.first_of(*_height_names(usual == "ellipsoidal"))
+    if name == "h" and is_grav_d(table.table):
+        return "ellipsoidal"
+    if name not in ("h", "H"):
+        return usual
+    stated = "ellipsoidal" if name == "h" else "normal"
+    if stated != usual and re.match(
+        rf"{name}(?![A-Za-z*]|[ _](ell|norm|orth|lev|gnss|gps))", table.columns[name].title
+    ):
+        log.warning("%s: its column %s is taken to hold %s heights.", table.path, name, usual)
+        return usual
+    return stated
+
+
+def read_points(
+    path: FilePath, *, columns: Sequence[str] | None = None, crs: str | None = None, heights: str = "normal"
+) -> xr.Dataset:
+    """Read `id`, `lat`, `lon` and, if it is there, `height`. Other columns are kept as text.
+
+    `heights` picks the column in a table that has both h ("ellipsoidal") and H ("normal"); the attribute
+    `heights` says which was found. If any row lacks a value, a `reason` says so.
+    """
+    table = PointTable(path, columns, crs, ())
+    return _with_other_columns(table, _stated_heights(table, heights))
+
+
+def read_heights(
+    path: FilePath, columns: Sequence[str] | None, crs: str | None, to: str | None
+) -> xr.Dataset:
+    """Points whose heights are to become `to` heights. By default the case of a lone h or H decides."""
+    table = PointTable(path, columns, crs, ())
+    is_normal = is_ellipsoidal(to) if to else table.first_of("h", "height", "H") == "H"
+    if to and table.first_of(*_height_names(not is_normal)) == "hH"[not is_normal]:
+        log.warning(
+            "%s: its column %s is taken for the other kind of height, as --to says.",
+            path,
+            "hH"[not is_normal],
+        )
+    return _with_other_columns(table, "normal" if is_normal else "ellipsoidal")
+
+
+def _with_other_columns(table: PointTable, heights: str) -> xr.Dataset:
+    points = table.points(_height_names(is_ellipsoidal(heights))).assign_attrs(heights=heights)
+    header = table.table.header
+    # Projected coordinates are kept too, since users find their points by them.
+    kept = {table.columns[name].place for name in ("easting", "northing") if name in table.columns}
+    for place in sorted(set(range(len(table.table.columns))) - table.used | kept):
+        title = (header[place] if header else "") or f"column{place + 1}"
+        while title in (*points.variables, *_RESERVED):
+            title += "_input"
+        points[title] = ("point", table.table.text(place))
+    return points.assign(reason=("point", table.reasons)) if table.warn_of_gaps() else points
+
+
+def read_levelling(
+    path: FilePath,
+    *,
+    columns: Sequence[str] | None = None,
+    crs: str | None = None,
+    tide_system: str | None = None,
+    gnss_tide_system: str | None = None,
+) -> xr.Dataset:
+    """Read GNSS/levelling points: `id`, `lat`, `lon`, and `zeta` from such a column or from h and H.
+
+    The other arguments are those of `read_observations`. `zeta` is NaN in a row that lacks a value.
+    """
+    table = PointTable(path, columns, crs, ("zeta",))
+    points, zeta = table.points(()), table.height_anomaly()
+    table.warn_of_gaps()
+    zeta[table.reasons != ""] = np.nan
+    points = points.assign(zeta=("point", zeta, {"units": "m"}), reason=("point", table.reasons))
+    return _with_tides(points, "zeta", tide_system, gnss_tide_system)
+
+
+def read_observations(
+    path: FilePath,
+    kind: str,
+    *,
+    columns: Sequence[str] | None = None,
+    crs: str | None = None,
+    heights: str | None = None,
+    atmosphere: bool | None = None,
+    tide_system: str | None = None,
+    gnss_tide_system: str | None = None,
+    drift: bool = False,
+    keep: Sequence[str | int] = (),
+    reject: Sequence[str | int] = (),
+) -> xr.Dataset:
+    """Read a table of observations, or the nodes of a grid. A row that lacks a value gets a `reason`.
+
+    Parameters
+    ----------
+    kind : "gravity", "anomaly" or "disturbance" in mGal, "height_anomaly" in m, "deflection" in arc-seconds.
+    columns : titles in place of a header, such as "lat" or "H [ft]"; "skip" ignores a column.
+    crs : the system of the coordinates, such as "EPSG:32632", if they are not latitude and longitude.
+    heights : "normal" or "ellipsoidal". By default as the header says, else ellipsoidal for a disturbance only.
+    atmosphere : whether the atmospheric correction is still to be added. By default only for "gravity".
+    tide_system : "tide_free", "zero_tide" or "mean_tide". By default that of the field which is removed.
+    gnss_tide_system : for a height anomaly, that of the ellipsoidal heights, if it is not the levelling's.
+    drift : whether each track gets an offset and a linear drift.
+    keep, reject : ids of rows that are used, or not, whatever the screening finds.
+    """
+    if kind not in QUANTITIES_OF_KIND:
+        raise InputError(f"kind = {kind!r} is unknown. Use {', '.join(QUANTITIES_OF_KIND)}.")
+    if atmosphere and kind not in VALUE_NAMES:
+        raise bad_file(path, f"the atmospheric correction applies to gravity, not to a {kind}. Leave it out.")
+    if gnss_tide_system and kind != "height_anomaly":
+        raise bad_file(path, f"gnss_tide_system applies to a height_anomaly, not to {kind}. Leave it out.")
+    if is_grid(path):
+        observations = _grid_nodes(path, kind, crs)
+    else:
+        observations = _table_rows(
+            PointTable(path, columns, crs, ("xi", "eta") if kind == "deflection" else ("value",)),
+            kind,
+            heights,
+        )
+    kept, rejected = {str(id) for id in keep}, {str(id) for id in reject}
+    ids = pd.Index(observations["id"].to_numpy(), dtype=object)
+    is_kept, is_rejected = (ids.isin(each) if each else np.zeros(len(ids), bool) for each in (kept, rejected))
+    if odd := (kept | rejected) - set(ids[is_kept | is_rejected]) or kept & rejected:
+        raise bad_file(
+            path, f"the id {min(odd)!r} is not in this file, or is both kept and rejected. Mend the lists."
+        )
+    observations["reason"].to_numpy()[is_rejected] = "listed in reject"
+    observations = observations.assign(keep=("point", is_kept)).assign_attrs(
+        kind=kind, atmosphere=kind == "gravity" if atmosphere is None else atmosphere, drift=drift
+    )
+    return _with_tides(observations, "value", tide_system, gnss_tide_system)
+
+
+def _table_rows(table: PointTable, kind: str, heights: str | None) -> xr.Dataset:
+    heights = heights or _stated_heights(table, "ellipsoidal" if kind == "disturbance" else "normal")
+    rows = table.points(_height_names(is_ellipsoidal(heights)))
+    if kind == "deflection":
+        values = {name: table.numbers(name, name) for name in ("xi", "eta")}
+    elif kind == "height_anomaly":
+        values = {"value": table.height_anomaly()}
+    else:
+        values = {"value": table.numbers(kind, *VALUE_NAMES[kind])}
+    unit = UNITS[QUANTITIES_OF_KIND[kind][0]][0]
+    if "sigma" in table.columns:
+        values["sigma"] = believable(table.converted(unit, "sigma"), "sigma", table.path, table.table.lines)
+    if "track" in rows and "survey" not in rows and is_grav_d(table.table):
+        rows["survey"] = "point", np.array([line[:4] for line in rows["track"].to_numpy()], object)
+    table.warn_of_gaps()
+    rows = rows.assign({name: ("point", each, {"units": unit}) for name, each in values.items()})
+    return rows.assign(reason=("point", table.reasons)).assign_attrs(heights=heights)
+
+
+def _grid_nodes(path: FilePath, kind: str, crs: str | None) -> xr.Dataset:
+    if kind == "deflection":
+        raise bad_file(path, "a grid holds one value per node, and a deflection has two. Give a table.")
+    grid, unit = read_grid(path, crs=crs), UNITS[QUANTITIES_OF_KIND[kind][0]][0]
+    if grid.attrs.get("units", unit) != unit:
+        raise bad_file(path, f"its values are in {grid.attrs['units']}, and so are no {kind}. Check kind.")
+    rows, columns = np.nonzero(np.isfinite(grid.to_numpy()))
+    meaning = "zeta" if kind == "height_anomaly" else kind
+    values = believable(grid.to_numpy()[rows, columns].astype(float), meaning, path, None)
+    nodes = numbered_points(path, grid["lat"].to_numpy()[rows], grid["lon"].to_numpy()[columns])
+    return nodes.assign(
+        value=("point", values, {"units": unit}), reason=("point", np.full(len(values), "", object))
+    )
+
+
+def _with_tides(points: xr.Dataset, name: str, system: str | None, gnss_system: str | None) -> xr.Dataset:
+    if gnss_system and not system:
+        raise bad_file(
+            points.attrs["source"], "gnss_tide_system needs tide_system, the levelling's. Give both."
+        )
+    if not system:
+        return points
+    if gnss_system:
+        shift = crust_shift(
+            points["lat"].to_numpy(), check_tide_system(gnss_system), check_tide_system(system)
+        )
+        points[name] = points[name].copy(data=points[name].to_numpy() + shift)
+    return points.assign_attrs(tide_system=check_tide_system(system))

@@ -1,0 +1,22 @@
+"""What the figures share. They never touch pyplot, so a user's back end and state stay as they are."""
+
+from io import BytesIO
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+WIDTH = 12.0
+# Okabe and Ito's colours, which stay apart in every kind of colour blindness.
+OURS, OTHER = "#0072b2", "#e69f00"
+CATEGORIES = (OURS, "#d55e00", "#009e73", "#cc79a7", "#000000", OTHER, "#56b4e9")
+# At the width of a printed page this makes about 230 dots an inch.
+DPI = 120
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    image = BytesIO()
+    options: dict = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+    # Journals refuse the Type 3 fonts that are the default.
+    with rc_context({"pdf.fonttype": 42}):
+        figure.savefig(image, format=kind, dpi=DPI, **options)
+    return image.getvalue()

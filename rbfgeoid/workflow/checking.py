@@ -1,0 +1,144 @@
+"""What a project holds and what it will cost, without fitting."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from grids import unit_vectors
+from rbfgeoid.earth.reference import MEAN_RADIUS
+from rbfgeoid.earth.region import Region
+from rbfgeoid.estimators.cost import fit_cost
+from rbfgeoid.estimators.prior import data_spacing
+from rbfgeoid.estimators.residuals import Residuals
+from rbfgeoid.fields.field import Field
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.support.compute import physical_memory
+from rbfgeoid.support.errors import collect_warnings, log
+from rbfgeoid.workflow.inputs import Inputs, read_inputs
+from rbfgeoid.workflow.loading import load_project
+from rbfgeoid.workflow.plausibility import check_against_field
+
+# The points of each data set that are held against the global model and the terrain.
+SAMPLE = 3000
+# A place is in a gap if the nearest point is farther than this many data spacings, and than this many metres.
+GAP_SPACINGS, LEAST_GAP = 3.0, 10e3
+# The bytes that the libraries take, and the seconds that the figures do.
+BASE_BYTES, REPORT_SECONDS = 1.0e9, 15.0
+
+
+def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Read and test every input as `run` would, and describe the job. Nothing is fitted or written.
+
+    Returns `datasets`, `spacing_km`, `covered` (a share of the region), `gaps`, `ggm`, `terrain`, `warnings`,
+    and rough estimates of the `nodes`, `seconds` and `gigabytes` that `run` will take here.
+    """
+    with collect_warnings() as warnings:
+        start, job = time.perf_counter(), load_project(project, overrides)
+        inputs, region = read_inputs(job), job.settings.region
+        usable = [each.isel(point=each["reason"].to_numpy() == "") for each in inputs.observations]
+        samples = [_reduced_sample(inputs, each) for each in usable]
+        screened = Residuals.stack(samples).screened().unstack()
+        seconds = time.perf_counter() - start + REPORT_SECONDS
+
+        directions = np.concatenate(
+            [unit_vectors(each["lat"].to_numpy(), each["lon"].to_numpy()) for each in usable]
+        )
+        spacing = data_spacing(directions)
+        values = sum(
+            each.sizes["point"] * sample.sizes["quantity"]
+            for each, sample in zip(usable, samples, strict=True)
+        )
+        cost = fit_cost(directions, values, spacing, inputs.ggm.max_degree, inputs.estimator.gamma)
+        nodes = np.prod([len(axis) for axis in region.box.axes(region.spacing)])
+        seconds += cost.seconds + (len(directions) + nodes) * _seconds_per_point(inputs.known, region.box)
+        held = inputs.ggm.coefficients.nbytes * 8 + sum(dem.values.size * 40 for dem in inputs.dems)
+        memory = BASE_BYTES + held + cost.bytes + 300.0 * nodes
+        if memory > physical_memory():
+            log.warning(
+                "The run may need more than this machine's %.0f GB of memory.", physical_memory() / 1e9
+            )
+        return {
+            "datasets": [
+                _describe(*each, region.box) for each in zip(inputs.observations, screened, strict=True)
+            ],
+            "spacing_km": round(spacing * MEAN_RADIUS / 1000, 2),
+            **_coverage(region.box, directions, max(GAP_SPACINGS * spacing * MEAN_RADIUS, LEAST_GAP)),
+            "ggm": f"{inputs.ggm.name} to degree {inputs.ggm.max_degree}, {inputs.ggm.tide_system}",
+            "terrain": [
+                f"{dem.source}: {dem.extent}, cells of {dem.steps[0] * 111.2e3:,.0f} m" for dem in inputs.dems
+            ],
+            "nodes": cost.nodes,
+            "seconds": round(seconds),
+            "gigabytes": round(memory / 1e9, 1),
+            "warnings": warnings,
+        }
+
+
+def _reduced_sample(inputs: Inputs, data: xr.Dataset) -> xr.Dataset:
+    chosen = np.sort(np.random.default_rng(0).permutation(data.sizes["point"])[:SAMPLE])
+    reduced = inputs.known.remove(data.isel(point=chosen))
+    check_against_field(inputs.known, reduced, inputs.estimator.screen)
+    return reduced
+
+
+def _describe(data: xr.Dataset, sample: xr.Dataset, region: Region) -> dict[str, Any]:
+    def causes(points: xr.Dataset) -> dict[str, int]:
+        reasons = points["reason"].to_series()
+        return reasons[reasons != ""].map(lambda each: each.partition(":")[0]).value_counts().to_dict()
+
+    def spread(values: xr.DataArray) -> float | None:
+        used = values.to_numpy()[sample["reason"].to_numpy() == ""]
+        return round(float(used.std(axis=0).mean()), 3) if used.size else None
+
+    return {
+        "file": data.attrs["source"],
+        "kind": data.attrs["kind"],
+        "unit": sample["reduced"].attrs["units"],
+        "rows": data.sizes["point"],
+        "in_region": int(np.sum(region.distance(data["lat"].to_numpy(), data["lon"].to_numpy()) < 1)),
+        "unusable": causes(data),
+        "sampled": sample.sizes["point"],
+        "suspect": causes(sample),
+        "sd_before": spread(sample["observed"] - sample["normal_gravity"]),
+        "sd_after": spread(sample["reduced"]),
+    }
+
+
+def _coverage(region: Region, directions: np.ndarray, reach: float) -> dict[str, Any]:
+    lat, lon = (
+        each.ravel()
+        for each in np.meshgrid(
+            np.linspace(region.south, region.north, 120), region.west + np.linspace(0, region.width, 120)
+        )
+    )
+    places = unit_vectors(lat, lon)
+    distance = MEAN_RADIUS * KDTree(directions).query(places)[0]
+    gaps: list[dict[str, float]] = []
+    left = distance.copy()
+    while left.max() > reach and len(gaps) < 5:
+        at = left.argmax()
+        gaps.append(
+            {
+                "lat": round(lat[at], 3),
+                "lon": round((lon[at] + 180) % 360 - 180, 3),
+                "km": round(left[at] / 1000, 1),
+            }
+        )
+        left[MEAN_RADIUS * np.linalg.norm(places - places[at], axis=1) < 2 * left[at]] = 0
+    covered = np.average(distance <= reach, weights=np.cos(np.radians(lat)) + 1e-9)
+    return {"covered": round(float(covered), 3), "covered_within_km": round(reach / 1000, 1), "gaps": gaps}
+
+
+def _seconds_per_point(known: Field, region: Region) -> float:
+    """The terrain's, which outweighs the global model's in any large job."""
+    lat, lon = np.random.default_rng(0).random((2, 1024))
+    lat, lon = region.south + (region.north - region.south) * lat, region.west + region.width * lon
+    places = xr.Dataset({"lat": ("point", lat), "lon": ("point", lon), "height": ("point", 0 * lat)})
+    start = time.perf_counter()
+    for part in known._parts[1:]:
+        part.predict(places)
+    return (time.perf_counter() - start) / len(lat)

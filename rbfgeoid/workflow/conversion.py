@@ -1,0 +1,43 @@
+"""A grid from one file to another."""
+
+from pathlib import Path
+
+from rbfgeoid.earth.tides import check_tide_system, zeta_shift
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.registry import read_grid, write_grid, written_names
+from rbfgeoid.formats.staging import check_output_file
+from rbfgeoid.formats.units import unit_size
+from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.workflow.heights import geoid_of
+
+
+def convert_grid(
+    source: FilePath,
+    out: FilePath,
+    *,
+    crs: str | None = None,
+    unit: str | None = None,
+    tide_system: str | None = None,
+    from_tide_system: str | None = None,
+) -> None:
+    """Write a grid in the format that `out` ends in, and perhaps in another `tide_system`.
+
+    `crs`, `unit` (a length) and `from_tide_system` describe a grid that does not state them.
+    """
+    for name in written_names(Path(out).name):
+        check_output_file(Path(out).with_name(name), [Path(source)])
+    grid = read_grid(source, crs=crs)
+    if unit:
+        if (size := unit_size(unit, "m")) is None:
+            raise InputError(f"unit = {unit!r} is no length. Give m, cm, mm, ft or usft.")
+        if "units" in grid.attrs:
+            raise bad_file(source, "it states its unit, which is used. Leave unit out.")
+        grid = grid.copy(data=grid.to_numpy() * size).assign_attrs(units="m")
+    if from_tide_system:
+        grid = grid.assign_attrs(tide_system=check_tide_system(from_tide_system))
+    if tide_system:
+        if "tide_system" not in geoid_of(grid).attrs:
+            raise bad_file(source, "it states no tide system. Name it with --from-tide-system.")
+        shift = zeta_shift(grid["lat"].to_numpy(), grid.attrs["tide_system"], check_tide_system(tide_system))
+        grid = grid.copy(data=grid.to_numpy() + shift[:, None]).assign_attrs(tide_system=tide_system)
+    write_grid(grid, out)

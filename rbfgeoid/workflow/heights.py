@@ -1,0 +1,59 @@
+"""Heights by GNSS, from a grid."""
+
+import numpy as np
+import xarray as xr
+
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.reference import LARGEST_ZETA
+from rbfgeoid.fields.quantities import is_ellipsoidal
+from rbfgeoid.formats.grids.raster import CONVENTIONS
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import bad_file, log
+
+
+def geoid_of(grid: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    zeta = grid["zeta"].assign_attrs(grid.attrs) if isinstance(grid, xr.Dataset) else grid
+    largest, unit = float(np.nanmax(np.abs(zeta.to_numpy()), initial=0)), zeta.attrs.get("units", "m")
+    if unit != "m" or largest > LARGEST_ZETA:
+        message = (
+            f"its values reach {largest:g} {unit}, so it is no geoid. For one in mm, use convert --unit mm."
+        )
+        raise bad_file(zeta.attrs.get("source", "grid"), message)
+    return zeta
+
+
+def interpolate(zeta: xr.DataArray, points: xr.Dataset) -> Floats:
+    """Bilinearly, as PROJ does. NaN beyond the outer nodes and next to a void."""
+    lattice, lat, lon = Lattice.of(zeta).closed(), points["lat"].to_numpy(), points["lon"].to_numpy()
+    on, values = lattice.covers(lat, lon, rim=0.0), np.full(lat.shape, np.nan)
+    values[on] = lattice.bilinear(lat[on], lon[on])
+    return values
+
+
+def convert_heights(grid: xr.Dataset | xr.DataArray, points: xr.Dataset) -> xr.Dataset:
+    """Give points from `read_points` both their heights, by h = H + ζ.
+
+    Their `height` is ellipsoidal, unless their attribute `heights` is "normal". It is replaced by `h`, `H` and
+    `zeta`. Off the grid, the two that are computed are NaN.
+    """
+    zeta, source = geoid_of(grid), points.attrs.get("source", "points")
+    if "height" not in points:
+        raise bad_file(source, "it has no heights. Add a column named h or H.")
+    values, given = interpolate(zeta, points), points["height"].to_numpy()
+    off = np.isnan(values) & np.isfinite(points["lat"].to_numpy() + points["lon"].to_numpy())
+    if off.any():
+        first = f", the first on line {int(points['line'][off.argmax()])}" if "line" in points else ""
+        log.warning(
+            "%s: %d of %d points lie outside the grid, and get no value%s.",
+            source,
+            off.sum(),
+            off.size,
+            first,
+        )
+    ellipsoidal = is_ellipsoidal(points.attrs.get("heights", "ellipsoidal"))
+    found = {"h": given, "H": given - values} if ellipsoidal else {"h": given + values, "H": given}
+    columns = {
+        name: (points["lat"].dims, each, {"units": "m"}) for name, each in (found | {"zeta": values}).items()
+    }
+    conventions = {key: zeta.attrs.get(key, "unknown") for key in CONVENTIONS}
+    return points.drop_vars("height").assign(columns).assign_attrs(conventions)

@@ -1,0 +1,94 @@
+"""A first project file, from a look at a file of gravity."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from rbfgeoid.earth.region import Region, near_longitude
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.registry import is_grid
+from rbfgeoid.formats.staging import staged, write_text
+from rbfgeoid.formats.tables.limits import unit_of_gravity
+from rbfgeoid.formats.tables.points import read_observations
+from rbfgeoid.formats.tables.pointtable import PointTable
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import bad_file
+
+# ζ is poor near the edge of the data, so the region keeps this share of their extent clear on each side.
+RIM_SHARE, WIDEST_RIM = 0.15, 1.0
+SPACINGS = (0.005, 0.01, 0.02, 0.025, 0.05, 0.1)
+USUAL_NODES = 20_000
+
+
+def init_project(
+    gravity: FilePath,
+    out: FilePath = "project.toml",
+    *,
+    kind: str | None = None,
+    columns: Sequence[str] | None = None,
+    crs: str | None = None,
+    ggm: FilePath | None = None,
+    dem: FilePath | None = None,
+) -> Path:
+    """Write a commented project file for a file of observations, and return its path.
+
+    `kind` is guessed from the header and the values. Without `ggm` and `dem`, the project names public ones.
+    """
+    out = Path(out)
+    if os.path.lexists(out):
+        raise bad_file(out, "it exists already. Remove it, or choose another name with --out.")
+    for path in filter(None, (ggm, dem)):
+        if not Path(path).exists():
+            raise bad_file(path, "no such file. Check the name and the folder.")
+    is_guess, kind = kind is None, kind or _guess_kind(gravity, columns, crs)
+    data = read_observations(gravity, kind, columns=columns, crs=crs)
+    data = data.isel(point=data["reason"].to_numpy() == "")
+    if not data.sizes["point"]:
+        raise bad_file(gravity, "every row lacks a value. Fill the columns, or remove them.")
+    lat, lon = data["lat"].to_numpy(), data["lon"].to_numpy()
+    lon = near_longitude(lon, float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).sum()))))
+    (south, north), (west, east) = _inner_limits(lat), near_longitude(_inner_limits(lon), 0)
+    region = Region(south, north, round(west, 4), round(east, 4))
+    wanted = np.sqrt((north - south) * region.width / USUAL_NODES)
+
+    def relative(path: FilePath | None) -> str | None:
+        return path and Path(os.path.relpath(Path(path).resolve(), out.parent.resolve())).as_posix()  # type: ignore[return-value]
+
+    templates = Environment(
+        loader=PackageLoader("rbfgeoid", "workflow"), undefined=StrictUndefined, trim_blocks=True
+    )
+    templates.filters["toml"] = lambda value: json.dumps(value, ensure_ascii=False)
+    text = templates.get_template("project.toml.jinja").render(
+        gravity=relative(gravity), ggm=relative(ggm), dem=relative(dem), kind=kind, is_guess=is_guess,
+        columns=columns and list(columns), crs=crs, count=len(lat), lat=lat, lon=lon, region=region,
+        spacing=next((each for each in SPACINGS if each >= wanted), SPACINGS[-1]),
+        heights=data.attrs["heights"] if "height" in data else None,
+    )  # fmt: skip
+    with staged(out.parent) as scratch:
+        write_text(scratch / out.name, text + "\n")
+    return out
+
+
+def _guess_kind(path: FilePath, columns: Sequence[str] | None, crs: str | None) -> str:
+    if is_grid(path):
+        return "anomaly"
+    table = PointTable(path, columns, crs, ("value",))
+    name = table.first_of("gravity", "anomaly", "disturbance", "xi", "dg", "value", "zeta")
+    if name in ("gravity", "value"):
+        return "gravity" if unit_of_gravity(table.converted("mGal", name)) else "anomaly"
+    return {"xi": "deflection", "zeta": "height_anomaly", "disturbance": "disturbance"}.get(
+        name or "", "anomaly"
+    )
+
+
+def _inner_limits(values: Floats) -> Floats:
+    # A few stray points must not set the region.
+    low, high = np.percentile(values, [0.5, 99.5])
+    rim = min(RIM_SHARE * (high - low), WIDEST_RIM)
+    step = 0.1 if high - low > 1 else 0.01
+    first = np.round((low + rim) / step)
+    return np.round(step * np.array([first, max(np.round((high - rim) / step), first + 1)]), 2)
