@@ -1,5 +1,6 @@
 """The time to read a million rows, over that of pandas.read_csv."""
 
+import logging
 import tempfile
 import timeit
 from functools import partial
@@ -14,6 +15,7 @@ ROWS = 1_000_000
 
 
 def main() -> None:
+    logging.getLogger("rbfgeoid").setLevel(logging.ERROR)
     random = np.random.default_rng(0)
     values = random.uniform([60, 4, 0, 981_500], [63, 10, 2000, 982_200], (ROWS, 4))
     plain = pd.DataFrame(values, columns=["lat", "lon", "height", "value"]).round(

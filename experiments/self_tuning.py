@@ -1,100 +1,18 @@
-"""Closed loops that test what the fit chooses for itself, with EGM2008 as the truth.
-
-The truth is synthesised by rbfgeoid's own harmonics, which the tests hold to ducc0's; no spline has a part in it.
-"""
+"""Closed loops that test what the fit chooses for itself."""
 
 import argparse
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 import rbfgeoid as rg
-from experiments.data import fetch
-from rbfgeoid.demo.world import random_coefficients
+from experiments.world import CUT, World, points, spoiled
 from rbfgeoid.estimators.fitted import FitReport, SplineField
 from rbfgeoid.estimators.splines import KERNELS
-from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.kernels.spectra import SPECTRA, kaula
 
-CUT = 250
-CORNERS = [(60.5, 2.5), (-63.5, -62.0), (60.5, 177.0), (60.5, -150.0), (-33.0, 20.0), (44.0, 0.0)]
 Figures = Iterator[dict[str, object]]
-
-
-@cache
-def _model(name: str) -> GlobalModel:
-    return rg.read_ggm(fetch(f"ggm/{name}.gfc"))
-
-
-def points(lat: NDArray, lon: NDArray, height: NDArray | float = 0.0) -> xr.Dataset:
-    columns = zip(("lat", "lon", "height"), np.broadcast_arrays(lat, lon, height), strict=True)
-    return xr.Dataset({name: ("point", values.ravel().astype(float)) for name, values in columns})
-
-
-@dataclass
-class World:
-    """3° × 6° of the Earth, picked by the seed. A lower degree and fewer stations make a quicker loop."""
-
-    seed: int
-    degree: int = 2190
-    stations: int = 10_000
-
-    def __post_init__(self) -> None:
-        self.random = np.random.default_rng(self.seed)
-        self.south, self.west = CORNERS[self.seed % len(CORNERS)]
-        self.truth = _model("EGM2008").truncated(self.degree)
-        self.ggm = self.truth.truncated(CUT)
-        inner = self.south + np.linspace(1, 2, 13)[:, None], self.west + np.linspace(1, 5, 25)
-        self.inner = self.truth.predict(points(*inner))
-
-    def perturb_ggm(self) -> None:
-        """Give it errors of the size that a GOCE model states, and let it state them."""
-        variances = _model("ITU_GGC16").error_variances[: CUT + 1]
-        wrong = self.ggm.coefficients + random_coefficients(self.random, variances)
-        self.ggm = replace(self.ggm, coefficients=wrong, error_variances=variances)
-
-    def scatter(self, count: int | None = None) -> xr.Dataset:
-        lat, lon = self.random.random((2, count or self.stations))
-        return points(self.south + 3 * lat, self.west + 6 * lon)
-
-    def observe(self, places: xr.Dataset, noise: NDArray | float = 1.0, kind: str = "anomaly") -> xr.Dataset:
-        """Reduced observations, with white noise."""
-        true = self.truth.predict(places, heights="ellipsoidal" if kind == "disturbance" else "normal")
-        names = {"xi": "xi", "eta": "eta"} if kind == "deflection" else {"value": kind}
-        values = {
-            to: true[name] + noise * self.random.normal(size=true[name].size) for to, name in names.items()
-        }
-        return self.ggm.remove(places.assign(values).assign_attrs(kind=kind))
-
-    def long_wave_error(self, places: xr.Dataset, sd: float) -> NDArray:
-        """Plane waves of degrees 20 to 150."""
-        degree, azimuth, phase = self.random.uniform([20, 0, 0], [150, 2 * np.pi, 2 * np.pi], (40, 3)).T[
-            ..., None
-        ]
-        north, east = (
-            np.radians(places["lat"].values),
-            np.radians(places["lon"].values) * np.cos(np.radians(self.south + 1.5)),
-        )
-        return (
-            sd
-            * np.cos(degree * (north * np.cos(azimuth) + east * np.sin(azimuth)) + phase).sum(axis=0)
-            / 20**0.5
-        )
-
-    def error_mm(self, fit: rg.Field) -> float:
-        """The sd of ζ's error, one degree inside the data."""
-        places = points(self.inner["lat"].values, self.inner["lon"].values)
-        found = (self.ggm + fit)._disturbing(self.ggm._place(places, False))[:, 0]
-        gamma = self.ggm.reference.normal_gravity(places["lat"].values, places["height"].values)
-        return round(1e3 * float(np.std(found / gamma - self.inner["zeta"].values)), 2)
-
-
-def spoiled(data: xr.Dataset, error: NDArray) -> xr.Dataset:
-    return data.assign(reduced=data["reduced"] + error[:, None])
 
 
 def report(fit: SplineField) -> FitReport:
@@ -103,39 +21,38 @@ def report(fit: SplineField) -> FitReport:
 
 
 def plain(world: World) -> Figures:
-    """Noise of 1 mGal, and none."""
+    """Noise of 1 mGal, against the limit and against hand-set γ, α and handovers; and no noise."""
     exact = world.observe(world.scatter(), 0.0)
-    for noise in (1, 0):
-        fit = rg.Splines().fit(spoiled(exact, noise * world.random.normal(size=world.stations)))
-        yield {"noise": noise, "mm": world.error_mm(fit), "gamma": report(fit).choices["gamma"]}
-
-
-def scan(world: World) -> Figures:
-    """The automatic γ and α against hand-set ones."""
-    data = world.observe(world.scatter())
+    data = spoiled(exact, world.random.normal(size=world.stations))
     fit = rg.Splines().fit(data)
     gamma, alpha = int(report(fit).choices["gamma"]), float(report(fit).choices["alpha"])
     errors = {f"γ×{k}": world.error_mm(rg.Splines(gamma=int(k * gamma)).fit(data)) for k in (0.75, 1.25)}
     errors |= {f"α×{k}": world.error_mm(rg.Splines(regularization=k * alpha).fit(data)) for k in (0.1, 10)}
-    yield {"automatic_mm": world.error_mm(fit), **errors}
+    errors |= fixed_handovers(world, data, (200, CUT))
+    yield {"mm": world.error_mm(fit), "limit_mm": world.limit_mm(data), "gamma": gamma, **errors}
+    yield {"noise_free_mm": world.error_mm(rg.Splines().fit(exact))}
 
 
-def handover(world: World, sd: float = 1.0) -> Figures:
-    """A perturbed model, and a long-wave error in the gravity."""
+def fixed_handovers(world: World, data: xr.Dataset, handovers: Sequence[int]) -> dict[str, float]:
+    """The model is believed wholly up to each degree, and not at all above it."""
+    degrees = np.arange(CUT + 1.0)
+    cuts = (
+        data.assign(ggm_error_variance=("degree", kaula(degrees) * (degrees > each))) for each in handovers
+    )
+    return {
+        f"from {each}": world.error_mm(rg.Splines().fit(cut))
+        for each, cut in zip(handovers, cuts, strict=True)
+    }
+
+
+def handover(world: World) -> Figures:
+    """A perturbed model, and a long-wave error of 1 mGal in the gravity."""
     world.perturb_ggm()
     places = world.scatter()
-    data = spoiled(world.observe(places), world.long_wave_error(places, sd))
-    fit, fixed = rg.Splines().fit(data), {}
-    for degree in (60, 120, 160, 200, 240):
-        # The model is believed wholly up to this degree, and not at all above it.
-        degrees = np.arange(CUT + 1.0)
-        cut = data.assign(ggm_error_variance=("degree", kaula(degrees) * (degrees > degree)))
-        fixed[f"from {degree}"] = world.error_mm(rg.Splines().fit(cut))
-    yield {
-        "automatic_mm": world.error_mm(fit),
-        "found_mgal": report(fit).choices["long_wave_error_mgal"],
-        **fixed,
-    }
+    data = spoiled(world.observe(places), world.long_wave_error(places, 1.0))
+    fit = rg.Splines().fit(data)
+    found = report(fit).choices["long_wave_error_mgal"]
+    yield {"mm": world.error_mm(fit), "found_mgal": found} | fixed_handovers(world, data, (80, 120, 160, 200))
 
 
 def valleys(world: World) -> Figures:
@@ -147,7 +64,8 @@ def valleys(world: World) -> Figures:
     data = world.observe(points(world.south + across, world.west + 6 * along))
     fit = rg.Splines(grid="data-driven").fit(data)
     gamma = int(report(fit).choices["gamma"])
-    for each in (fit, *(rg.Splines(gamma=int(k * gamma)).fit(data) for k in (0.75, 1))):
+    yield {"limit_mm": world.limit_mm(data)}
+    for each in (fit, *(rg.Splines(gamma=int(k * gamma)).fit(data) for k in (0.75, 1, 1.25))):
         yield {"mm": world.error_mm(each)} | {
             key: report(each).choices[key] for key in ("grid", "gamma", "nodes", "unknowns")
         }
@@ -215,13 +133,21 @@ def deflections(world: World) -> Figures:
 
 def airborne(world: World) -> Figures:
     """Disturbances alone, 3 km up, with 1.5 mGal of noise that is smooth along the lines, and line offsets."""
-    lines = round(40 * (world.stations / 10_000) ** 0.5)
-    samples = world.stations // lines
-    east, north = np.linspace(0, 6, samples), np.linspace(0, 3, lines)[:, None]
+    lines, pieces = round(40 * (world.stations / 10_000) ** 0.5), []
+    along = np.linspace(0, 1, world.stations // lines)
+    # As in any real survey, one line in six crosses the others, and ties their offsets together.
+    ties = lines // 6
+    routes = [(north + 0 * along, 6 * along) for north in np.linspace(0, 3, lines - ties)]
+    routes += [(3 * along, east + 0 * along) for east in np.linspace(0.2, 5.8, ties)]
+    for north, east in routes:
+        km = 111.2 * np.hypot(north - north[0], np.cos(np.radians(world.south + 1.5)) * (east - east[0]))
+        pieces.append(
+            world.random.multivariate_normal(0 * km, 1.5**2 * np.exp(-((np.subtract.outer(km, km) / 6) ** 2)))
+        )
+    north, east = np.hstack(routes)
     data = world.observe(points(world.south + north, world.west + east, 3000.0), 0.1, "disturbance")
-    km = 111.2 * np.cos(np.radians(world.south + 1.5)) * np.subtract.outer(east, east)
-    smooth = world.random.multivariate_normal(0 * east, 1.5**2 * np.exp(-((km / 6) ** 2)), lines).ravel()
-    offsets = np.repeat(world.random.normal(0, 2, lines), samples)
+    data["track"] = "point", np.repeat(np.arange(lines), len(along)).astype(str)
+    smooth, offsets = np.concatenate(pieces), np.repeat(world.random.normal(0, 2, lines), len(along))
     for name, each in (
         ("smooth", spoiled(data, smooth)),
         ("offsets", spoiled(data, smooth + offsets).assign_attrs(drift=True)),
@@ -247,7 +173,6 @@ LOOPS: dict[str, Callable[[World], Figures]] = {
     loop.__name__: loop
     for loop in (
         plain,
-        scan,
         handover,
         valleys,
         blunders,
@@ -267,9 +192,17 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="3,000 stations, and a truth to degree 1000")
     arguments = parser.parse_args()
     for name in arguments.loops:
+        results = []
         for seed in arguments.seeds:
             for figures in LOOPS[name](World(seed, 1000, 3000) if arguments.quick else World(seed)):
                 print(name, seed, figures, flush=True)
+                results.append(figures)
+        if name == "calibration":
+            pooled = {
+                key: np.sqrt(np.mean(np.square([each[key] for each in results]), axis=0))
+                for key in results[0]
+            }
+            print(name, "pooled", {key: value.round(2).tolist() for key, value in pooled.items()})
 
 
 if __name__ == "__main__":

@@ -55,7 +55,9 @@ class Spectrum:
         misfit = np.maximum(self.misfit + (alphas - anchor) * growth, 1e-300)
         # The curvature of (log ‖r‖, log ‖x‖) in closed form, from d‖r‖²/dα = −α d‖x‖²/dα.
         bend = alphas**2 * size * slope + misfit * size + alphas * misfit * slope
-        curvature = 2 * misfit * size * bend / (-slope * (alphas**2 * size**2 + misfit**2) ** 1.5)
+        curvature = (
+            2 * misfit * size * bend / np.maximum(-slope * (alphas**2 * size**2 + misfit**2) ** 1.5, 1e-300)
+        )
         unfitted = alpha / (self.trace_eigenvalues + alpha)
         freedom = self.observations - round(self.multiplicity.sum()) + unfitted @ self.multiplicity
         # The noise variance is at its best value for each α.

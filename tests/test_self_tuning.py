@@ -5,13 +5,14 @@ import pytest
 
 import rbfgeoid as rg
 from experiments import self_tuning as loops
+from experiments.world import World, spoiled
 from rbfgeoid.kernels.families import FAMILIES
 from rbfgeoid.kernels.spectra import tscherning_rapp
 
 
 @pytest.fixture
 def world(shared):
-    return loops.World(seed=0, degree=1000, stations=3000)
+    return World(seed=0, degree=1000, stations=3000)
 
 
 def test_three_surveys_get_their_noise_and_biases(world):
@@ -43,7 +44,7 @@ def test_airborne_disturbances_alone_give_zeta_despite_smooth_noise(world):
 
 def test_a_data_driven_grid_of_point_masses_rejects_blunders_and_cross_validates(world):
     places = world.scatter()
-    data = loops.spoiled(world.observe(places), 30.0 * (np.arange(3000) < 10))
+    data = spoiled(world.observe(places), 30.0 * (np.arange(3000) < 10))
     fit = rg.Splines(grid="data-driven", kernel="point_mass").fit(data)
     assert world.error_mm(fit) < 10
     assert [reason[:10] for reason in fit.report.observations[0].reason.values[:10]] == ["blunder: +"] * 10

@@ -6,7 +6,7 @@ import openpyxl
 import pandas as pd
 import pyproj
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rbfgeoid as rg
@@ -335,7 +335,26 @@ def test_degrees_packed_with_their_minutes_and_seconds_are_refused(new_mexico, t
 
 
 CELLS = st.sampled_from(
-    ["", " ", "nan", "x", "1,5", "1e400", "#", '"', '"a\nb"', "1D2", " 7 ", "NA", "007", "inf"]
+    [
+        "",
+        " ",
+        "nan",
+        "x",
+        "1,5",
+        "1e400",
+        "#",
+        '"',
+        '"a\nb"',
+        "1D2",
+        " 7 ",
+        "NA",
+        "007",
+        "inf",
+        "Øy",
+        "n" * 40,
+        "#1",
+        "1\0",
+    ]
 )
 
 
@@ -343,6 +362,7 @@ CELLS = st.sampled_from(
     st.sampled_from([",", ";", "\t", " "]),
     st.lists(st.tuples(st.integers(190, 259), st.integers(0, 4), CELLS), max_size=2),
 )
+@settings(max_examples=150)
 def test_the_quick_reader_agrees_with_the_careful_one(tmp_path_factory, delimiter, faults):
     rows = [[f"{row:04}", f"{row / 7:.4f}", f"{row / 3:.4f}", f"{row}"] for row in range(260)]
     for row, column, cell in faults:
@@ -358,10 +378,12 @@ def test_the_quick_reader_agrees_with_the_careful_one(tmp_path_factory, delimite
         except rg.InputError as error:
             return str(error)
 
-    quick = outcome()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(table, "_read_plain", lambda *_: None)
-        assert quick == outcome()
+        from_text = outcome()
+        patch.setattr(table, "SAMPLE_BYTES", 5000)
+        from_file = outcome()
+        patch.setattr(table, "read_bulk", lambda *_: None)
+        assert from_text == from_file == outcome()
 
 
 def test_names_stay_text_in_a_workbook(tmp_path):

@@ -62,8 +62,9 @@ def is_missing(cell: str) -> bool:
 
 def is_gap_code(values: Floats, is_height: bool = False) -> NDArray[np.bool_]:
     """9999, −999.99, −32768, 1e30 and their like. A station may well be 999 m high."""
-    size = np.abs(values)
-    found = size >= (9999 if is_height else 999)
-    found |= values <= -999
-    found[found] = np.isin(size[found], _CODES) | (size[found] >= 1e20)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    found = np.abs(values) >= 1e20 if max(-low, high) >= 1e20 else np.zeros(len(values), bool)
+    for code in (*-_CODES, *_CODES[(9999 if is_height else 0) <= _CODES]):
+        if low <= code <= high:
+            found |= values == code
     return found

@@ -57,7 +57,7 @@ def read_gdf(path: FilePath, text: str) -> Raster:
         message = f"the grid ends after {len(table.lines):,} of its {header['number_of_gridpoints']} values."
         raise bad_file(path, f"{message} Fetch it again.", table.lines[-1])
     lon, lat, values = (table.numbers(place, "the value") for place in (0, 1, -1))
-    values[values == to_number(header.get("gapvalue", ""))] = np.nan
+    values = np.where(values == to_number(header.get("gapvalue", "")), np.nan, values)
     attrs = {
         "units": header.get("unit", ""),
         "tide_system": named_tide_system(header.get("tide_system", "")),

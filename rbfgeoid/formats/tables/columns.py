@@ -122,7 +122,7 @@ def _usual_order(table: Table, values: Sequence[str], projected: bool) -> list[s
     count = len(table.columns)
     if count >= 6 and is_grav_d(table):
         return ["track", "skip", "lat", "lon", "h", "gravity"]
-    is_label = table.columns[0].dtype == object and not any(
+    is_label = table.columns[0].dtype != float and not any(
         re.fullmatch(r"[+\-]?\d*[.,]\d*([eEdD][+\-]?\d+)?|.*[°:].*|[NS]?[\d.,]*[.,]\d+ ?[NS]?", cell)
         for cell in table.columns[0][:SAMPLE_LINES]
     )

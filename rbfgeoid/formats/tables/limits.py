@@ -32,9 +32,9 @@ def unit_of_gravity(values: Floats) -> str | None:
 
 def believable(values: Floats, meaning: str, path: FilePath, lines: NDArray[np.int_] | None) -> Floats:
     base, low, high, cure = LIMITS[meaning]
-    bad = np.flatnonzero((values < low) | (values > high))
-    if not bad.size:
+    if not (np.fmin.reduce(values, initial=low) < low or np.fmax.reduce(values, initial=high) > high):
         return values
+    bad = np.flatnonzero((values < low) | (values > high))
     if 100 * bad.size < np.isfinite(values).sum():
         cure = "Mend the row, or empty the cell."
     elif base == "mGal" and (unit := unit_of_gravity(values)):

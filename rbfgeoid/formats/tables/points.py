@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from rbfgeoid.earth.tides import check_tide_system, crust_shift
@@ -102,7 +101,7 @@ def read_levelling(
     table = PointTable(path, columns, crs, ("zeta",))
     points, zeta = table.points(()), table.height_anomaly()
     table.warn_of_gaps()
-    zeta[table.reasons != ""] = np.nan
+    zeta = np.where(table.reasons == "", zeta, np.nan)
     points = points.assign(zeta=("point", zeta, {"units": "m"}), reason=("point", table.reasons))
     return _with_tides(points, "zeta", tide_system, gnss_tide_system)
 
@@ -149,18 +148,21 @@ def read_observations(
             kind,
             heights,
         )
-    kept, rejected = {str(id) for id in keep}, {str(id) for id in reject}
-    ids = pd.Index(observations["id"].to_numpy(), dtype=object)
-    is_kept, is_rejected = (ids.isin(each) if each else np.zeros(len(ids), bool) for each in (kept, rejected))
-    if odd := (kept | rejected) - set(ids[is_kept | is_rejected]) or kept & rejected:
-        raise bad_file(
-            path, f"the id {min(odd)!r} is not in this file, or is both kept and rejected. Mend the lists."
-        )
-    observations["reason"].to_numpy()[is_rejected] = "listed in reject"
-    observations = observations.assign(keep=("point", is_kept)).assign_attrs(
-        kind=kind, atmosphere=kind == "gravity" if atmosphere is None else atmosphere, drift=drift
-    )
+    observations = _overruled(
+        observations, {str(id) for id in keep}, {str(id) for id in reject}
+    ).assign_attrs(kind=kind, atmosphere=kind == "gravity" if atmosphere is None else atmosphere, drift=drift)
     return _with_tides(observations, "value", tide_system, gnss_tide_system)
+
+
+def _overruled(rows: xr.Dataset, kept: set[str], rejected: set[str]) -> xr.Dataset:
+    if not kept | rejected:
+        return rows.assign(keep=("point", np.zeros(rows.sizes["point"], bool)))
+    ids = rows["id"].to_numpy().astype(str)
+    if odd := (kept | rejected) - set(ids.tolist()) or kept & rejected:
+        message = f"the id {min(odd)!r} is not in this file, or is both kept and rejected. Mend the lists."
+        raise bad_file(rows.attrs["source"], message)
+    reason = np.where(np.isin(ids, list(rejected)), "listed in reject", rows["reason"])
+    return rows.assign(keep=("point", np.isin(ids, list(kept))), reason=("point", reason))
 
 
 def _table_rows(table: PointTable, kind: str, heights: str | None) -> xr.Dataset:
@@ -193,7 +195,7 @@ def _grid_nodes(path: FilePath, kind: str, crs: str | None) -> xr.Dataset:
     values = believable(grid.to_numpy()[rows, columns].astype(float), meaning, path, None)
     nodes = numbered_points(path, grid["lat"].to_numpy()[rows], grid["lon"].to_numpy()[columns])
     return nodes.assign(
-        value=("point", values, {"units": unit}), reason=("point", np.full(len(values), "", object))
+        value=("point", values, {"units": unit}), reason=("point", np.zeros(len(values), str))
     )
 
 

@@ -29,13 +29,13 @@ def parse_crs(crs: str) -> pyproj.CRS:
 
 
 def numbered_points(path: FilePath, lat: Floats, lon: Floats, ids: np.ndarray | None = None) -> xr.Dataset:
-    ids = np.array([*map(str, range(1, len(lat) + 1))], object) if ids is None else ids
+    ids = np.arange(1, len(lat) + 1) if ids is None else ids
     variables = {"id": ("point", ids), "lat": ("point", lat, LAT_ATTRS), "lon": ("point", lon, LON_ATTRS)}
     return xr.Dataset(variables, attrs={"source": str(path)})
 
 
 class PointTable:
-    """`reasons` gathers, as columns are read, why rows cannot be used. `used` are those columns' places."""
+    """`used` are the places of the columns that have been read."""
 
     def __init__(
         self, path: FilePath, columns: Sequence[str] | None, crs: str | None, values: Sequence[str]
@@ -43,7 +43,7 @@ class PointTable:
         self.path, self.crs = path, parse_crs(crs) if crs else None
         self.table = read_table(path, is_header)
         self.columns = name_columns(self.table, columns, values, bool(self.crs and self.crs.is_projected))
-        self.reasons = np.full(len(self.table.lines), "", object)
+        self._reasons: dict[int, str] = {}
         self.used: set[int] = set()
 
     def first_of(self, *names: str) -> str | None:
@@ -67,11 +67,22 @@ class PointTable:
             raise bad_file(
                 self.path, f"{name} is missing in every row. Fill the column, or remove it.", table.lines[0]
             )
-        for row in np.flatnonzero(gaps & (self.reasons == "")):
-            code = "" if np.isnan(values[row]) else f", but the code {values[row]:g}"
-            self.reasons[row] = f"missing: no {name} on line {table.lines[row]}{code}"
-        values[gaps] = np.nan
-        return values * self._unit_size(name, base)
+        rows = np.flatnonzero(gaps)
+        for row, line, value in zip(
+            rows.tolist(), table.lines[rows].tolist(), values[rows].tolist(), strict=True
+        ):
+            code = f", but the code {value:g}" if value == value else ""
+            self._reasons.setdefault(row, f"missing: no {name} on line {line}{code}")
+        size = self._unit_size(name, base)
+        return np.where(gaps, np.nan, values * size) if rows.size or size != 1 else values
+
+    @property
+    def reasons(self) -> np.ndarray:
+        """Why each row cannot be used, as far as the columns read so far show; empty if it can."""
+        texts = np.array([*self._reasons.values()], str)
+        reasons = np.zeros(len(self.table.lines), texts.dtype)
+        reasons[list(self._reasons)] = texts
+        return reasons
 
     def _unit_size(self, name: str, base: str) -> float:
         _, title, unit = self.columns[name]
@@ -156,9 +167,9 @@ class PointTable:
         return points
 
     def warn_of_gaps(self) -> bool:
-        if gaps := np.count_nonzero(self.reasons):
-            first = self.reasons[np.flatnonzero(self.reasons)[0]].partition(": ")[2]
+        if self._reasons:
+            count, first = f"{len(self._reasons):,}", self._reasons[min(self._reasons)].partition(": ")[2]
             log.warning(
-                "%s: %s rows lack a value and are not used; the first has %s.", self.path, f"{gaps:,}", first
+                "%s: %s rows lack a value and are not used; the first has %s.", self.path, count, first
             )
-        return bool(gaps)
+        return bool(self._reasons)

@@ -4,21 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from io import BytesIO
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rbfgeoid.formats.files import FilePath, read_text
+from rbfgeoid.formats.files import MOST_BYTES, FilePath, decode, is_packed, read_start, read_text
 from rbfgeoid.formats.numbers import is_missing, is_number, to_number
+from rbfgeoid.formats.tables.bulk import read_bulk
 from rbfgeoid.formats.tables.records import Record, find_delimiter, is_numeric, text_records
 from rbfgeoid.formats.tables.workbook import is_workbook, workbook_records
 from rbfgeoid.formats.units import is_unit
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, log
 
-SAMPLE_LINES = 200
+SAMPLE_LINES, SAMPLE_BYTES = 200, 2**16
 _SURE_DECIMAL = r"\d[{0}](\d\d?|\d{{4,}})\b|\d{{4}}[{0}]\d|\b0[{0}]\d"
 IsHeader = Callable[[list[str]], bool]
 
@@ -36,12 +37,12 @@ class Table:
 
     def text(self, index: int) -> NDArray:
         column = self.columns[index]
-        return self.reread(index) if self.reread and column.dtype != object else column
+        return self.reread(index) if self.reread and column.dtype == float else column
 
     def numbers(self, index: int, name: str, parse: Callable[[str], float] = to_number) -> Floats:
         """One column, with NaN where a value is missing."""
         column = self.columns[index]
-        return self.parsed(column, name, parse) if column.dtype == object else column.copy()
+        return column if column.dtype == float else self.parsed(column.astype(object), name, parse)
 
     def parsed(self, cells: NDArray, name: str, parse: Callable[[str], float]) -> Floats:
         codes, distinct = pd.factorize(cells)
@@ -59,9 +60,8 @@ class Table:
 
     def _refuse_thousands(self, cells: NDArray, distinct: NDArray, name: str) -> None:
         """1,115 may be over a thousand in a table whose other numbers have a decimal point, and 1.115 with a comma."""
-        sample = " ".join(
-            str(cell) for column in self.columns for cell in column[:SAMPLE_LINES] if is_number(str(cell))
-        )
+        texts = (cell for column in self.columns if column.dtype != float for cell in column[:SAMPLE_LINES])
+        sample = " ".join(filter(is_number, texts))
         own = "\n".join(distinct)
         for mark, other in (",.", ".,"):
             doubtful = re.search(rf"^[+\-]?[1-9]\d?\d?[{mark}]\d{{3}}$", own, re.MULTILINE)
@@ -89,81 +89,36 @@ def read_table(path: FilePath, is_header: IsHeader, text: str | None = None) -> 
     """Read a workbook, or text split by commas, semicolons, tabs, bars or blanks. No row is lost."""
     if text is None and is_workbook(path):
         return _table(path, workbook_records(path, is_header), is_header)
-    text = text or read_text(path)
-    *head, rest = text.split("\n", SAMPLE_LINES)
-    delimiter = find_delimiter([*head, rest[:2000].partition("\n")[0]])
+    is_direct = text is None and _is_plain_text(path)
+    start = (
+        decode(read_start(path, SAMPLE_BYTES).rpartition(b"\n")[0]).replace("\r", "")
+        if is_direct
+        else (text := text or read_text(path))
+    )
+    head = start[:SAMPLE_BYTES].split("\n")[: SAMPLE_LINES + 1]
+    delimiter = find_delimiter(head)
     # A few rows show the layout. If all the others are as plain, pandas reads them.
-    if len(head) == SAMPLE_LINES and "".join(head).count('"') % 2 == 0:
-        sample = list(text_records(path, head, delimiter))
-        if sum(not each.is_comment and _holds_data(each.cells) for each in sample) > 10:
-            table = _table(path, sample, is_header, quiet=True)
-            if whole := _read_plain(table, text, delimiter):
-                _table(path, sample, is_header)
-                return whole
-    return _table(path, text_records(path, text.split("\n"), delimiter), is_header)
+    if len(head) > SAMPLE_LINES and "".join(head[:-1]).count('"') % 2 == 0:
+        records = list(text_records(path, head[:-1], delimiter))
+        if sum(not each.is_comment and _holds_data(each.cells) for each in records) > 10:
+            sample = _table(path, records, is_header, quiet=True)
+            source = text.encode() if text else Path(path).absolute()
+            if bulk := read_bulk(source, delimiter, sample.columns, sample.lines):
+                return replace(
+                    _table(path, records, is_header), lines=bulk.lines, columns=bulk.columns, reread=bulk.text
+                )
+    return _table(path, text_records(path, (text or read_text(path)).split("\n"), delimiter), is_header)
 
 
-def _read_plain(sample: Table, text: str, delimiter: str | None) -> Table | None:
-    """The whole table, if it has one row a line, and numbers in the columns where the sample has."""
-    first, width = int(sample.lines[0]), len(sample.columns)
-    body = text.split("\n", first - 1)[-1].rstrip().encode()
-    if re.search(rb"\n[ \t]*[#%!/]", body):
-        return None
-    # Whole numbers may be names, which have to keep their leading zeros.
-    numeric = [
-        not any(np.isnan(to_number(cell)) for cell in cells if cell) and (index > 0 or not cells[0].isdigit())
-        for index, cells in enumerate(sample.columns)
-    ]
-    joined = "".join(
-        cell for cells, keep in zip(sample.columns, numeric, strict=True) if keep for cell in cells
-    )
-    options = {
-        "sep": delimiter or r"\s+",
-        "header": None,
-        "skipinitialspace": True,
-        "skip_blank_lines": False,
-    }
-    options |= {"keep_default_na": False, "decimal": "," if "," in joined else "."}
-
-    def text_of(cells: pd.Series) -> NDArray:
-        found = cells.to_numpy(object, na_value="")
-        return np.array([cell.strip() for cell in found], object) if is_padded else found
-
-    def reread(index: int) -> NDArray:
-        return text_of(pd.read_csv(BytesIO(body), usecols=[index], dtype=object, **options)[index])
-
-    is_padded = delimiter is not None and any(
-        mark in body for mark in (b" ", b"\t", b"\xa0") if mark != delimiter.encode()
-    )
-    try:
-        types = {index: float if each else object for index, each in enumerate(numeric)}
-        missing = {index: ["", "nan", "NaN", "NA"] for index in range(width) if numeric[index]}
-        frame = pd.read_csv(BytesIO(body), dtype=types, na_values=missing, **options)
-    except ValueError:
-        return None
-    if frame.shape != (body.count(b"\n") + 1, width) or not any(numeric):
-        return None
-    columns = [
-        frame[index].to_numpy() if each else text_of(frame[index]) for index, each in enumerate(numeric)
-    ]
-    numbers = [column for column in columns if column.dtype != object]
-    # pandas fills up a short row, so those that end in nothing are split again.
-    last = np.isnan(columns[-1]) if numeric[-1] else columns[-1] == ""
-    kept = np.ones(len(frame), bool)
-    if last.any():
-        lines = body.split(b"\n")
-        for row in np.flatnonzero(last):
-            records = list(text_records(sample.path, [lines[row].decode()], delimiter))
-            if records and len(records[0].cells) != width:
-                return None
-            kept[row] = bool(records)
-    if any(np.isinf(column).any() for column in numbers):
-        return None
-    return replace(
-        sample,
-        lines=first + np.flatnonzero(kept),
-        columns=[column[kept] for column in columns],
-        reread=lambda index: reread(index)[kept],
+def _is_plain_text(path: FilePath) -> bool:
+    """Whether pandas can take the file itself, which it then reads on all cores."""
+    start = read_start(path, SAMPLE_BYTES)
+    is_odd = b"\0" in start or start.count(b"\r") > start.count(b"\r\n") + start.endswith(b"\r")
+    return (
+        len(start) == SAMPLE_BYTES
+        and not is_odd
+        and not is_packed(path)
+        and Path(path).stat().st_size < MOST_BYTES
     )
 
 
