@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rbfgeoid.earth.region import Region as Region
     from rbfgeoid.estimators.splines import Splines as Splines
     from rbfgeoid.fields.field import Field as Field
+    from rbfgeoid.formats.cache import clear_cache as clear_cache
     from rbfgeoid.formats.grids.registry import read_grid as read_grid
     from rbfgeoid.formats.grids.registry import write_grid as write_grid
     from rbfgeoid.formats.modelfile import read_model as read_model
@@ -46,6 +47,7 @@ _HOMES = {
     "Validation": "workflow.validation",
     "check_project": "workflow.checking",
     "convert_heights": "workflow.heights",
+    "clear_cache": "formats.cache",
     "convert_grid": "workflow.conversion",
     "init_project": "workflow.starting",
     "join_models": "harmonics.join",

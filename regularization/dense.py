@@ -4,21 +4,26 @@ Symmetric matrices are held in Fortran order, and only their lower triangles cou
 """
 
 import numpy as np
-from scipy.linalg import blas, cho_factor, cho_solve, solve_triangular
+from scipy.linalg import blas, cho_factor, cho_solve, lapack, qr, solve_triangular
 
 from regularization.criteria import Floats
+from regularization.devices import has_accelerators, sharded_gram
 
 
 def zeros(size: int) -> Floats:
     return np.zeros((size, size), order="F")
 
 
-def add_gram(total: Floats, rows: Floats) -> None:
-    """total += rowsᵀ rows, in place."""
-    if rows.flags.f_contiguous:
-        blas.dsyrk(1.0, rows, beta=1.0, c=total, trans=1, lower=1, overwrite_c=1)
+def add_gram(total: Floats, rows: Floats, is_single: bool = False) -> None:
+    """total += rowsᵀ rows, in place. With `is_single`, this one product is formed in float32."""
+    if has_accelerators():
+        total += sharded_gram(rows.astype(np.float32) if is_single else rows).T
+        return
+    operand, trans = (rows, 1) if rows.flags.f_contiguous else (rows.T, 0)
+    if is_single:
+        total += blas.ssyrk(1.0, operand.astype(np.float32), trans=trans, lower=1)
     else:
-        blas.dsyrk(1.0, rows.T, beta=1.0, c=total, lower=1, overwrite_c=1)
+        blas.dsyrk(1.0, operand, beta=1.0, c=total, trans=trans, lower=1, overwrite_c=1)
 
 
 def product(left: Floats, right: Floats) -> Floats:
@@ -39,3 +44,16 @@ def solve(factor: Floats, right: Floats) -> Floats:
 
 def whiten(factor: Floats, right: Floats) -> Floats:
     return solve_triangular(factor, right, lower=True, check_finite=False)
+
+
+def row_space(rows: Floats, tolerance: float) -> Floats:
+    """(columns, rank) an orthonormal basis that holds rows of unit length to about `tolerance`.
+
+    A pivoted Cholesky factor stops at the rank, and so takes a fraction of an eigendecomposition's time.
+    """
+    few_rows = len(rows) < rows.shape[1]
+    gram = zeros(min(rows.shape))
+    add_gram(gram, rows.T if few_rows else rows)
+    factor, order, rank, _ = lapack.dpstrf(gram, tolerance**2 * len(rows) / len(gram), lower=1, overwrite_a=1)
+    spanning = rows[order[:rank] - 1].T if few_rows else np.tril(factor[:, :rank])[np.argsort(order)]
+    return qr(spanning, mode="economic", check_finite=False)[0]

@@ -5,17 +5,20 @@ from numpy.typing import NDArray
 
 from regularization import dense
 from regularization.criteria import Floats
-from regularization.tikhonov import Solution, System
+from regularization.tikhonov import System
 
 
 class Posterior:
     """Reads α as the ratio of the noise's variance to that of the unknowns, both white and Gaussian."""
 
-    def __init__(self, system: System, solution: Solution) -> None:
-        self.system, self.alpha = system, solution.alpha
-        self.factor = dense.cholesky(system.gram, solution.alpha)
+    def __init__(self, system: System, alpha: float) -> None:
+        self.system, self.alpha = system, max(alpha, system.least_alpha)
+        self.factor = dense.cholesky(system.gram, self.alpha)
+        solved, data = dense.solve(self.factor, system.right), system.data
+        self.mean = solved @ system.design if system.is_dual else solved
+        objective = self.alpha * data @ solved if system.is_dual else data @ data - system.right @ solved
         # The data may widen the prior that the columns were scaled to, but never narrow it.
-        self.prior_sd = max(float(np.sqrt(solution.objective / (len(system.data) * solution.alpha))), 1.0)
+        self.prior_sd = float(np.sqrt(max(objective / (len(data) * self.alpha), 1.0)))
 
     def solve(self, right: Floats) -> Floats:
         """(AᵀA + αI)⁻¹ right"""
@@ -35,3 +38,10 @@ class Posterior:
         right = self.alpha * truth[:, None] * (source[:, None] == np.arange(sources))[..., None]
         right[:, 0] += np.sqrt(self.alpha) * noise
         return self.prior_sd * self.solve(right.reshape(len(noise), -1)).reshape(right.shape)
+
+    def given(self, rows: Floats, errors: Floats) -> Floats:
+        """Drawn (unknowns, ...) errors, as they would be if `rows @ x` were known."""
+        gain = self.solve(rows.T)
+        covariance, flat = rows @ gain, errors.reshape(len(errors), -1)
+        factor = dense.cholesky(covariance, 1e-7 * np.trace(covariance) / len(rows))
+        return (flat - gain @ dense.solve(factor, rows @ flat)).reshape(errors.shape)

@@ -21,11 +21,10 @@ MOST_FACTORS = 4
 
 @dataclass(frozen=True)
 class Solution:
-    """`objective` is ‖Ax − l‖² + α‖x‖². `at_limit` says that no best α lay within the range searched."""
+    """`at_limit` says that no best α lay within the range searched."""
 
     x: Floats
     alpha: float
-    objective: float
     curves: Curves
     at_limit: bool
 
@@ -36,8 +35,13 @@ class System:
     With fewer unknowns than observations, only AᵀA is kept. Otherwise A is, and the dual system is solved.
     """
 
-    def __init__(self, blocks: Iterable[Floats], data: Floats, unknowns: int, draws: int = 0) -> None:
-        """`blocks` are consecutive rows of A. `draws` of white noise e are kept as Aᵀe, for `Posterior`."""
+    def __init__(
+        self, blocks: Iterable[Floats], data: Floats, unknowns: int, draws: int = 0, is_single: bool = False
+    ) -> None:
+        """`blocks` are consecutive rows of A. `draws` of white noise e are kept as Aᵀe, for `Posterior`.
+
+        With `is_single`, the blocks' products are formed in float32 and summed in float64.
+        """
         self.data = data
         self.is_dual = unknowns > len(data)
         self.design = np.empty((len(data) if self.is_dual else 0, unknowns))
@@ -50,18 +54,23 @@ class System:
             if self.is_dual:
                 self.design[rows] = block
             else:
-                dense.add_gram(self.gram, block)
+                dense.add_gram(self.gram, block, is_single)
                 self.right += dense.product(block.T, data[rows, None])[:, 0]
             self.projected_noise += dense.product(block.T, random.normal(size=(len(block), draws)))
             start = rows.stop
         if self.is_dual:
-            dense.add_gram(self.gram, self.design.T)
+            dense.add_gram(self.gram, self.design.T, is_single)
+        # Rounding makes eigenvalues of about this size, of either sign.
+        self.least_alpha = (
+            3e-8 * float(np.linalg.norm(self.gram)) if is_single else 1e-15 * float(np.trace(self.gram))
+        )
 
     def marginal(self, last: int, alpha: float) -> tuple[Floats, Floats, float]:
         """With B the `last` columns, F the others and W = α(FFᵀ + αI)⁻¹: BᵀWB, BᵀWl and lᵀWl.
 
         That is the small problem left for the last unknowns once the others are integrated out.
         """
+        alpha = max(alpha, self.least_alpha)
         if self.is_dual:
             columns = self.design[:, -last:]
             factor = dense.cholesky(self.gram - columns @ columns.T, alpha)
@@ -93,7 +102,7 @@ class System:
 
         The search starts around `guess`. Without one, it covers the whole spectrum by an eigendecomposition.
         """
-        floor = 1e-15 * float(np.trace(self.gram))
+        floor = self.least_alpha
         centre = guess if isinstance(choice, str) else choice
         if centre is None:
             spectrum, solver = self._decompose(floor)
@@ -116,9 +125,7 @@ class System:
                 break
             centre = alpha
         x = solver(alpha) @ self.design if self.is_dual else solver(alpha)
-        there = spectrum.curves(np.array([alpha]))
-        objective = there.residual_norm[0] ** 2 + alpha * there.solution_norm[0] ** 2
-        return Solution(x, alpha, objective, spectrum.curves(alphas), at_limit)
+        return Solution(x, alpha, spectrum.curves(alphas), at_limit)
 
     def _decompose(self, anchor: float) -> tuple[Spectrum, Callable[[float], Floats]]:
         values, vectors = eigh(self.gram, lower=True, driver="evd", check_finite=False)

@@ -132,7 +132,8 @@ def test_the_marginal_problem_has_the_evidence_and_solution_of_the_whole(shape):
 def test_drawn_errors_have_the_posterior_covariance_and_its_share_of_noise(shape):
     matrix, data = blur(*shape)
     whole = System([matrix], data, shape[1], draws=4000)
-    posterior = Posterior(whole, whole.solve(0.05))
+    posterior = Posterior(whole, 0.05)
+    np.testing.assert_allclose(posterior.mean, direct(matrix, data, 0.05), atol=1e-9)
     draws = posterior.draw_errors(np.ones(shape[1], int), 2) / posterior.prior_sd
     inverse = np.linalg.inv(matrix.T @ matrix + 0.05 * np.eye(shape[1]))
     gain = inverse @ matrix.T

@@ -8,11 +8,12 @@ from helpers import points_at
 from scipy.ndimage import gaussian_filter
 
 import rbfgeoid as rg
+from experiments.prisms import ROCK, WATER, every_prism
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.terrain.masses import prism_faces
 from rbfgeoid.terrain.smoothing import low_pass
 
-G, ROCK, WATER = 6.6743e-11, 2670, 1030
+G = 6.6743e-11
 ARCSECONDS = 648000 / np.pi
 
 
@@ -26,38 +27,6 @@ def mountains(shape=(190, 170), steps=(0.004, 0.006), corner=(61.6, 5.5), mean=3
 
 def level_surface(height):
     return lambda grid, _: type(grid)(grid.lat, grid.lon, np.full_like(grid.values, height))
-
-
-def every_prism(dem, reference, lat, lon, height):
-    """Harmonica's sum over all cells, each a prism at its true place in the point's horizon."""
-    ellipsoid = boule.GRS80
-    cell_lat, cell_lon = (axis.ravel() for axis in np.meshgrid(dem.lat, dem.lon, indexing="ij"))
-    offset = np.array(ellipsoid.geodetic_to_cartesian((cell_lon, cell_lat, 0 * cell_lat))).T
-    offset -= np.array(ellipsoid.geodetic_to_cartesian((lon, lat, 0.0)))
-    phi, lam = np.radians([lat, lon])
-    up_axis = np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
-    east_axis = np.array([-np.sin(lam), np.cos(lam), 0])
-    east, north, drop = offset @ east_axis, offset @ np.cross(up_axis, east_axis), offset @ up_axis
-    prime = ellipsoid.prime_vertical_radius(np.sin(np.radians(cell_lat)))
-    width = prime * np.cos(np.radians(cell_lat)) * np.radians(float(dem.lon[1] - dem.lon[0]))
-    length = prime**3 * ellipsoid.semiminor_axis**2 / ellipsoid.semimajor_axis**4
-    length *= np.radians(float(dem.lat[1] - dem.lat[0]))
-    sides = np.column_stack([east - width / 2, east + width / 2, north - length / 2, north + length / 2])
-
-    # Each column's density changes at these heights; between them, it is the true less the reference one.
-    top, smooth = dem.values.ravel(), np.broadcast_to(reference, dem.shape).ravel()
-    breaks = np.sort([top, smooth, 0 * top], axis=0)
-    prisms, densities = [], []
-    for low, high in ((breaks[0], breaks[1]), (breaks[1], breaks[2])):
-        middle = (low + high) / 2
-        true, assumed = (
-            np.where(middle < solid, ROCK, np.where(middle < 0, WATER, 0)) for solid in (top, smooth)
-        )
-        prisms.append(np.column_stack([sides, low + drop, high + drop]))
-        densities.append(true - assumed)
-    fields = ("potential", "g_z", "g_n", "g_e")
-    args = (0, 0, height), np.concatenate(prisms), np.concatenate(densities).astype(float)
-    return [float(harmonica.prism_gravity(*args, field=field, parallel=False)) for field in fields]
 
 
 def test_a_prism_agrees_with_harmonica_outside_inside_and_on_its_corner():

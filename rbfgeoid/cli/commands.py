@@ -9,6 +9,7 @@ import typer
 
 import rbfgeoid as rg
 from rbfgeoid.cli.printing import describe_score, print_check, print_result, reporting
+from rbfgeoid.formats.cache import cached_bytes, keep_compiled_code, work_folder
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -133,10 +134,13 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="By default, results beside the project.")
     ] = None,
     settings: Settings = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, as in tcp://host:8786.")
+    ] = None,
 ) -> None:
     """Compute a quasigeoid: remove, fit, restore, validate and report."""
     with reporting():
-        result = rg.run(project, out, _overrides(settings))
+        result = rg.run(project, out, _overrides(settings), scheduler=scheduler)
     print_result(result)
 
 
@@ -257,5 +261,13 @@ def terrain(project: Project, points: Points, out: OutFile, columns: Columns = N
     )
 
 
+@app.command()
+def cache(clear: Annotated[bool, typer.Option("--clear", help="Empty it. Downloads stay.")] = False) -> None:
+    """Show or clear the cache of compiled code, parsed models and finished steps."""
+    freed = f", after {rg.clear_cache() / 1e6:,.0f} MB were cleared" if clear else ""
+    print(f"{work_folder()} holds {cached_bytes() / 1e6:,.0f} MB{freed}")
+
+
 def main() -> None:
+    keep_compiled_code()
     app(prog_name="rbfgeoid")

@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfgeoid.estimators.basis import WHOLE_SHARE, fine_nodes
+from rbfgeoid.estimators.basis import WHOLE_SHARE
+from rbfgeoid.estimators.cost import count_nodes
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.kernels.level import degree_variances
-from rbfgeoid.support.compute import Floats, physical_memory
+from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, log
 
 # The recoverable signal that may be left out, as a share of the noise and the signal beyond recovery.
 TOLERATED_LOSS = 0.05
-# Limits on a grid that is chosen here: its nodes, and the operations that its normal equations take.
-MOST_NODES, FEWEST_NODES, MOST_OPERATIONS = 10_000, 5000, 2.5e12
+# A grid that is chosen here has at most so many nodes for each value, or so many in all.
+MOST_NODES_PER_VALUE, FEWEST_NODES = 1.0, 10_000
 
 
 @dataclass(frozen=True)
@@ -67,32 +68,11 @@ class Resolution:
         return min((shape * factor for shape in shapes for factor in np.geomspace(1e-2, 1e6, 65)), key=cost)
 
 
-def most_nodes(values: int) -> int:
-    return int(np.clip(np.sqrt(MOST_OPERATIONS / values), FEWEST_NODES, MOST_NODES))
-
-
-def equation_bytes(values: int, unknowns: int) -> int:
-    """The matrix, its factor and a block of rows; or all rows, where the dual system is solved."""
-    side = min(unknowns, values)
-    return 8 * (2 * side**2 + unknowns * (side if side < unknowns else 4096))
-
-
 def choose_gamma(residuals: Residuals, needed: float, highest: int, grid: str) -> int:
     wanted = gamma = int(np.clip(needed, min(1.5 * residuals.ggm_degree + 100, highest), highest))
-    most = most_nodes(len(residuals))
-    while (count := len(fine_nodes(residuals, grid, gamma)[0])) > most:
+    most = max(FEWEST_NODES, int(MOST_NODES_PER_VALUE * len(residuals)))
+    while (count := count_nodes(residuals.sites.direction, gamma, grid)) > most:
         gamma = int(gamma * 0.99 * np.sqrt(most / count))
     if gamma < wanted / 2:
         log.warning("The data could use γ = %d; %d keeps the fit within %d nodes.", wanted, gamma, most)
     return gamma
-
-
-def check_size(residuals: Residuals, grid: str, gamma: int) -> None:
-    """Refuse at once a grid whose equations cannot be held."""
-    nodes = len(fine_nodes(residuals, grid, gamma)[0])
-    needed = equation_bytes(len(residuals), nodes)
-    if needed > physical_memory():
-        raise InputError(
-            f"gamma = {gamma} puts {nodes:,} nodes under the data, which takes {needed / 1e9:,.0f} GB; "
-            f"this machine has {physical_memory() / 1e9:.0f}. Lower gamma, or leave it out."
-        )

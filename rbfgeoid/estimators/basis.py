@@ -1,8 +1,10 @@
 """The splines of a fit: on a fine grid, and on coarser ones for the longer waves."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from grids import nodes_near
@@ -10,6 +12,7 @@ from rbfgeoid.estimators.residuals import GRAVITY, Residuals
 from rbfgeoid.kernels.level import Design, Level
 from rbfgeoid.kernels.spectra import spline_weights, taper
 from rbfgeoid.support.compute import Floats, map_blocks, slices
+from regularization.dense import row_space
 
 # A kernel keeps its whole weight up to this share of its bandwidth.
 WHOLE_SHARE = 0.75
@@ -33,6 +36,7 @@ class Block:
 
     design: Design
     areas: Floats
+    gravity_only: bool
     seen: Floats | None = None
 
     @property
@@ -40,8 +44,15 @@ class Block:
         return len(self.areas) if self.seen is None else self.seen.shape[1]
 
     def rows(self, index: NDArray[np.int_]) -> Floats:
-        rows = self.design.rows(index) * np.sqrt(self.areas)
-        return rows if self.seen is None else rows @ self.seen
+        return self.to_columns(self.design.rows(index))
+
+    def to_columns(self, rows: Floats) -> Floats:
+        """From (rows, nodes) values of the splines."""
+        return rows * np.sqrt(self.areas) if self.seen is None else rows @ self._combinations
+
+    @cached_property
+    def _combinations(self) -> Floats:
+        return np.sqrt(self.areas)[:, None] * self.seen
 
     def coefficients(self, unknowns: Floats) -> Floats:
         """From (columns,) or (columns, draws) unknowns."""
@@ -78,37 +89,40 @@ def share_out(variances: Floats) -> list[Floats]:
     return [variances - below, *share_out(below[:coarser])]
 
 
-def spline_block(
-    residuals: Residuals, nodes: Floats, areas: Floats, variances: Floats, gravity_only: bool = False
-) -> Block:
+def spline_design(residuals: Residuals, level: Level, gravity_only: bool) -> Design:
     quantity = residuals.quantity
     if gravity_only:
         quantity = np.where(np.isin(quantity, GRAVITY), quantity, "")
+    return Design(level, residuals.sites, quantity, residuals.column("gamma"))
+
+
+def spline_block(
+    residuals: Residuals, nodes: Floats, areas: Floats, variances: Floats, gravity_only: bool = False
+) -> Block:
     level = Level(nodes, spline_weights(variances), residuals.frame.radius)
-    return Block(Design(level, residuals.sites, quantity, residuals.column("gamma")), areas)
+    return Block(spline_design(residuals, level, gravity_only), areas, gravity_only)
 
 
-def coarse_blocks(residuals: Residuals, spectra: list[Floats], gravity_only: bool = False) -> list[Block]:
+def coarse_blocks(
+    residuals: Residuals, spectra: list[Floats], gravity_only: bool = False, margin: int = COARSE_MARGIN
+) -> list[Block]:
     """Splines of each spectrum that holds anything, on the Reuter grid that just carries it."""
     return [
-        _coarse_block(residuals, np.trim_zeros(each, "b"), gravity_only) for each in spectra if each.any()
+        _coarse_block(residuals, np.trim_zeros(each, "b"), gravity_only, margin)
+        for each in spectra
+        if each.any()
     ]
 
 
-def _coarse_block(residuals: Residuals, variances: Floats, gravity_only: bool) -> Block:
+def _coarse_block(residuals: Residuals, variances: Floats, gravity_only: bool, margin: int) -> Block:
     gamma, directions = max(len(variances), 8), residuals.sites.direction
     # A few rows per cell of the grid show all that the data can see of it.
     cells = np.column_stack([np.floor(directions * 4 * gamma / np.pi), residuals.column("group")])
-    sample = np.sort(np.unique(cells, axis=0, return_index=True)[1])
-    nodes, areas = nodes_near("reuter", gamma, directions[sample], COARSE_MARGIN * np.pi / gamma)
+    sample = np.flatnonzero(~pd.DataFrame(cells).duplicated())
+    nodes, areas = nodes_near("reuter", gamma, directions[sample], margin * np.pi / gamma)
     block = spline_block(residuals, nodes, areas, variances, gravity_only)
     if len(nodes) > LARGEST_COMPRESSED:
         return block
     rows = np.concatenate(map_blocks(lambda part: block.rows(sample[part]), slices(len(sample), 1024)))
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    few_rows = len(rows) < len(nodes)
-    values, vectors = np.linalg.eigh(rows @ rows.T if few_rows else rows.T @ rows)
-    seen = values > 1e-10 * values[-1]
-    return replace(
-        block, seen=rows.T @ vectors[:, seen] / np.sqrt(values[seen]) if few_rows else vectors[:, seen]
-    )
+    return replace(block, seen=row_space(rows, 1e-5))

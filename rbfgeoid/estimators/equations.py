@@ -1,13 +1,13 @@
 """The observation equations of a fit, made a few rows at a time."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rbfgeoid.estimators.basis import Block
+from rbfgeoid.estimators.basis import Block, spline_design
 from rbfgeoid.estimators.parameters import parameter_columns
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.kernels.table import ROWS_PER_CALL
@@ -34,31 +34,28 @@ class Equations:
     def _ends(self) -> NDArray[np.int_]:
         return np.cumsum([0, *(block.columns for block in self.blocks), self.parameters.shape[1]])
 
-    def system(self, draws: int = 0) -> System:
+    def system(self, draws: int = 0, is_single: bool = False) -> System:
         parts = slices(self.weights.shape[0], ROWS_PER_UPDATE)
         updates = (self.combine(self.weights[part]) for part in track(parts, "Normal equations", len(parts)))
-        return System(updates, self.weights @ self.residuals.column("value"), self._ends[-1], draws)
+        return System(
+            updates, self.weights @ self.residuals.column("value"), self._ends[-1], draws, is_single
+        )
 
     def combine(self, factors: sparse.csr_array) -> Floats:
         """factors @ A, from just the rows of A that it touches."""
-        touched = np.unique(factors.indices)
-        parts = [touched[part] for part in slices(len(touched), 2 * ROWS_PER_UPDATE)]
-        total = factors[:, parts[0]] @ self._rows(parts[0])
-        for index in parts[1:]:
-            total += factors[:, index] @ self._rows(index)
-        return total
-
-    def _rows(self, index: NDArray[np.int_]) -> Floats:
-        ends = self._ends
-        rows = np.empty((len(index), ends[-1]))
+        ends, total = self._ends, np.empty((factors.shape[0], self._ends[-1]))
 
         def fill(part: slice) -> None:
+            touched = np.unique(factors[part].indices)
+            own = factors[part][:, touched]
+            pieces = [(own[:, each], touched[each]) for each in slices(len(touched), ROWS_PER_CALL)]
             for block, start, stop in zip(self.blocks, ends, ends[1:], strict=False):
-                rows[part, start:stop] = block.rows(index[part])
+                products = (share @ block.design.rows(index) for share, index in pieces)
+                total[part, start:stop] = block.to_columns(reduce(np.add, products))
 
-        map_blocks(fill, slices(len(index), ROWS_PER_CALL))
-        rows[:, ends[-2] :] = self.parameters[index].toarray()
-        return rows
+        map_blocks(fill, slices(len(total), ROWS_PER_CALL))
+        total[:, ends[-2] :] = (factors @ self.parameters).toarray()
+        return total
 
     def split(self, x: Floats) -> list[Floats]:
         """The unknowns of each block, and last the parameters."""
@@ -68,15 +65,12 @@ class Equations:
         """Those of each block's level."""
         return [block.coefficients(each) for block, each in zip(self.blocks, self.split(x), strict=False)]
 
-    def predicted(self, x: Floats) -> Floats:
-        """(blocks + 1, rows) what each block, and last the parameters, make of each observation."""
-        pairs = list(zip(self.blocks, self.coefficients(x), strict=True))
-
-        def predict(part: slice) -> list[Floats]:
-            index = np.arange(part.start, part.stop)
-            return [
-                *(block.design.rows(index) @ each for block, each in pairs),
-                self.parameters[part] @ self.split(x)[-1],
-            ]
-
-        return np.hstack(map_blocks(predict, slices(len(self.residuals), ROWS_PER_CALL), "Residuals"))
+    def predicted(self, x: Floats, whole: Residuals | None = None) -> Floats:
+        """(blocks + 1, rows) what each block, and last the parameters, make of each row, or of the `whole` data's."""
+        if whole is None:
+            designs, parameters = [block.design for block in self.blocks], self.parameters
+        else:
+            designs = [spline_design(whole, block.design.level, block.gravity_only) for block in self.blocks]
+            parameters = parameter_columns(whole, self.residuals)
+        pairs = zip(designs, self.coefficients(x), strict=True)
+        return np.array([*(design.times(each) for design, each in pairs), parameters @ self.split(x)[-1]])

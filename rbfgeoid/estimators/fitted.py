@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from rbfgeoid.earth.reference import Reference
+from rbfgeoid.estimators.patchwork import Patchwork
 from rbfgeoid.estimators.uncertainty import Uncertainty
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
@@ -40,13 +41,14 @@ class FitReport:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SplineField(Field):
-    """What is restored of a fit: levels of splines, with their coefficients."""
+    """What is restored of a fit: levels of splines, with their coefficients, under any finer ones in patches."""
 
     frame: Frame
     levels: tuple[tuple[Level, Floats], ...]
     reference: Reference
     uncertainty: Uncertainty
     _terrain_excess: float = 0.0
+    patchworks: tuple[Patchwork, ...] = ()
     report: FitReport | None = None
     _part = "res"
 
@@ -55,11 +57,10 @@ class SplineField(Field):
 
     def _disturbing(self, places: Places) -> Floats:
         sites = self.frame.sites(places)
-        return np.sum([level.disturbing(values, sites, "Splines") for level, values in self.levels], axis=0)
+        parts = [level.disturbing(values, sites, "Splines") for level, values in self.levels]
+        return np.sum([*parts, *(each.disturbing(sites) for each in self.patchworks)], axis=0)
 
     def _variances(self, places: Places, names: Sequence[str], base: int | None = None) -> Floats:
-        levels, gamma = (
-            [level for level, _ in self.levels],
-            self.reference.normal_gravity(places.lat, places.normal),
-        )
-        return self.uncertainty.variances(levels, self.frame.sites(places), gamma, names, base)
+        sites, gamma = self.frame.sites(places), self.reference.normal_gravity(places.lat, places.normal)
+        total = self.uncertainty.variances([level for level, _ in self.levels], sites, gamma, names, base)
+        return sum((each.error_variances(sites, gamma, names, base) for each in self.patchworks), total)

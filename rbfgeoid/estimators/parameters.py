@@ -22,26 +22,26 @@ DRIFT_SHARE = 0.1
 DENSITY_SD = 0.1
 
 
-def parameter_columns(residuals: Residuals) -> sparse.csr_array:
-    """(rows, parameters) for unknowns of unit variance. The last is the terrain's excess density."""
+def parameter_columns(residuals: Residuals, fitted: Residuals | None = None) -> sparse.csr_array:
+    """(rows, parameters) for unknowns of unit variance. The last is the terrain's excess density.
+
+    The parameters are those of the `fitted` rows, by default these.
+    """
     rows = residuals.rows
     free = rows["quantity"].map(FREE_BIAS).to_numpy(float)
 
-    def one_each(labels: np.ndarray, values: Floats) -> sparse.csr_array:
-        index = np.flatnonzero(labels >= 0)
-        distinct, column = np.unique(labels[index], return_inverse=True)
-        return sparse.csr_array((values[index], (index, column)), (len(rows), len(distinct)))
+    def one_each(label: str, values: Floats) -> sparse.csr_array:
+        known = np.unique((fitted or residuals).column(label))
+        known, labels = known[known >= 0], residuals.column(label)
+        index = np.flatnonzero(np.isin(labels, known))
+        return sparse.csr_array(
+            (values[index], (index, np.searchsorted(known, labels[index]))), (len(rows), len(known))
+        )
 
-    line = np.where(rows["drift"], rows["track"], -1)
-    along = rows["along"].groupby(line)
-    position = (
-        2 * (rows["along"] - along.transform("min")) / (along.transform("max") - along.transform("min") + 1)
-        - 1
-    )
     columns = [
-        one_each(residuals.column("survey"), free),
-        one_each(line, DRIFT_SHARE * free),
-        one_each(line, DRIFT_SHARE * free * position.to_numpy()),
+        one_each("survey", free),
+        one_each("drifting_track", DRIFT_SHARE * free),
+        one_each("drifting_track", DRIFT_SHARE * free * residuals.column("progress")),
         sparse.csr_array(DENSITY_SD * residuals.column("rtm")[:, None]),
     ]
     return sparse.hstack(columns, format="csr")

@@ -1,7 +1,7 @@
 """Reduced observations of every kind, stacked as one scalar per row in SI."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import PurePath
 
@@ -15,11 +15,25 @@ from rbfgeoid.fields.quantities import UNITS, Places
 from rbfgeoid.kernels.frame import Frame, Sites
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.resources import remembered
 from rbfgeoid.surveys.screening import screen
 from rbfgeoid.surveys.tracks import find_tracks
 
 GRAVITY = ("anomaly", "disturbance")
 FEWEST_OBSERVATIONS = 10
+_SOLVED_COLUMNS = (
+    "value",
+    "rtm",
+    "quantity",
+    "gamma",
+    "reason",
+    "group",
+    "survey",
+    "track",
+    "along",
+    "progress",
+    "drifting_track",
+)
 
 
 @dataclass(frozen=True)
@@ -30,8 +44,8 @@ class Residuals:
     rows : one line per scalar. `dataset`, `point`, `component` and `id` say where it came from. `value` is the
         reduced `quantity`, `rtm` the terrain's share, `gamma` normal gravity, and `noise` its relative variance
         within the survey. `group` numbers each quantity of each data set, `survey` each survey within a group,
-        and `track` each track (−1 for none), `along` which the row lies so many metres. A row with a `reason`
-        takes no part in the fit.
+        and `track` each track (−1 for none), `along` which the row lies so many metres, with a `progress` from
+        −1 to 1. A row with a `reason` takes no part in the fit.
     error_variances : of the global model that was removed, by degree, NaN where it states none.
     """
 
@@ -67,7 +81,21 @@ class Residuals:
         return cls(datasets, _with_tracks(rows, sites.xyz), sites, frame, errors)
 
     def screened(self) -> "Residuals":
-        return replace(self, rows=screen(self.rows, self.sites.xyz))
+        return replace(
+            self,
+            rows=remembered(
+                lambda: ("screen", self.rows, self.sites.xyz), lambda: screen(self.rows, self.sites.xyz)
+            ),
+        )
+
+    def subset(self, index: NDArray[np.int_]) -> "Residuals":
+        """These rows, with only what a solver needs of them."""
+        rows = self.rows[list(_SOLVED_COLUMNS)].iloc[index].reset_index(drop=True)
+        return Residuals((), rows, self.sites[index], self.frame, self.error_variances)
+
+    def __getstate__(self) -> dict[str, object]:
+        # Without what is cached, which would change the digest.
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -83,10 +111,17 @@ class Residuals:
     def quantity(self) -> NDArray[np.str_]:
         return self.rows["quantity"].to_numpy(dtype=str)
 
-    @property
+    @cached_property
     def plane(self) -> Floats:
-        """(rows, 2) metres east and north, projected on the horizon of the first row."""
-        return self.sites.xyz @ self.sites.axes[0, :2].T
+        """(rows, 2) metres east and north, projected on the horizon of the most central row."""
+        directions = self.sites.direction
+        return self.sites.xyz @ self.sites.axes[np.argmax(directions @ directions.mean(axis=0)), :2].T
+
+    def squares(self, side: float) -> NDArray[np.int_]:
+        """Number the used rows alike that share a survey, a track, and a square of so many radians."""
+        cells = np.floor(self.plane[self.used] / (side * self.frame.radius))
+        keys = [*cells.T, self.column("survey")[self.used], self.column("track")[self.used]]
+        return pd.Series(cells[:, 0]).groupby(keys).ngroup().to_numpy()
 
     @property
     def ggm_degree(self) -> int:
@@ -178,6 +213,8 @@ def _with_tracks(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     by_track = rows.groupby(["survey", label])
     positions = pd.DataFrame(xyz).groupby(by_track.ngroup())
     steps = pd.Series(np.linalg.norm(positions.diff().fillna(0), axis=1))
+    track, along = by_track.ngroup().where(label >= 0, -1), steps.groupby(by_track.ngroup()).cumsum()
+    progress = 2 * along / (along.groupby(track).transform("max") + 1) - 1
     return rows.assign(
-        track=by_track.ngroup().where(label >= 0, -1), along=steps.groupby(by_track.ngroup()).cumsum()
+        track=track, along=along, progress=progress, drifting_track=track.where(rows["drift"], -1)
     )

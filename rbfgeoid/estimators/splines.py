@@ -1,31 +1,39 @@
 """The spherical spline estimator."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from grids import GRID_KINDS
 from rbfgeoid.earth.reference import MGAL
-from rbfgeoid.estimators.bandwidth import Resolution, check_size, choose_gamma
-from rbfgeoid.estimators.basis import Block, coarse_blocks, fine_nodes, share_out, spline_block
-from rbfgeoid.estimators.equations import Equations
+from rbfgeoid.estimators.bandwidth import Resolution, choose_gamma
+from rbfgeoid.estimators.cascade import solve_in_patches
+from rbfgeoid.estimators.cost import FitCost, check_memory, fit_cost
 from rbfgeoid.estimators.fitted import SplineField
-from rbfgeoid.estimators.prior import HANDOVER_DEGREE, Prior
-from rbfgeoid.estimators.refinement import refined_nodes
+from rbfgeoid.estimators.plan import Plan
+from rbfgeoid.estimators.prior import HANDOVER_DEGREE, Prior, data_spacing
+from rbfgeoid.estimators.reporting import fit_report
 from rbfgeoid.estimators.residuals import Residuals
-from rbfgeoid.estimators.solving import Plan, solve
+from rbfgeoid.estimators.solving import solve
 from rbfgeoid.estimators.tuning import tune
 from rbfgeoid.kernels.families import FAMILIES, family_spectra
 from rbfgeoid.kernels.spectra import SPECTRA
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.errors import InputError, log
+from rbfgeoid.support.resources import remembered
 from regularization import CRITERIA
 
 GRIDS = (*GRID_KINDS, "data-driven")
 KERNELS = ("spline", *FAMILIES)
 NAMED_SPECTRA = ("fit", *SPECTRA)
+CHOICES = {
+    "grid": GRIDS,
+    "kernel": KERNELS,
+    "solver": ("auto", "dense", "patches"),
+    "precision": ("double", "single"),
+}
 GAMMA_LIMITS = (20, 100_000)
 
 
@@ -46,6 +54,8 @@ class Splines:
         "tscherning-rapp" or an array of degree variances from degree 0, fixes it up to a factor.
     long_wave_error : the most, in mGal, that the gravity data are blamed for in waves of 200 km and more.
     screen : whether to leave out blunders, duplicates, and stations whose height the DEM contradicts.
+    solver : "dense", "patches", or "auto" to pick by the job's size and the memory.
+    precision : "double", or "single" for the products that make up the normal equations.
     """
 
     grid: str = "reuter"
@@ -57,13 +67,15 @@ class Splines:
     spectrum: str | Floats = "fit"
     long_wave_error: float = 1.0
     screen: bool = True
+    solver: str = "auto"
+    precision: str = "double"
 
     def __post_init__(self) -> None:
         def refuse(name: str, cure: str) -> InputError:
             return InputError(f"{name} = {getattr(self, name)!r} cannot be used. {cure}.")
 
         low, high = GAMMA_LIMITS
-        for name, known in (("grid", GRIDS), ("kernel", KERNELS)):
+        for name, known in CHOICES.items():
             if getattr(self, name) not in known:
                 raise refuse(name, f"Give one of {', '.join(known)}")
         if not 0 < self.node_threshold < np.inf:
@@ -86,11 +98,13 @@ class Splines:
         """The field that explains one or more data sets from `Field.remove`."""
         data = Residuals.stack([residuals] if isinstance(residuals, xr.Dataset) else list(residuals))
         gamma, lattice = self.gamma or self.bandwidth, self.grid if self.grid in GRID_KINDS else "reuter"
-        if gamma and self.grid == lattice:
-            check_size(data, self.grid, gamma)
+        if gamma:
+            self._cost(data, data_spacing(data.sites.direction), gamma, lattice)
         data = data.screened() if self.screen else data
-        prior = Prior.of(data, self.bandwidth or gamma or 0)
-        tuning = tune(data, prior, self.long_wave_error * MGAL)
+        prior, cap = Prior.of(data, self.bandwidth or gamma or 0), self.long_wave_error * MGAL
+        tuning = remembered(
+            lambda: ("tune", data.rows, data.sites, prior, cap), lambda: tune(data, prior, cap)
+        )
 
         above = np.where(prior.in_ggm, 0, tuning.bands) @ prior.bands
         within = np.where(prior.in_ggm & ~prior.in_handover, tuning.bands, 0) @ prior.bands
@@ -103,11 +117,40 @@ class Splines:
             shapes = shapes * ((prior.degrees > data.ggm_degree) & ~beyond)
             above = resolution.closest(shapes, above * ~beyond) + above * beyond
 
-        plan = Plan(data, prior, tuning, within + above, bandwidth)
-        choices = {"grid": self.grid, "kernel": self.kernel, "gamma": int(gamma), "bandwidth": int(bandwidth)}
-        return solve(
-            plan, self._blocks(plan, gamma), self.regularization, self.long_wave_error * MGAL, choices
+        solver, signal = self._cost(data, prior.spacing, gamma, lattice).solver, within + above
+        plan = Plan(
+            data,
+            prior,
+            tuning,
+            *Plan.split(signal, bandwidth),
+            self.grid,
+            gamma,
+            self.node_threshold,
+            self.precision == "single",
         )
+        found = (solve if solver == "dense" or bandwidth < 3 * HANDOVER_DEGREE else solve_in_patches)(
+            plan, self.regularization, cap
+        )
+        if found.solution.at_limit:
+            log.warning(
+                "%s found no best α; the last one searched, %.3g, is used.",
+                self.regularization,
+                found.solution.alpha,
+            )
+        choices: dict[str, str | float] = {
+            "grid": self.grid,
+            "kernel": self.kernel,
+            "gamma": int(gamma),
+            "bandwidth": int(bandwidth),
+        }
+        choices["regularization"] = self.regularization if isinstance(self.regularization, str) else "given"
+        choices["solver"] = "patches" if found.field.patchworks else "dense"
+        return replace(found.field, report=fit_report(plan, signal, found, choices))
+
+    def _cost(self, data: Residuals, spacing: float, gamma: int, lattice: str) -> FitCost:
+        cost = fit_cost(data.sites.direction, len(data), spacing, gamma, lattice, self.solver)
+        check_memory(cost, len(data), gamma)
+        return cost
 
     def _shapes(self, degrees: Floats, bandwidth: int) -> Floats | None:
         """(candidates, degrees) spectra to use in place of the fitted one."""
@@ -116,18 +159,3 @@ class Splines:
         if not isinstance(self.spectrum, str):
             return np.pad(self.spectrum, (0, len(degrees)))[None, : len(degrees)]
         return SPECTRA[self.spectrum](degrees)[None] if self.spectrum in SPECTRA else None
-
-    def _blocks(self, plan: Plan, gamma: int) -> list[Block]:
-        finest, *coarser = share_out(plan.carried)
-        coarse = coarse_blocks(plan.data, coarser)
-        if self.grid in GRID_KINDS:
-            nodes, areas = fine_nodes(plan.data, self.grid, gamma)
-        else:
-            weights, alpha, _ = plan.weights(
-                plan.omitted + np.pad(finest, (0, len(plan.signal) - len(finest)))
-            )
-            noise = plan.tuning.noise + plan.row_variances(plan.omitted)
-            nodes, areas = refined_nodes(
-                Equations(plan.data, coarse, weights), alpha, noise, finest, gamma, self.node_threshold
-            )
-        return [spline_block(plan.data, nodes, areas, finest), *coarse]

@@ -18,7 +18,7 @@ from regularization import Cost, GaussianSample, maximise_evidence
 SAMPLE_SIZE = 320
 SAMPLES = 20
 # Noise is taken to be at least this share of the data's variance; below it the tables' errors would show.
-NOISE_FLOOR = 1e-7
+NOISE_FLOOR = 1e-6
 # How far the logarithm of a variance is expected to lie from its neighbour's: band to band, survey to survey.
 BAND_STEP, SURVEY_STEP = 1.5, 2.0
 

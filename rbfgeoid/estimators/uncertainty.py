@@ -50,7 +50,8 @@ class Uncertainty:
         total = np.zeros((len(names), len(ERROR_SOURCES), len(sites)))
         spectra = [(self.omitted, OMISSION, everywhere)]
         for level, errors in zip(levels, self.levels, strict=True):
-            spectra.append((errors.variances, errors.source, _uncovered(level, errors.areas, sites)))
+            if errors.variances.any():
+                spectra.append((errors.variances, errors.source, _uncovered(level, errors.areas, sites)))
         for row, name in zip(total, names, strict=True):
             row += self._drawn(
                 [Design(level, sites, np.full(len(sites), name), gamma) for level in levels], base

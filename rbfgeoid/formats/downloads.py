@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rbfgeoid.earth.region import Region
+from rbfgeoid.formats.cache import cache_folder
 from rbfgeoid.formats.files import checksum, read_text
 from rbfgeoid.support.compute import track
 from rbfgeoid.support.errors import InputError, bad_file
@@ -25,12 +26,6 @@ MODELS = {
     ),
 }
 DEMS = ("copernicus-90",)
-
-
-def cache_folder() -> Path:
-    import pooch
-
-    return Path(os.environ.get("RBFGEOID_CACHE") or pooch.os_cache("rbfgeoid"))
 
 
 def fetch(address: str, name: str, digest: str | None = None) -> Path:

@@ -25,6 +25,7 @@ class Coefficients:
     values: Complexes
     present: np.ndarray
     error_variances: Floats
+    varies_in_time: bool
 
 
 def read_coefficients(
@@ -77,7 +78,7 @@ def read_coefficients(
     variances = np.bincount(n, scale**2 * (rows[:, 4] ** 2 + rows[:, 5] ** 2)).astype(float)
     if header.get("errors", "").lower() == "no" or not np.any(variances > 0):
         variances[:] = np.nan
-    return Coefficients(header, values, present, variances)
+    return Coefficients(header, values, present, variances, len(timed) > 0)
 
 
 def _static_rows(path: FilePath, body: str, first_line: int) -> Floats:

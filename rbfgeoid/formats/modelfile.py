@@ -1,7 +1,9 @@
 """model.nc: the global model, the terrain and the splines of a run, so that it needs no other file."""
 
 import json
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from grids import latitude_longitude, unit_vectors
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.estimators.fitted import SplineField
+from rbfgeoid.estimators.patchwork import Patch, Patchwork
 from rbfgeoid.estimators.uncertainty import LevelErrors, Uncertainty
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import FilePath, read_start
@@ -19,6 +22,8 @@ from rbfgeoid.formats.staging import write_netcdf
 from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.kernels.level import Level
+from rbfgeoid.kernels.tiling import Tiling
+from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
 from rbfgeoid.terrain.model import ResidualTerrain
 
@@ -53,23 +58,15 @@ def write_model(
                 "centre": fit.frame.centre,
                 "radius": fit.frame.radius,
                 "levels": len(fit.levels),
+                "patchworks": len(fit.patchworks),
                 "terrain_excess": fit._terrain_excess,
             },
         ),
     }
     for index, ((level, values), errors) in enumerate(zip(fit.levels, fit.uncertainty.levels, strict=True)):
-        lat, lon = latitude_longitude(level.nodes)
-        nodes = {"lat": ("node", lat), "lon": ("node", lon), "coefficient": ("node", values)}
-        groups[f"splines/level{index}"] = xr.Dataset(
-            nodes
-            | {
-                "area": ("node", errors.areas),
-                "error": (("node", "source", "draw"), errors.draws),
-                "weight": ("degree", level.weights),
-                "variance": ("degree", errors.variances),
-            },
-            attrs={"source": errors.source},
-        )
+        groups[f"splines/level{index}"] = _level_group([level], [errors]).assign(coefficient=("node", values))
+    for index, patchwork in enumerate(fit.patchworks):
+        groups |= _patchwork_groups(f"splines/patchwork{index}", patchwork)
     if terrain is not None:
         settings = {"max_degree": terrain.max_degree, "density": terrain.density, "sea": int(terrain.sea)}
         groups["terrain"] = xr.Dataset(attrs=settings | {"dems": len(terrain._dems)})
@@ -83,8 +80,49 @@ def write_model(
     for dataset in groups.values():
         for variable in dataset.data_vars.values():
             # Deflating carries a checksum, so damage is found when the file is read.
-            variable.encoding = {"zlib": True, "complevel": 1, "shuffle": True}
+            # Random draws do not pack, and get a checksum alone.
+            variable.encoding = (
+                {"fletcher32": True}
+                if "draw" in variable.dims
+                else {"zlib": True, "complevel": 1, "shuffle": True}
+            )
     write_netcdf(xr.DataTree.from_dict(groups), path)
+
+
+def _level_group(levels: Sequence[Level], errors: Sequence[LevelErrors]) -> xr.Dataset:
+    """One level, or the same level of several patches, one after another."""
+    lat, lon = latitude_longitude(np.concatenate([level.nodes for level in levels]))
+    variables = {
+        "lat": ("node", lat),
+        "lon": ("node", lon),
+        "area": ("node", np.concatenate([each.areas for each in errors])),
+        "error": (("node", "source", "draw"), np.concatenate([each.draws for each in errors])),
+        "count": ("part", [len(level.nodes) for level in levels]),
+        "weight": ("degree", levels[0].weights),
+        "variance": (("part", "error_degree"), [each.variances for each in errors]),
+    }
+    return xr.Dataset(variables, attrs={"source": errors[0].source})
+
+
+def _patchwork_groups(name: str, patchwork: Patchwork) -> dict[str, xr.Dataset]:
+    patches, tiling = list(patchwork.patches.values()), patchwork.tiling
+    variables = {
+        "cell": (("patch", "axis"), np.reshape(list(patchwork.patches), (-1, 2))),
+        "level_variance": ("level_degree", patchwork.variances),
+    }
+    groups = {name: xr.Dataset(variables, attrs=vars(tiling) | {"axes": tiling.axes.ravel()})}
+    for index in range(len(patches[0].levels) if patches else 0):
+        levels, errors = (
+            [each.levels[index] for each in patches],
+            [each.uncertainty.levels[index] for each in patches],
+        )
+        groups[f"{name}/level{index}"] = _level_group(levels, errors)
+    if patches:
+        groups[f"{name}/level0"]["coefficient"] = (
+            "node",
+            np.concatenate([each.coefficients for each in patches]),
+        )
+    return groups
 
 
 def read_model(path: FilePath) -> Field:
@@ -133,16 +171,46 @@ def _field(tree: xr.DataTree) -> Field:
 
     attrs = tree["splines"].attrs
     frame = Frame(attrs["centre"], float(attrs["radius"]), reference)
-    levels, errors = [], []
-    for index in range(attrs["levels"]):
-        own = {str(key): value.to_numpy() for key, value in tree[f"splines/level{index}"].data_vars.items()}
-        levels.append(
-            (Level(unit_vectors(own["lat"], own["lon"]), own["weight"], frame.radius), own["coefficient"])
+    levels, values, errors = zip(
+        *(
+            next(_level_parts(tree[f"splines/level{index}"], frame.radius))
+            for index in range(attrs["levels"])
+        ),
+        strict=True,
+    )
+    uncertainty = Uncertainty(errors, tree["splines"]["omitted_variance"].to_numpy())
+    patchworks = tuple(
+        _patchwork(tree[f"splines/patchwork{index}"], frame.radius) for index in range(attrs["patchworks"])
+    )
+    return field + SplineField(
+        frame,
+        tuple(zip(levels, values, strict=True)),
+        reference,
+        uncertainty,
+        float(attrs["terrain_excess"]),
+        patchworks,
+    )
+
+
+def _level_parts(
+    group: xr.DataTree | xr.DataArray, sphere: float
+) -> Iterator[tuple[Level, Floats, LevelErrors]]:
+    own = {str(key): value.to_numpy() for key, value in group.data_vars.items()}
+    for (start, stop), variances in zip(
+        pairwise([0, *np.cumsum(own["count"])]), own["variance"], strict=True
+    ):
+        level = Level(unit_vectors(own["lat"][start:stop], own["lon"][start:stop]), own["weight"], sphere)
+        errors = LevelErrors(
+            own["error"][start:stop], own["area"][start:stop], variances, int(group.attrs["source"])
         )
-        errors.append(
-            LevelErrors(
-                own["error"], own["area"], own["variance"], int(tree[f"splines/level{index}"].attrs["source"])
-            )
-        )
-    uncertainty = Uncertainty(tuple(errors), tree["splines"]["omitted_variance"].to_numpy())
-    return field + SplineField(frame, tuple(levels), reference, uncertainty, float(attrs["terrain_excess"]))
+        yield level, own.get("coefficient", np.empty(0))[start:stop], errors
+
+
+def _patchwork(group: xr.DataTree | xr.DataArray, sphere: float) -> Patchwork:
+    tiling = Tiling(**group.attrs | {"axes": group.attrs["axes"].reshape(3, 3)})
+    by_level = [_level_parts(group[f"level{index}"], sphere) for index in range(len(group.children))]
+    patches = {}
+    for (i, j), *parts in zip(group["cell"].to_numpy().tolist(), *by_level, strict=True):
+        levels, values, errors = zip(*parts, strict=True)
+        patches[i, j] = Patch(levels, values[0], Uncertainty(errors, np.zeros(1)))
+    return Patchwork(tiling, patches, group["level_variance"].to_numpy(), sphere)

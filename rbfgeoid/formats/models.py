@@ -8,7 +8,7 @@ import numpy as np
 
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.earth.tides import TIDE_SYSTEMS, c20_shift, named_tide_system
-from rbfgeoid.formats.files import FilePath, read_bytes
+from rbfgeoid.formats.files import FilePath, checksum, read_bytes, read_start
 from rbfgeoid.formats.icgem import HIGHEST_DEGREE, read_coefficients
 from rbfgeoid.formats.numbers import to_number
 from rbfgeoid.formats.tables.table import read_table
@@ -17,6 +17,7 @@ from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.harmonics.topography import HarmonicTopography
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.resources import remembered
 
 USUAL_GM, USUAL_RADIUS = 3.986004415e14, 6378136.3
 _TIDE_FREE_C20 = -4.841652e-4
@@ -40,9 +41,14 @@ def read_ggm(
     epoch : a date or a decimal year, for a model that varies in time.
     tide_system : "tide_free", "zero_tide" or "mean_tide", to convert the model to; by default its own.
     """
-    found = read_coefficients(
-        path, max_degree and max(max_degree, 2), decimal_year(epoch) if isinstance(epoch, date) else epoch
-    )
+    options = max_degree and max(max_degree, 2), decimal_year(epoch) if isinstance(epoch, date) else epoch
+    read_start(path, 0)
+    found = remembered(lambda: ("ggm", checksum(path), options), lambda: read_coefficients(path, *options))
+    if found.varies_in_time and epoch is None:
+        log.warning(
+            "%s varies in time, and is taken at its latest reference epoch, without seasons. Give epoch.",
+            path,
+        )
     header, coefficients = found.header, found.values
     gm_text = header.get("earth_gravity_constant", header.get("gravity_constant"))
     if gm_text is None and "radius" not in header:

@@ -9,7 +9,7 @@ import numpy as np
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.numbers import to_number
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.errors import bad_file
 
 TIMED_ROW = re.compile(r"^[ \t]*(?:gfct|trnd|dot|acos|asin)\b.*$", re.MULTILINE)
 _DATE = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:\.(\d\d)(\d\d)?\d*|\.\d?)?", re.ASCII)
@@ -44,11 +44,6 @@ def timed_rows(path: FilePath, body: str, first_line: int, epoch: float | None) 
             )
             raise bad_file(path, message, first_line + body.count("\n", 0, match.start())) from None
         terms.setdefault((numbers[0], numbers[1]), []).append((key, [*numbers, 0, 0][:6], dates, period))
-    if terms and epoch is None:
-        log.warning(
-            "%s varies in time, and is taken at its latest reference epoch, without seasons. Give epoch.",
-            path,
-        )
 
     rows = []
     for (n, m), own in terms.items():

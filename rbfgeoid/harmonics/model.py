@@ -12,6 +12,7 @@ from rbfgeoid.harmonics.series import Complexes, SolidSeries
 from rbfgeoid.harmonics.synthesis import synthesise
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
+from rbfgeoid.support.resources import remembered
 
 # Higher degrees add a decimetre to ζ, and so about a microgal to gravity through the point's position.
 PLACING_DEGREE = 720
@@ -85,7 +86,8 @@ class GlobalModel(Field):
         is_mean = self.tide_system == "mean_tide"
         # The Sun's and Moon's share of a mean-tide C20 grows outward, so it is no term of the series.
         disturbing[2, 0] += is_mean * c20_shift("mean_tide", "zero_tide")
-        values = synthesise(SolidSeries(disturbing, gradient), xyz)
+        series = SolidSeries(disturbing, gradient)
+        values = remembered(lambda: ("synthesis", disturbing, gradient, xyz), lambda: synthesise(series, xyz))
         values = (values + is_mean * permanent_potential(xyz)[:, : values.shape[1]]) * (self.gm / self.radius)
         values[:, 0] -= self.reference.datum_offset
         return values

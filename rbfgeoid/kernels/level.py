@@ -86,6 +86,12 @@ class Design:
                 block[chosen] = self._rows_of(name, index[chosen])
         return block
 
+    def times(self, coefficients: Floats) -> Floats:
+        parts = slices(len(self.sites), ROWS_PER_CALL)
+        return np.concatenate(
+            map_blocks(lambda part: self.rows(np.arange(part.start, part.stop)) @ coefficients, parts)
+        )
+
     def _rows_of(self, name: str, index: NDArray[np.int_]) -> Floats:
         sites, nodes = self.sites[index], self.level.nodes
         block = self.tables[name].matrix(sites, nodes)

@@ -1,6 +1,7 @@
 """Kernels tabulated in distance and radius, so that no Legendre series is summed per matrix entry."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from rbfgeoid.support.compute import Floats, pad_rows, slices
 # Cubic interpolation errs by 2e-6 in the very last degree with these many samples per half-wave.
 SAMPLES_PER_HALF_WAVE = 32
 RADIAL_TOLERANCE = 2e-7
+HEIGHT_STEP, REACH_STEP = 500.0, 1.25
 ROWS_PER_CALL = 256
 # Larger batches fall out of the processor's cache.
 ROWS_PER_BATCH = 32
@@ -75,8 +77,26 @@ class KernelTable:
 
         `profile` is "potential", "anomaly", "disturbance" (−∂K/∂r), or "slope" (∂K/∂cos ψ over r).
         """
+        # Limits are rounded outward, so that neighbouring patches share their tables.
+        heights = (sites.radius - sphere) / HEIGHT_STEP
+        low, high = np.floor(heights.min()) * HEIGHT_STEP, np.ceil(heights.max()) * HEIGHT_STEP
+        reach = min(
+            REACH_STEP
+            ** np.ceil(np.log(max(longest_chord(sites.direction, nodes), 1e-9)) / np.log(REACH_STEP)),
+            2.0,
+        )
+        return cls._build(weights.tobytes(), sphere, profile, (float(low), float(high)), float(reach))
+
+    @classmethod
+    @lru_cache(maxsize=64)
+    def _build(
+        cls, packed: bytes, sphere: float, profile: str, heights: tuple[float, float], reach: float
+    ) -> "KernelTable":
+        weights = np.frombuffer(packed)
         degrees = np.arange(len(weights), dtype=float)
-        radial = ChebyshevAxis.spanning(np.log(sites.radius), len(weights) + 1, RADIAL_TOLERANCE, waves=False)
+        radial = ChebyshevAxis.spanning(
+            np.log(sphere + np.array(heights)), len(weights) + 1, RADIAL_TOLERANCE, waves=False
+        )
         radii = np.exp(radial.nodes)
         series = (weights * degree_factors(profile, degrees))[:, None] * (sphere / radii) ** (
             degrees[:, None] + 1
@@ -85,7 +105,6 @@ class KernelTable:
             series /= radii
         if profile == "slope":
             series = legder(series).astype(float)
-        reach = longest_chord(sites.direction, nodes)
         # Towards the antipode a step in the chord is an ever longer arc.
         stretch = 1 / np.sqrt(max(1 - reach**2 / 4, 1 / 64))
         per_chord = SAMPLES_PER_HALF_WAVE * max(len(weights), 16) * stretch / np.pi

@@ -67,32 +67,26 @@ def single_threaded_blas() -> AbstractContextManager:
 def map_blocks(
     work: Callable[[Item], Outcome], items: Sequence[Item], label: str | None = None
 ) -> list[Outcome]:
-    """Apply `work` to each item on a pool of threads.
+    """Apply `work` to each item on a pool of threads, which take JAX's devices in turn.
 
     Every JAX call goes through here. Float64 is switched on for these threads alone, so a program
     that imports rbfgeoid keeps its own JAX settings.
     """
     import jax
 
-    def in_double_precision(item: Item) -> Outcome:
-        with jax.enable_x64(True):
+    devices = jax.local_devices()
+
+    def in_double_precision(number: int, item: Item) -> Outcome:
+        with jax.enable_x64(True), jax.default_device(devices[number % len(devices)]):
             return work(item)
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(cores)
+    pool = ThreadPoolExecutor(max(cores or 1, len(devices)))
     try:
         with single_threaded_blas():
-            return list(track(pool.map(in_double_precision, items), label, len(items)))
+            return list(track(pool.map(in_double_precision, range(len(items)), items), label, len(items)))
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def physical_memory() -> float:
-    """In bytes; infinite where the system does not say."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):
-        return np.inf
 
 
 def slices(count: int, size: int) -> list[slice]:

@@ -102,7 +102,7 @@ def find_blunders(
 def _groups(xyz: Floats, excluded: NDArray[np.bool_]) -> NDArray[np.int_]:
     """Each point, followed by its nearest neighbours that are not excluded."""
     pool, own = np.flatnonzero(~excluded), np.arange(len(xyz))[:, None]
-    nearest = pool[KDTree(xyz[pool]).query(xyz, NEIGHBOURS + 1)[1]]
+    nearest = pool[KDTree(xyz[pool]).query(xyz, NEIGHBOURS + 1, workers=-1)[1]]
     others = np.take_along_axis(nearest, np.argsort(nearest == own, axis=1, kind="stable"), axis=1)
     return np.hstack([own, others[:, :NEIGHBOURS]])
 

@@ -14,6 +14,7 @@ from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats, map_blocks, pad_rows, slices
 from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.support.resources import map_tasks
 from rbfgeoid.terrain.sheet import Sheet
 from rbfgeoid.terrain.smoothing import (
     align_longitudes,
@@ -25,7 +26,7 @@ from rbfgeoid.terrain.smoothing import (
 )
 
 SEA_WATER_DENSITY = 1030.0
-POINTS_PER_BLOCK = 128
+POINTS_PER_BLOCK, POINTS_PER_TASK = 128, 4096
 
 
 class ResidualTerrain(Field):
@@ -105,7 +106,24 @@ class ResidualTerrain(Field):
         ]
         return np.fmax.reduce(around) - np.fmin.reduce(around)
 
+    def __getstate__(self) -> dict[str, object]:
+        # A worker builds its own sheets, which are several times the size of the DEM.
+        return {name: value for name, value in vars(self).items() if name != "_sheets"}
+
     def _disturbing(self, places: Places) -> Floats:
+        parts = [places[part] for part in slices(len(places), POINTS_PER_TASK)]
+        grids = [(each.lat, each.lon, each.values) for each in (*self._dems, self._smooth)]
+        sums = map_tasks(
+            ResidualTerrain._attraction,
+            self,
+            parts,
+            lambda: (grids, self.density, self.sea, self.reference),
+            "Terrain",
+            len(parts),
+        )
+        return np.concatenate([np.empty((0, 4)), *sums])
+
+    def _attraction(self, places: Places) -> Floats:
         sheets = self._sheets
 
         def attract(rows: slice) -> Floats:
@@ -115,8 +133,7 @@ class ResidualTerrain(Field):
             parts = [sheet.attraction(block, finest == number) for number, sheet in enumerate(sheets)]
             return np.sum(parts, axis=0)[: rows.stop - rows.start]
 
-        blocks = map_blocks(attract, slices(len(places), POINTS_PER_BLOCK), "Terrain")
-        return np.concatenate([np.empty((0, 4)), *blocks])
+        return np.concatenate(map_blocks(attract, slices(len(places), POINTS_PER_BLOCK)))
 
 
 def _scale_depths(heights: NDArray, factor: float) -> NDArray:
@@ -127,7 +144,7 @@ def _without_voids(dems: list[Lattice]) -> list[Lattice]:
     """Fill voids from the coarser DEMs, and failing that from the nearest cell."""
     filled: list[Lattice] = []
     for dem in reversed(dems):
-        values = dem.values.astype(np.float32)
+        values = dem.values.astype(np.float32, copy=bool(np.isnan(dem.values).any()))
         if np.isnan(values).all():
             raise bad_file(dem.source, "it holds no heights, only voids. Give a DEM of the region.")
         low, high = np.nanmin(values), np.nanmax(values)

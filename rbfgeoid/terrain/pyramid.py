@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rbfgeoid.support.compute import map_blocks, slices
+
 Singles = NDArray[np.float32]
 
 
@@ -42,9 +44,25 @@ def coarsen(moments: Singles) -> Singles:
     return merged
 
 
-def build_pyramid(finest: Singles, coarsest_shape: tuple[int, int]) -> list[Singles]:
-    """Levels of moments, from (rows, columns, surfaces) heights up to one that fits `coarsest_shape`."""
-    levels = [finest[:, :, None]]
-    while np.any(np.greater(levels[-1].shape[:2], coarsest_shape)):
-        levels.append(coarsen(levels[-1]))
+def build_pyramid(
+    top: Singles, reference: Singles, sea: bool, coarsest_shape: tuple[int, int]
+) -> list[Singles]:
+    """Levels of moments, from cells of two by two up to a level that fits `coarsest_shape`; none if the DEM does."""
+    levels: list[Singles] = []
+    shape = top.shape
+
+    def merge(strip: slice) -> None:
+        source = (
+            levels[-2][strip] if len(levels) > 1 else surfaces(top[strip], reference[strip], sea)[:, :, None]
+        )
+        levels[-1][strip.start // 2 : (strip.stop + 1) // 2] = coarsen(source)
+
+    while np.any(np.greater(shape, coarsest_shape)):
+        # Strips stay in the processor's cache, and need no copy of the whole.
+        strips, shape = (
+            slices(shape[0], 2 * (1 + 30_000 // shape[1])),
+            tuple((each + 1) // 2 for each in shape),
+        )
+        levels.append(np.empty((*shape, 4, 4 if sea else 2), np.float32))
+        map_blocks(merge, strips)
     return levels

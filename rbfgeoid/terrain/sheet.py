@@ -71,8 +71,7 @@ class Sheet:
         self.reference = reference
         sides = np.array(top.steps) * [1, max(np.cos(np.radians(top.lat.mean())), 0.1)]
         self.clearance = np.round(CLEARANCE * sides.max() / sides).astype(int)
-        finest = surfaces(top.values, smooth.values, self.sea).astype(np.float32)
-        self.levels = build_pyramid(finest, tuple(4 * self.clearance + 2))
+        self.coarser = build_pyramid(top.values, smooth.values, self.sea, tuple(4 * self.clearance + 2))
 
     def attraction(self, places: Places, bends: NDArray[np.bool_]) -> Floats:
         """(points, 4) potential and gradient. Where `bends`, the nearest cells follow the point's height."""
@@ -91,9 +90,9 @@ class Sheet:
         heights = self._bend(moments[:, :, :, 0].astype(float), weight, places)
         total = _sum_prisms(self._geometry(0, rows, columns, places), exists, heights, signed)
 
-        for level in range(len(self.levels)):
+        for level in range(len(self.coarser) + 1):
             # Each window is whole cells of the next level, which leaves just those out.
-            is_last = level == len(self.levels) - 1
+            is_last = level == len(self.coarser)
             corner = np.zeros_like(cell) if is_last else 2 * (cell // 2 - self.clearance)
             rows, columns = _window(corner, 4 * self.clearance + 2)
             moments, exists = self._cells(level, rows, columns)
@@ -106,10 +105,17 @@ class Sheet:
         return np.asarray(total) + bends[:, None] * self._harmonic_correction(places)
 
     def _cells(self, level: int, rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:
-        moments = self.levels[level]
-        i, j = np.clip(rows, 0, moments.shape[0] - 1), np.clip(columns, 0, moments.shape[1] - 1)
-        flat = moments.reshape(-1, *moments.shape[2:])
-        found = flat.take(i[:, :, None] * moments.shape[1] + j[:, None, :], axis=0)
+        shape = self.coarser[level - 1].shape if level else self.top.values.shape
+        i, j = np.clip(rows, 0, shape[0] - 1), np.clip(columns, 0, shape[1] - 1)
+        if level:
+            found = (
+                self.coarser[level - 1]
+                .reshape(-1, *shape[2:])
+                .take(i[:, :, None] * shape[1] + j[:, None, :], axis=0)
+            )
+        else:
+            top, smooth = (each.values[i[:, :, None], j[:, None, :]] for each in (self.top, self.smooth))
+            found = surfaces(top, smooth, self.sea).astype(np.float32)[:, :, :, None]
         return found, (i == rows)[:, :, None] & (j == columns)[:, None, :]
 
     def _geometry(self, level: int, rows: NDArray, columns: NDArray, places: Places) -> tuple[Floats, ...]:

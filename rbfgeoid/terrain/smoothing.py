@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
-from scipy.interpolate import RectBivariateSpline
+from scipy import fft, ndimage, sparse
+from scipy.interpolate import BSpline, make_interp_spline
 from scipy.sparse.linalg import LinearOperator, cg
 
 from rbfgeoid.earth.lattice import Lattice
@@ -40,7 +40,7 @@ def mosaic(dems: Sequence[Lattice], max_degree: int) -> Lattice:
     total, covered = np.zeros((2, *merged.values.shape))
     for index, dem in enumerate(dems):
         # Exact areas: sampling would alias the short waves into the very degrees that are wanted.
-        rows, columns = overlaps(merged, dem)
+        rows, columns = (sparse.csr_array(each.astype(np.float32)) for each in overlaps(merged, dem))
         own = uncovered(dem, dems[:index])
         total += rows @ (own * dem.values) @ columns.T
         covered += rows @ own @ columns.T
@@ -114,8 +114,13 @@ def reference_surface(heights: Lattice, max_degree: int) -> Lattice:
 
 
 def resample(smooth: Lattice, onto: Lattice) -> NDArray:
-    spline = RectBivariateSpline(smooth.lat, smooth.lon, smooth.values)
-    return spline(onto.lat, onto.lon).astype(np.float32)
+    """By a bicubic spline, one axis at a time."""
+    values = smooth.values
+    for axis, (known, wanted) in reversed(list(enumerate([(smooth.lat, onto.lat), (smooth.lon, onto.lon)]))):
+        spline = make_interp_spline(known, values, axis=axis)
+        basis = BSpline.design_matrix(np.clip(wanted, known[0], known[-1]), spline.t, 3).astype(np.float32)
+        values = np.moveaxis(basis @ np.ascontiguousarray(spline.c, np.float32), 0, axis)
+    return values
 
 
 def align_longitudes(dems: Sequence[Lattice]) -> list[Lattice]:

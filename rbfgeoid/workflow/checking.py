@@ -11,13 +11,13 @@ from scipy.spatial import KDTree
 from grids import unit_vectors
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.earth.region import Region
-from rbfgeoid.estimators.cost import fit_cost
-from rbfgeoid.estimators.prior import data_spacing
+from rbfgeoid.estimators.cost import FitCost, fit_cost, operations_per_second
+from rbfgeoid.estimators.prior import HIGHEST_DEGREE, data_spacing
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import FilePath
-from rbfgeoid.support.compute import physical_memory
 from rbfgeoid.support.errors import collect_warnings, log
+from rbfgeoid.support.resources import resources
 from rbfgeoid.workflow.inputs import Inputs, read_inputs
 from rbfgeoid.workflow.loading import load_project
 from rbfgeoid.workflow.plausibility import check_against_field
@@ -26,41 +26,31 @@ from rbfgeoid.workflow.plausibility import check_against_field
 SAMPLE = 3000
 # A place is in a gap if the nearest point is farther than this many data spacings, and than this many metres.
 GAP_SPACINGS, LEAST_GAP = 3.0, 10e3
-# The bytes that the libraries take, and the seconds that the figures do.
-BASE_BYTES, REPORT_SECONDS = 1.0e9, 15.0
+REPORT_SECONDS = 15.0
+GRID_NODE_OPERATIONS, GRID_NODE_BYTES, DEM_CELL_BYTES = 2e7, 500, 35
 
 
 def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """Read and test every input as `run` would, and describe the job. Nothing is fitted or written.
 
     Returns `datasets`, `spacing_km`, `covered` (a share of the region), `gaps`, `ggm`, `terrain`, `warnings`,
-    and rough estimates of the `nodes`, `seconds` and `gigabytes` that `run` will take here.
+    and rough estimates of the `nodes`, `solver`, `seconds` and `gigabytes` that `run` will take here.
     """
-    with collect_warnings() as warnings:
-        start, job = time.perf_counter(), load_project(project, overrides)
+    with collect_warnings() as warnings, (job := load_project(project, overrides)).resources():
+        start = time.perf_counter()
         inputs, region = read_inputs(job), job.settings.region
-        usable = [each.isel(point=each["reason"].to_numpy() == "") for each in inputs.observations]
-        samples = [_reduced_sample(inputs, each) for each in usable]
+        samples = [_reduced_sample(inputs, _usable(each)) for each in inputs.observations]
         screened = Residuals.stack(samples).screened().unstack()
         seconds = time.perf_counter() - start + REPORT_SECONDS
 
-        directions = np.concatenate(
-            [unit_vectors(each["lat"].to_numpy(), each["lon"].to_numpy()) for each in usable]
-        )
+        directions, cost = _directions(inputs), job_cost(inputs)[0]
         spacing = data_spacing(directions)
-        values = sum(
-            each.sizes["point"] * sample.sizes["quantity"]
-            for each, sample in zip(usable, samples, strict=True)
-        )
-        cost = fit_cost(directions, values, spacing, inputs.ggm.max_degree, inputs.estimator.gamma)
         nodes = np.prod([len(axis) for axis in region.box.axes(region.spacing)])
-        seconds += cost.seconds + (len(directions) + nodes) * _seconds_per_point(inputs.known, region.box)
-        held = inputs.ggm.coefficients.nbytes * 8 + sum(dem.values.size * 40 for dem in inputs.dems)
-        memory = BASE_BYTES + held + cost.bytes + 300.0 * nodes
-        if memory > physical_memory():
-            log.warning(
-                "The run may need more than this machine's %.0f GB of memory.", physical_memory() / 1e9
-            )
+        seconds += (cost.operations + GRID_NODE_OPERATIONS * nodes) / operations_per_second()
+        seconds += (len(directions) + nodes) * _seconds_per_point(inputs.known, region.box)
+        memory = cost.bytes + GRID_NODE_BYTES * nodes
+        if memory > resources().memory:
+            log.warning("The run may need more than its %.2g GB of memory.", resources().memory / 1e9)
         return {
             "datasets": [
                 _describe(*each, region.box) for each in zip(inputs.observations, screened, strict=True)
@@ -72,10 +62,45 @@ def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None)
                 f"{dem.source}: {dem.extent}, cells of {dem.steps[0] * 111.2e3:,.0f} m" for dem in inputs.dems
             ],
             "nodes": cost.nodes,
+            "solver": cost.solver,
             "seconds": round(seconds),
             "gigabytes": round(memory / 1e9, 1),
             "warnings": warnings,
         }
+
+
+def job_cost(inputs: Inputs, least: bool = False) -> tuple[FitCost, int, int]:
+    """The fit's cost with the model and the DEMs in memory, its values, and its γ.
+
+    Where γ is to be chosen, the data are taken to be rough enough to need a node each; or with `least`, smooth.
+    """
+    directions, estimator = _directions(inputs), inputs.estimator
+    spacing = data_spacing(directions)
+    values = sum(_usable(each).sizes["point"] * (1 + ("xi" in each)) for each in inputs.observations)
+    gamma = estimator.gamma or int(np.clip((0.2 if least else 0.9) * np.pi / spacing, 100, HIGHEST_DEGREE))
+    cost = fit_cost(
+        directions,
+        values,
+        spacing,
+        gamma,
+        "regular" if estimator.grid == "regular" else "reuter",
+        estimator.solver,
+    )
+    held = 6 * inputs.ggm.coefficients.nbytes + DEM_CELL_BYTES * sum(dem.values.size for dem in inputs.dems)
+    return cost._replace(bytes=cost.bytes + held), values, gamma
+
+
+def _usable(data: xr.Dataset) -> xr.Dataset:
+    return data.isel(point=data["reason"].to_numpy() == "")
+
+
+def _directions(inputs: Inputs) -> np.ndarray:
+    return np.concatenate(
+        [
+            unit_vectors(each["lat"].to_numpy(), each["lon"].to_numpy())
+            for each in map(_usable, inputs.observations)
+        ]
+    )
 
 
 def _reduced_sample(inputs: Inputs, data: xr.Dataset) -> xr.Dataset:
@@ -135,7 +160,8 @@ def _coverage(region: Region, directions: np.ndarray, reach: float) -> dict[str,
 
 def _seconds_per_point(known: Field, region: Region) -> float:
     """The terrain's, which outweighs the global model's in any large job."""
-    lat, lon = np.random.default_rng(0).random((2, 1024))
+    # Fresh points, which no cache holds.
+    lat, lon = np.random.default_rng().random((2, 1024))
     lat, lon = region.south + (region.north - region.south) * lat, region.west + region.width * lon
     places = xr.Dataset({"lat": ("point", lat), "lon": ("point", lon), "height": ("point", 0 * lat)})
     start = time.perf_counter()

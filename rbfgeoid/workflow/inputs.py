@@ -58,7 +58,8 @@ def read_inputs(project: Project) -> Inputs:
     dems = read_dems(project)
     spectrum = settings.model.spectrum
     estimator = settings.model.estimator(
-        spectrum if spectrum in NAMED_SPECTRA else read_degree_variances(project.resolve(spectrum))
+        spectrum if spectrum in NAMED_SPECTRA else read_degree_variances(project.resolve(spectrum)),
+        settings.compute.precision,
     )
     ggm = _read_ggm(project)
     return Inputs(

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args
@@ -12,10 +12,12 @@ from pydantic_core import ErrorDetails
 
 from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.splines import NAMED_SPECTRA
+from rbfgeoid.formats.cache import StepCache
 from rbfgeoid.formats.downloads import fetch_copernicus, fetch_model
 from rbfgeoid.formats.files import FilePath, checksum
 from rbfgeoid.formats.toml import line_of_key, read_toml
 from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.support.resources import using
 from rbfgeoid.workflow.project import Settings
 
 Key = Sequence[str | int]
@@ -43,6 +45,14 @@ class Project:
             return []
         with self.blame(table, "name"):
             return [fetch_model(name)] if table == "ggm" else fetch_copernicus(self.download_region)
+
+    def resources(self, scheduler: str | None = None) -> AbstractContextManager:
+        compute = self.settings.compute
+        return using(
+            compute.memory and compute.memory * 1e9,
+            StepCache(compute.cache * 1e9) if compute.cache else None,
+            scheduler,
+        )
 
     def checksums(self) -> dict[str, str]:
         paths = {name: self.resolve(name) for _, name in self.files()}

@@ -1,5 +1,6 @@
 """The keys of a project file."""
 
+import re
 from collections.abc import Collection
 from datetime import date
 from typing import Annotated, Literal
@@ -11,6 +12,7 @@ from rbfgeoid.earth.reference import Reference
 from rbfgeoid.earth.region import Region
 from rbfgeoid.earth.tides import TIDE_SYSTEMS
 from rbfgeoid.estimators.splines import NAMED_SPECTRA, Splines
+from rbfgeoid.formats.cache import USUAL_BYTES
 from rbfgeoid.formats.downloads import DEMS, MODELS
 from rbfgeoid.formats.grids.registry import WRITERS
 from rbfgeoid.formats.tables.pointtable import parse_crs
@@ -42,6 +44,17 @@ def _long_format_name(value: object) -> object:
     return {"geotiff": "tif", "netcdf": "nc", "gravsoft": "gri"}.get(str(value).lower(), value)
 
 
+def _gigabytes(value: object) -> object:
+    if isinstance(value, bool):
+        return value * USUAL_BYTES / 1e9
+    if isinstance(value, str):
+        if not (match := re.fullmatch(r"(\d+\.?\d*) ?([KMGT])(i?)B?", value.strip(), re.IGNORECASE)):
+            raise ValueError(f'{value!r} is no size. Give gigabytes, or text such as "500 MB".')
+        return float(match[1]) * (1024 if match[3] else 1000) ** ("KMGT".index(match[2].upper()) + 1) / 1e9
+    return value
+
+
+Size = Annotated[float, BeforeValidator(_gigabytes), Field(ge=0)]
 Files = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
 Crs = Annotated[str | None, BeforeValidator(_crs_text)]
 TideSystem = Annotated[str, _one_of(TIDE_SYSTEMS)]
@@ -146,14 +159,23 @@ class ModelSection(Section):
     spectrum: str = "fit"
     long_wave_error: float = Splines.long_wave_error
     screen: bool = Splines.screen
+    solver: str = Splines.solver
 
     @model_validator(mode="after")
     def _makes_an_estimator(self) -> "ModelSection":
         self.estimator(self.spectrum if self.spectrum in NAMED_SPECTRA else np.ones(1))
         return self
 
-    def estimator(self, spectrum: str | Floats) -> Splines:
-        return Splines(**self.model_dump(exclude={"method", "spectrum"}), spectrum=spectrum)
+    def estimator(self, spectrum: str | Floats, precision: str = Splines.precision) -> Splines:
+        return Splines(
+            **self.model_dump(exclude={"method", "spectrum"}), spectrum=spectrum, precision=precision
+        )
+
+
+class ComputeSection(Section):
+    memory: Annotated[Size, Field(gt=0)] | None = None
+    cache: Size = USUAL_BYTES / 1e9
+    precision: Literal["double", "single"] = "double"
 
 
 class OutputSection(Section):
@@ -170,4 +192,5 @@ class Settings(Section):
     observations: list[ObservationsSection] = []
     model: ModelSection = ModelSection()
     validation: PointsSection | None = None
+    compute: ComputeSection = ComputeSection()
     output: OutputSection = OutputSection()

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rbfgeoid.estimators.cost import check_memory
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import FilePath, checksum, files_in
 from rbfgeoid.formats.grids.registry import write_grid
@@ -21,6 +22,7 @@ from rbfgeoid.formats.staging import staged
 from rbfgeoid.report.page import Job, write_report
 from rbfgeoid.support.compute import track
 from rbfgeoid.support.errors import collect_warnings, log
+from rbfgeoid.workflow.checking import job_cost
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.loading import Project, load_project
 from rbfgeoid.workflow.outputs import SUMMARY, check_ours, check_outputs, grid_names, outdated_files
@@ -40,17 +42,25 @@ class Result:
     field: Field
 
 
-def run(project: FilePath, out: FilePath | None = None, overrides: Mapping[str, Any] | None = None) -> Result:
+def run(
+    project: FilePath,
+    out: FilePath | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    scheduler: str | None = None,
+) -> Result:
     """Remove, fit, restore, validate and write, as a project file says.
 
     Parameters
     ----------
     out : the folder of the results; by default `results` beside the project file.
     overrides : values for keys such as "model.regularization" or "observations.0.file".
+    scheduler : the address of a Dask scheduler, whose workers then take the terrain and the patches.
     """
     with collect_warnings() as warnings:
         job = load_project(project, overrides)
-        return _run(job, Path(out) if out is not None else job.path.parent / "results", warnings)
+        with job.resources(scheduler):
+            return _run(job, Path(out) if out is not None else job.path.parent / "results", warnings)
 
 
 def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
@@ -67,6 +77,8 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         check_outputs(project, folder)
         inputs = read_inputs(project)
         checksums = project.checksums()
+        with project.blame("compute", "memory"):
+            check_memory(*job_cost(inputs, least=True))
     with step("remove"):
         known = inputs.known
         reduced = [known.remove(each) for each in inputs.observations]

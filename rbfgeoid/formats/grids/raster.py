@@ -13,8 +13,8 @@ from rasterio import Affine
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.formats.files import FilePath
-from rbfgeoid.support.compute import physical_memory
 from rbfgeoid.support.errors import bad_file
+from rbfgeoid.support.resources import physical_memory
 
 # The whole Earth at 15″ has 3.7 thousand million.
 MOST_CELLS = 4e9

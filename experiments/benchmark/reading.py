@@ -1,8 +1,8 @@
 """The time to read a million rows, over that of pandas.read_csv."""
 
 import logging
-import tempfile
 import timeit
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +14,7 @@ import rbfgeoid as rg
 ROWS = 1_000_000
 
 
-def main() -> None:
+def measure(folder: Path) -> Iterator[str]:
     logging.getLogger("rbfgeoid").setLevel(logging.ERROR)
     random = np.random.default_rng(0)
     values = random.uniform([60, 4, 0, 981_500], [63, 10, 2000, 982_200], (ROWS, 4))
@@ -30,17 +30,9 @@ def main() -> None:
         "blanks": (numbered, {"sep": " "}),
         "1% missing": (numbered.assign(value=plain["value"].mask(random.random(ROWS) < 0.01)), {}),
     }
-    print("| Table | pandas, s | Ratio |\n| --- | --- | --- |")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "gravity.csv")
-        for name, (table, options) in cases.items():
-            table.to_csv(path, index=False, **options)
-            readers = partial(pd.read_csv, path, **options), partial(rg.read_observations, path, "gravity")
-            theirs, ours = np.min(
-                [[timeit.timeit(read, number=1) for read in readers] for _ in range(4)], axis=0
-            )
-            print(f"| {name} | {theirs:.2f} | {ours / theirs:.1f} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+    path = folder / "million.csv"
+    for name, (table, options) in cases.items():
+        table.to_csv(path, index=False, **options)
+        readers = partial(pd.read_csv, path, **options), partial(rg.read_observations, path, "gravity")
+        theirs, ours = np.min([[timeit.timeit(read, number=1) for read in readers] for _ in range(4)], axis=0)
+        yield f"{name}: {ours:.2f} s, {ours / theirs:.1f} times pandas"

@@ -1,6 +1,8 @@
 """The tabulated design matrix against a direct Legendre sum, at the size of Vorkinn's (2019) job."""
 
 import time
+from collections.abc import Iterator
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -35,7 +37,7 @@ def direct_row(weights: Array, cosines: Array) -> Array:
     return jax.lax.fori_loop(0, weights.size, add_degree, (zero, zero + 1, zero))[2]
 
 
-def main() -> None:
+def measure(_: Path) -> Iterator[str]:
     random = np.random.default_rng(0)
     lat, lon, height = (random.uniform(*span, OBSERVATIONS) for span in ((60.5, 63.5), (2.5, 8.5), (0, 2000)))
     places = Places(lat, lon, height, height)
@@ -63,14 +65,10 @@ def main() -> None:
     exact = np.array(map_blocks(direct, range(0, 256 * SAMPLED_ROWS, 256)))
     summed = (time.perf_counter() - start) * OBSERVATIONS / SAMPLED_ROWS
 
-    print(f"{OBSERVATIONS:,} × {len(nodes):,} entries, degree {GAMMA}")
-    print(f"Tabulated: {tabulated:.1f} s, with the table and compilation")
-    print(f"Direct: {summed:.0f} s, scaled up from {SAMPLED_ROWS} rows, without compilation")
-    print(f"Ratio: {summed / tabulated:.0f}")
-    print(
+    yield (f"{OBSERVATIONS:,} × {len(nodes):,} entries, degree {GAMMA}")
+    yield (f"Tabulated: {tabulated:.1f} s, with the table and compilation")
+    yield (f"Direct: {summed:.0f} s, scaled up from {SAMPLED_ROWS} rows, without compilation")
+    yield (f"Ratio: {summed / tabulated:.0f}")
+    yield (
         f"Largest error over the peak: {np.abs(first_rows[:SAMPLED_ROWS] - exact).max() / np.abs(exact).max():.1e}"
     )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,0 +1,33 @@
+"""Time rbfgeoid beside its peers, on the same input and in one run, and check that the answers agree."""
+
+import argparse
+import os
+import platform
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+from rbfgeoid.estimators.cost import operations_per_second
+from rbfgeoid.support.resources import physical_memory
+
+PARTS = ("thesis", "ggm", "terrain", "country", "solvers", "sources", "design_matrix", "reading")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments.benchmark", description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--folder", type=Path, help="keeps the synthetic inputs, to use them again")
+    arguments = parser.parse_args()
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, {physical_memory() / 1e9:.0f} GB; "
+        f"syrk runs at {operations_per_second() / 1e9:.0f} Gflop/s"
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := arguments.folder or Path(scratch)).mkdir(parents=True, exist_ok=True)
+        for part in arguments.parts:
+            print(f"\n{part}", flush=True)
+            for line in import_module(f"experiments.benchmark.{part}").measure(folder):
+                print(f"  {line}", flush=True)
+
+
+main()

@@ -1,0 +1,48 @@
+"""Closed loops on a million observations over 15° × 20°, and on a tenth of that."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import rbfgeoid as rg
+from experiments import truth
+from experiments.benchmark.timing import Run, run
+from experiments.data import fetch
+from experiments.world import CUT, points
+from rbfgeoid.harmonics.model import GlobalModel
+
+
+def _loop(model: GlobalModel, folder: Path, count: int) -> tuple[Run, float]:
+    """The run, and the sd of its error in mm, from one degree inside the data."""
+    centre, half = np.array([[47.0], [12.0]]), np.array([[7.5], [10.0]]) * (count / 1e6) ** 0.5
+    (folder := folder / f"country{count}").mkdir(exist_ok=True)
+    if not (project := folder / "project.toml").exists():
+        random = np.random.default_rng(0)
+        lat, lon = centre + half * random.uniform(-1, 1, (2, count))
+        anomaly = model.predict(points(lat, lon))["anomaly"].values + random.normal(0, 1, count)
+        pd.DataFrame({"lat": lat, "lon": lon, "height": 0, "value": anomaly}).round(6).to_csv(
+            folder / "gravity.csv", index=False
+        )
+        truth.write_gfc(model.coefficients[: CUT + 1, : CUT + 1], folder / "cut.gfc")
+        (south, west), (north, east) = (centre + sign * (half - [[1.0], [1.5]]) for sign in (-1, 1))
+        project.write_text(
+            f"[region]\nsouth = {south[0]}\nnorth = {north[0]}\nwest = {west[0]}\neast = {east[0]}\nspacing = 0.05\n"
+            '[ggm]\nfile = "cut.gfc"\n[[observations]]\nfile = "gravity.csv"\nkind = "anomaly"\n'
+        )
+    with TemporaryDirectory() as cache:
+        found = run(project, cache)
+    zeta = xr.load_dataset(folder / "results/quasigeoid.nc")["zeta"]
+    true = model.predict(points(zeta["lat"].values[:, None], zeta["lon"].values))["zeta"].values
+    return found, 1e3 * float(np.std(zeta.values.ravel() - true))
+
+
+def measure(folder: Path) -> Iterator[str]:
+    model = rg.read_ggm(fetch("ggm/EGM2008.gfc"))
+    tenth, error = _loop(model, folder, 100_000)
+    yield f"100,000 observations: {tenth}; ζ to {error:.1f} mm"
+    whole, error = _loop(model, folder, 1_000_000)
+    yield f"1,000,000 observations: {whole}; ζ to {error:.1f} mm; {whole.seconds / tenth.seconds:.1f} times as long"

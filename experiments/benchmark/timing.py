@@ -1,0 +1,45 @@
+"""Timing a call, or a whole run in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+Outcome = TypeVar("Outcome")
+# A child starts with its parent's peak, so a small process stands between.
+_LAUNCH = """import resource, subprocess, sys
+subprocess.run([sys.executable, "-c", "from rbfgeoid.cli import main; main()", *sys.argv[1:]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
+
+def timed(call: Callable[[], Outcome]) -> tuple[Outcome, float]:
+    start = time.perf_counter()
+    return call(), time.perf_counter() - start
+
+
+class Run(NamedTuple):
+    seconds: float
+    gigabytes: float
+    summary: dict[str, Any]
+
+    def __str__(self) -> str:
+        steps = ", ".join(f"{name} {seconds:.0f}" for name, seconds in self.summary["seconds"].items())
+        fit = f"{self.summary['nodes']:,} nodes, γ = {self.summary['gamma']}, {self.summary['solver']}"
+        return f"{self.seconds:.0f} s ({steps}), {self.gigabytes:.1f} GB; {fit}"
+
+
+def run(project: Path, cache: str, *settings: str) -> Run:
+    """With a new `cache` folder the run is cold: imports, parsing and compilation all count."""
+    command = [sys.executable, "-c", _LAUNCH, "run", project, *(f"--set={each}" for each in settings)]
+    printed, seconds = timed(
+        lambda: subprocess.check_output(command, env=os.environ | {"RBFGEOID_CACHE": cache})
+    )
+    return Run(
+        seconds,
+        int(printed.split()[-1]) * 1024 / 1e9,
+        json.loads((project.parent / "results/summary.json").read_text()),
+    )

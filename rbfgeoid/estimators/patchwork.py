@@ -1,0 +1,88 @@
+"""One level of splines, held as overlapping patches whose fields are blended."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbfgeoid.estimators.residuals import Residuals
+from rbfgeoid.estimators.uncertainty import OMISSION, Uncertainty, variance_at
+from rbfgeoid.fields.quantities import ERROR_SOURCES
+from rbfgeoid.kernels.frame import Sites
+from rbfgeoid.kernels.level import Design, Level
+from rbfgeoid.kernels.tiling import Cell, Tiling
+from rbfgeoid.support.compute import Floats, track
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The first of the `levels` is restored. The coarser ones only carry the patch's errors."""
+
+    levels: tuple[Level, ...]
+    coefficients: Floats
+    uncertainty: Uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class Patchwork:
+    """`variances` are the level's potential degree variances on the `sphere`, all error where there is no patch."""
+
+    tiling: Tiling
+    patches: dict[Cell, Patch]
+    variances: Floats
+    sphere: float
+
+    def _shares(self, sites: Sites, label: str) -> Iterator[tuple[Patch | None, NDArray[np.int_], Floats]]:
+        position = self.tiling.position(sites.direction)
+        cells = list(self.tiling.members(position, self.tiling.blend))
+        for cell, index in track(cells, label, len(cells)):
+            yield self.patches.get(cell), index, self.tiling.weights(position[index], cell)
+
+    def disturbing(self, sites: Sites) -> Floats:
+        """(sites, 4). Patches agree so well where they meet that the weights' own slope is left out."""
+        total = np.zeros((len(sites), 4))
+        for patch, index, weights in self._shares(sites, "Splines"):
+            if patch:
+                total[index] += weights[:, None] * patch.levels[0].disturbing(
+                    patch.coefficients, sites[index]
+                )
+        return total
+
+    def predicted(self, data: Residuals) -> Floats:
+        total = np.zeros(len(data))
+        for patch, index, weights in self._shares(data.sites, "Residuals"):
+            if patch:
+                design = Design(
+                    patch.levels[0], data.sites[index], data.quantity[index], data.column("gamma")[index]
+                )
+                total[index] += weights * design.times(patch.coefficients)
+        return total
+
+    def error_variances(self, sites: Sites, gamma: Floats, names: Sequence[str], base: int | None) -> Floats:
+        """As `Uncertainty.variances`. The errors of different patches are independent."""
+        total = np.zeros((len(names), len(ERROR_SOURCES), len(sites)))
+        shares = list(self._shares(sites, "Patches"))
+        for patch, index, weights in track(shares, "Errors", len(shares)):
+            if patch:
+                total[..., index] += weights * patch.uncertainty.variances(
+                    patch.levels, sites[index], gamma[index], names, None
+                )
+            else:
+                unfitted = [
+                    variance_at(self.variances, name, self.sphere, sites.radius[index]) for name in names
+                ]
+                total[:, OMISSION, index] += weights * np.array(unfitted)
+        if base is None:
+            return total
+        total = total + total[..., base, None]
+        # Within one patch, what both points share cancels.
+        for patch, index, weights in shares:
+            if patch and base in index:
+                at = int(np.searchsorted(index, base))
+                alone, apart = (
+                    patch.uncertainty.variances(patch.levels, sites[index], gamma[index], names, each)
+                    for each in (None, at)
+                )
+                total[..., index] -= np.sqrt(weights * weights[at]) * (alone + alone[..., at, None] - apart)
+        return np.maximum(total, 0)

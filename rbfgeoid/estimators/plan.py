@@ -1,0 +1,92 @@
+"""The data of a fit with all that tuning found, and the weights that follow."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from rbfgeoid.estimators.basis import Block, band_limited, fine_nodes, spline_block
+from rbfgeoid.estimators.equations import Equations
+from rbfgeoid.estimators.prior import HANDOVER_DEGREE, Prior
+from rbfgeoid.estimators.refinement import refined_nodes
+from rbfgeoid.estimators.residuals import Residuals
+from rbfgeoid.estimators.tuning import Tuning
+from rbfgeoid.estimators.uncertainty import variance_at
+from rbfgeoid.support.compute import Floats
+
+
+@dataclass(frozen=True)
+class Plan:
+    """
+    Attributes
+    ----------
+    carried, omitted : potential degree variances of what the splines carry, bar the long-wave errors, and of
+        the signal beyond them.
+    grid, gamma, node_threshold : of the finest level.
+    """
+
+    data: Residuals
+    prior: Prior
+    tuning: Tuning
+    carried: Floats
+    omitted: Floats
+    grid: str
+    gamma: int
+    node_threshold: float
+    is_single: bool
+
+    @staticmethod
+    def split(signal: Floats, bandwidth: int) -> tuple[Floats, Floats]:
+        """Carried and omitted. A tapered degree is still fitted in part, so the square of its loss is taken as lost."""
+        kept = band_limited(np.ones_like(signal), bandwidth)
+        return band_limited(signal, bandwidth), signal * (1 - np.pad(kept, (0, len(signal) - len(kept)))) ** 2
+
+    @property
+    def lattice(self) -> str:
+        return "reuter" if self.grid == "data-driven" else self.grid
+
+    def subset(self, index: NDArray[np.int_]) -> "Plan":
+        tuning = replace(
+            self.tuning, noise=self.tuning.noise[index], track_noise=self.tuning.track_noise[index]
+        )
+        return replace(self, data=self.data.subset(index), tuning=tuning)
+
+    def row_variances(self, variances: Floats) -> Floats:
+        data, found = self.data, np.zeros(len(self.data))
+        for name in np.unique(data.quantity):
+            own = data.quantity == name
+            found[own] = variance_at(variances, name, data.frame.radius, data.sites.radius[own])
+        return found
+
+    def lost(self, omitted: Floats) -> Floats:
+        """Omitted signal as each row's noise. The rows in one cell of the grid share it, so it does not average out."""
+        data = self.data
+        cells = np.floor(data.plane * len(self.carried) / (np.pi * data.frame.radius))
+        crowd = pd.Series(data.used).groupby([*cells.T, data.quantity]).transform("sum").to_numpy()
+        return self.row_variances(omitted) * np.maximum(crowd, 1)
+
+    def weights(self, omitted: Floats) -> tuple[sparse.csr_array, float, float]:
+        """Row weights that give the signal a mean variance of one, the α that goes with them, and its floor.
+
+        Dense data have small residuals, and would tell any criterion that the omitted signal is no noise. Hence
+        the floor: below it, they bend the long waves to chase what the kernels cannot carry.
+        """
+        data, noise, lost = self.data, self.tuning.noise, self.lost(omitted)
+        signal = self.row_variances(self.carried) + self.row_variances(self.prior.stated[:HANDOVER_DEGREE])
+        alpha = float(1 / np.mean((signal / (noise + lost))[data.used]))
+        floor = alpha * float(np.mean((lost / (noise + lost))[data.used]))
+        return np.sqrt(alpha) * self.tuning.weights(data, lost), alpha, floor
+
+    def finest_block(self, variances: Floats, coarse: list[Block]) -> Block:
+        if self.grid == self.lattice:
+            return spline_block(self.data, *fine_nodes(self.data, self.grid, self.gamma), variances)
+        weights, alpha, _ = self.weights(
+            self.omitted + np.pad(variances, (0, len(self.omitted) - len(variances)))
+        )
+        noise = self.tuning.noise + self.row_variances(self.omitted)
+        nodes, areas = refined_nodes(
+            Equations(self.data, coarse, weights), alpha, noise, variances, self.gamma, self.node_threshold
+        )
+        return spline_block(self.data, nodes, areas, variances)

@@ -1,0 +1,119 @@
+"""Finished steps on disk, under the digest of their inputs and of this program."""
+
+import hashlib
+import os
+import pickle
+import shutil
+import tempfile
+from contextlib import suppress
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from rbfgeoid.formats.files import files_in
+from rbfgeoid.support.errors import log
+
+USUAL_BYTES = 10e9
+_DIGEST_BYTES = 32
+
+
+def cache_folder() -> Path:
+    import platformdirs
+
+    return Path(os.environ.get("RBFGEOID_CACHE") or platformdirs.user_cache_dir("rbfgeoid"))
+
+
+def work_folder() -> Path:
+    """Downloads lie beside it, and are never cleared."""
+    return cache_folder() / "work"
+
+
+def cached_bytes() -> int:
+    return sum(path.stat().st_size for path in files_in(work_folder()))
+
+
+def clear_cache() -> int:
+    """Remove the compiled code, parsed models and finished steps, and return the bytes freed. Downloads stay."""
+    size = cached_bytes()
+    for name in ("steps", "compiled"):
+        shutil.rmtree(work_folder() / name, ignore_errors=True)
+    return size - cached_bytes()
+
+
+def keep_compiled_code() -> None:
+    """For a whole process, and before it imports JAX: so only the commands do it."""
+    with suppress(OSError):
+        (folder := work_folder() / "compiled").mkdir(0o700, parents=True, exist_ok=True)
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+@cache
+def _program_digest() -> str:
+    """Any change to the code or to a numerical library starts afresh."""
+    from importlib.metadata import version
+
+    folders = [
+        Path(spec.origin).parent
+        for name in ("rbfgeoid", "grids", "regularization")
+        if (spec := find_spec(name)) and spec.origin
+    ]
+    digest = hashlib.sha256(" ".join(map(version, ("numpy", "scipy", "jax", "pandas", "xarray"))).encode())
+    for path in sorted(path for folder in folders for path in folder.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class StepCache:
+    """An entry is a pickle after its SHA-256. The entries used longest ago make room for new ones."""
+
+    def __init__(self, most_bytes: float = USUAL_BYTES) -> None:
+        self.folder, self.most_bytes = work_folder() / "steps", most_bytes
+        self._held = self._trim()
+
+    def key(self, parts: object) -> str:
+        import joblib
+
+        return joblib.hash((_program_digest(), parts), "sha1")
+
+    def get(self, key: str) -> Any | None:
+        try:
+            data = memoryview((self.folder / key).read_bytes())
+            (self.folder / key).touch()
+        except OSError:
+            return None
+        is_whole = hashlib.sha256(data[_DIGEST_BYTES:]).digest() == data[:_DIGEST_BYTES]
+        return pickle.loads(data[_DIGEST_BYTES:]) if is_whole else None
+
+    def put(self, key: str, value: object) -> None:
+        data = pickle.dumps(value, protocol=5)
+        if len(data) > self.most_bytes / 2:
+            return
+        try:
+            # Pickles run code, so nobody else may write here.
+            self.folder.mkdir(0o700, parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=self.folder, delete=False) as file:
+                file.writelines([hashlib.sha256(data).digest(), data])
+            Path(file.name).replace(self.folder / key)
+        except OSError as error:
+            log.warning("Nothing is cached, since %s cannot be written (%s).", self.folder, error.strerror)
+            self.most_bytes = 0
+        self._held += len(data)
+        if self._held > self.most_bytes > 0:
+            self._held = self._trim()
+
+    def _trim(self) -> float:
+        held = 0.0
+        with suppress(OSError):
+            entries = [
+                (path.stat(), path)
+                for path in files_in(work_folder())
+                if path.parent.name in ("steps", "compiled")
+            ]
+            for status, path in sorted(entries, key=lambda each: -each[0].st_mtime):
+                if held + status.st_size > self.most_bytes:
+                    path.unlink(missing_ok=True)
+                else:
+                    held += status.st_size
+        return held

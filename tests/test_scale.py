@@ -1,0 +1,184 @@
+"""Patches, the cache, a cluster and several devices give what the plain run gives."""
+
+import os
+import subprocess
+import sys
+import time
+from threading import Thread
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+from helpers import cli, points_at
+
+import rbfgeoid as rg
+from experiments.world import World
+from rbfgeoid.earth.lattice import labelled_grid
+from rbfgeoid.estimators import cascade
+from rbfgeoid.formats.cache import StepCache, cached_bytes, work_folder
+from rbfgeoid.formats.models import write_ggm
+from rbfgeoid.kernels.tiling import Tiling
+from rbfgeoid.support.resources import map_tasks, remembered, using
+
+
+def test_the_weights_of_the_tiles_sum_to_one_also_beyond_the_data():
+    random = np.random.default_rng(0)
+    directions = random.normal([0, 0, 1], 0.1, (2000, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    tiling, total = Tiling.over(directions[:100], 0.1, 0.02, 0.03), np.zeros(2000)
+    position = tiling.position(directions)
+    for cell, index in tiling.members(position, tiling.blend):
+        total[index] += tiling.weights(position[index], cell)
+    assert tiling.counts.min() > 2
+    np.testing.assert_allclose(total, 1)
+
+
+@pytest.fixture(scope="module")
+def job(shared, tmp_path_factory):
+    """A closed loop with low hills, whose patches are made small enough to be several."""
+    folder, world = tmp_path_factory.mktemp("job"), World(seed=0, degree=900, stations=5000)
+    data = world.observe(world.scatter())
+    pd.DataFrame({name: data[name] for name in ("lat", "lon", "height", "value")}).to_csv(
+        folder / "g.csv", index=False
+    )
+    world.perturb_ggm()
+    write_ggm(world.ggm, folder / "cut.gfc")
+    lat, lon = np.linspace(60, 64, 41), np.linspace(2, 9, 36)
+    rg.write_grid(
+        labelled_grid(lat, lon, np.sin(20 * lat[:, None]) * np.sin(9 * lon) - 2), folder / "dem.tif"
+    )
+    (folder / "project.toml").write_text(
+        "[region]\nsouth = 61.5\nnorth = 62.5\nwest = 3.5\neast = 7.5\nspacing = 0.1\n"
+        '[ggm]\nfile = "cut.gfc"\n[terrain]\nfile = "dem.tif"\n[[observations]]\nfile = "g.csv"\nkind = "anomaly"\n'
+        '[model]\ngamma = 1500\nsolver = "patches"\n[output]\nfigures = []\n'
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cascade, "CORE", 10)
+        patch.setattr(cascade, "HALO", 8)
+        # The report is not what these tests are about.
+        patch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)
+        yield folder / "project.toml", rg.run(folder / "project.toml")
+
+
+def test_patches_agree_with_the_dense_solver_and_survive_the_model_file(job, tmp_path):
+    project, patched = job
+    dense = rg.run(project, tmp_path, {"model.solver": "dense"})
+    assert (patched.summary["solver"], dense.summary["solver"]) == ("patches", "dense")
+    assert len(patched.field._parts[-1].patchworks[0].patches) > 3
+    # These patches overlap less than real ones do.
+    assert (patched.grid.zeta - dense.grid.zeta).std() < 0.002
+    np.testing.assert_allclose(patched.grid.zeta_sigma, dense.grid.zeta_sigma, rtol=0.4)
+    residuals = [pd.read_csv(each.folder / "observations.csv").residual for each in (patched, dense)]
+    assert (residuals[0] - residuals[1]).std() < 0.15
+
+    places = points_at([62, 62.01, 61.7, 66], [5.5, 5.5, 7, 5], [0] * 4).assign(id=("point", list("abcd")))
+    fields = patched.field, rg.read_model(patched.folder / "model.nc"), dense.field
+    direct, stored, whole = (each.predict(places, relative_to="a") for each in fields)
+    xr.testing.assert_allclose(stored, direct, rtol=1e-4)
+    np.testing.assert_allclose(stored.zeta_difference_sigma[1:], whole.zeta_difference_sigma[1:], rtol=0.5)
+
+
+def test_a_second_run_takes_terrain_tuning_and_patches_from_the_cache(job, tmp_path, monkeypatch):
+    project, first = job
+    for step in (
+        "terrain.sheet.Sheet.attraction",
+        "estimators.splines.tune",
+        "estimators.patches._equations",
+        "formats.models.read_coefficients",
+    ):
+        monkeypatch.setattr(f"rbfgeoid.{step}", lambda *_, step=step: pytest.fail(f"{step} ran again"))
+    xr.testing.assert_allclose(rg.run(project, tmp_path).grid, first.grid)
+    with pytest.raises(pytest.fail.Exception, match="attraction ran again"):
+        rg.run(project, tmp_path, {"terrain.density": 2000.0})
+
+
+def test_two_workers_give_the_same_zeta_though_one_is_killed(job, tmp_path):
+    project, alone = job
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+        pids, killed = client.run(os.getpid), []
+
+        def kill_a_busy_worker():
+            while not killed and client.status == "running":
+                for address, tasks in client.processing().items():
+                    if not killed and any(str(each).startswith("fit_patch") for each in tasks):
+                        os.kill(pids[address], 9)
+                        killed.append(address)
+                time.sleep(0.1)
+
+        Thread(target=kill_a_busy_worker, daemon=True).start()
+        spread = rg.run(project, tmp_path, {"compute.cache": 0}, scheduler=cluster.scheduler_address)
+    assert killed
+    np.testing.assert_allclose(spread.grid.zeta, alone.grid.zeta, rtol=0, atol=1e-5)
+
+
+def test_a_job_that_cannot_fit_is_refused_before_any_work(job, monkeypatch):
+    monkeypatch.setattr(rg.Field, "remove", lambda *_: pytest.fail("the long work began"))
+    result = cli("run", job[0], "--set", "compute.memory=300 MB")
+    assert result.exit_code == 2
+    assert "the limit is 0.3 GB. Raise compute.memory" in result.stderr
+
+
+def squared(offset, item):
+    calls.append(item)
+    return np.full(1000, item**2 + offset)
+
+
+calls = []
+
+
+def test_the_cache_resumes_mends_and_keeps_to_its_size(tmp_path, monkeypatch):
+    def squares(count, most_bytes=1e6):
+        calls.clear()
+        with using(None, StepCache(most_bytes), None):
+            return [each[0] for each in map_tasks(squared, 1, range(count), lambda: 1, "", count)]
+
+    monkeypatch.setenv("RBFGEOID_CACHE", str(tmp_path))
+    squares(2)
+    assert (squares(4), calls) == ([1, 2, 5, 10], [2, 3])
+    damaged, cut, *_ = (work_folder() / "steps").iterdir()
+    damaged.write_bytes(damaged.read_bytes()[:4000] + b"\xff" + damaged.read_bytes()[4001:])
+    cut.write_bytes(b"")
+    assert (squares(4), len(calls)) == ([1, 2, 5, 10], 2)
+    squares(9, most_bytes=30_000)
+    assert 16_000 < cached_bytes() <= 30_000
+    (tmp_path / "EGM96.gfc").write_text("downloaded")
+    assert cli("cache", "--clear").exit_code == 0
+    assert (cached_bytes(), (tmp_path / "EGM96.gfc").exists()) == (0, True)
+
+
+def test_a_cache_that_cannot_be_written_only_warns(tmp_path, monkeypatch, caplog):
+    (tmp_path / "file").write_text("")
+    monkeypatch.setenv("RBFGEOID_CACHE", str(tmp_path / "file"))
+    with using(None, StepCache(), None):
+        assert remembered(lambda: 1, lambda: 2) == 2
+    assert "Nothing is cached" in caplog.text
+
+
+FIT = """
+import jax, numpy as np, xarray as xr, rbfgeoid as rg
+lat, lon = np.random.default_rng(0).uniform(60, 61, (2, 640))
+value = 20 * np.sin(9 * lat) * np.cos(5 * lon) + np.random.default_rng(1).normal(size=640)
+data = xr.Dataset({k: ("point", v) for k, v in dict(lat=lat, lon=lon, height=0 * lat, value=value).items()})
+flat = xr.DataArray(np.zeros((4, 4)), {"lat": np.linspace(59, 62, 4), "lon": np.linspace(59, 62, 4)})
+reduced = rg.ResidualTerrain(flat, 200).remove(data.assign_attrs(kind="anomaly"))
+reduced["ggm_error_variance"] = "degree", np.zeros(201)
+for precision in ("double", "single"):
+    fit = rg.Splines(gamma=900, precision=precision).fit(reduced)
+    print(jax.local_device_count(), *fit.predict(data).zeta.values[:9])
+"""
+
+
+def test_four_devices_and_single_precision_give_the_same_fit(capsys):
+    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
+    exec(FIT, {})
+    printed = capsys.readouterr().out + subprocess.check_output(
+        [sys.executable, "-c", FIT], env=environment, text=True
+    )
+    found = np.loadtxt(printed.splitlines())
+    assert found[:, 0].tolist() == [1, 1, 4, 4]
+    double, single, sharded, sharded_single = found[:, 1:]
+    np.testing.assert_allclose(sharded, double, rtol=0, atol=1e-6)
+    assert 0 < np.abs([single - double, sharded_single - double]).max() < 1e-3
