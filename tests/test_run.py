@@ -146,13 +146,15 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
     with project.open("a") as file:
         for kind in ("deflection", "height_anomaly", "disturbance"):
             file.write(f'[[observations]]\nfile = "{kind}.csv"\nkind = "{kind}"\n')
+        file.write('[[masses]]\ntop = -3000\nbottom = "synthetic/body.gri"\ndensity = 1.0\n')
+    (folder / "synthetic/body.gri").write_text("61.8 62.2 5.6 6.4 0.2 0.4\n" + "-3000 -4000 -3000\n" * 3)
     edit(folder / "synthetic/land.csv", "L1,", "=1+1,")
     edit(folder / "synthetic/land.csv", "L2,6", "L2,5")
     edit(folder / "synthetic/land.csv", "L3,", "007,,,,\nL3,")
     edit(folder / "synthetic/gnss.csv", "G1,", "lost,62,6,,\n<b>$x^$</b>,")
     settings = ["model.gamma=1500", "model.grid=regular", "model.regularization=gcv", "region.spacing=0.1"]
     settings += ['output.formats=["gtx", "ISG"]', "output.figures=[]", "reference.tide_system=mean-tide"]
-    settings += ["validation.tide_system=tide_free"]
+    settings += ["validation.tide_system=tide_free", "output.geoid=true"]
 
     assert cli("run", project, *(part for each in settings for part in ("--set", each))).exit_code == 0
 
@@ -171,6 +173,16 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
     )
     assert (lower, summary["validation"]["mean_m"]) == pytest.approx((-0.17, 0), abs=0.03)
     assert summary["validation"]["n"] == 30
+    grid, stored = (
+        xr.load_dataset(folder / "results/quasigeoid.nc"),
+        rg.read_model(folder / "results/model.nc"),
+    )
+    np.testing.assert_allclose(
+        rg.read_grid(folder / "results/geoid.gtx"), grid.zeta + grid.separation, atol=1e-5
+    )
+    # The geoid lies under the quasigeoid in the mountains, and they meet at sea.
+    assert (grid.separation.min() < -0.1, np.abs(grid.separation[-1, 0]) < 1e-6) == (True, True)
+    assert "Masses" in repr(stored)
     spread = rows.groupby("kind").residual.std()
     assert np.all(spread[["deflection", "height_anomaly", "disturbance"]] < [0.05, 0.003, 0.2]), spread
     page = (folder / "results/report.html").read_text()
@@ -435,6 +447,18 @@ def test_the_tutorial_s_commands_run(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"^rbfgeoid (?!demo)(.*)", (ROOT / "docs/tutorial.md").read_text(), re.MULTILINE)
     assert [cli(*command.split()).exit_code for command in commands] == [0] * 8
+
+
+def test_the_tutorial_on_heights_runs(demo, tmp_path, monkeypatch):
+    (tmp_path / demo.name).symlink_to(demo)
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs/heights.md").read_text()
+    for name, content in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)```", page, re.DOTALL):
+        Path(name).write_text(content)
+    results = [cli(*command.split()) for command in re.findall(r"^rbfgeoid (.*)", page, re.MULTILINE)]
+    assert [each.exit_code for each in results] == [0] * 3
+    assert results[0].stdout in page
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
 
 
 def test_the_readme_s_project_is_valid(project):

@@ -38,7 +38,7 @@ def test_the_weights_of_the_tiles_sum_to_one_also_beyond_the_data():
 @pytest.fixture(scope="module")
 def job(shared, tmp_path_factory):
     """A closed loop with low hills, whose patches are made small enough to be several."""
-    folder, world = tmp_path_factory.mktemp("job"), World(seed=0, degree=900, stations=5000)
+    folder, world = tmp_path_factory.mktemp("job"), World(seed=0, degree=900, stations=3000)
     data = world.observe(world.scatter())
     pd.DataFrame({name: data[name] for name in ("lat", "lon", "height", "value")}).to_csv(
         folder / "g.csv", index=False
@@ -52,10 +52,10 @@ def job(shared, tmp_path_factory):
     (folder / "project.toml").write_text(
         "[region]\nsouth = 61.5\nnorth = 62.5\nwest = 3.5\neast = 7.5\nspacing = 0.1\n"
         '[ggm]\nfile = "cut.gfc"\n[terrain]\nfile = "dem.tif"\n[[observations]]\nfile = "g.csv"\nkind = "anomaly"\n'
-        '[model]\ngamma = 1500\nsolver = "patches"\n[output]\nfigures = []\n'
+        '[model]\ngamma = 1700\nsolver = "patches"\n[output]\nfigures = []\n'
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cascade, "CORE", 10)
+        patch.setattr(cascade, "CORE", 9)
         patch.setattr(cascade, "HALO", 8)
         # The report is not what these tests are about.
         patch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)

@@ -32,14 +32,15 @@ class Run(NamedTuple):
         return f"{self.seconds:.0f} s ({steps}), {self.gigabytes:.1f} GB; {fit}"
 
 
-def run(project: Path, cache: str, *settings: str) -> Run:
-    """With a new `cache` folder the run is cold: imports, parsing and compilation all count."""
-    command = [sys.executable, "-c", _LAUNCH, "run", project, *(f"--set={each}" for each in settings)]
+def command(cache: str, *words: object) -> tuple[float, float]:
+    """Seconds and gigabytes. With a new `cache` folder it is cold: imports, parsing and compilation all count."""
+    line = [sys.executable, "-c", _LAUNCH, *map(str, words)]
     printed, seconds = timed(
-        lambda: subprocess.check_output(command, env=os.environ | {"RBFGEOID_CACHE": cache})
+        lambda: subprocess.check_output(line, env=os.environ | {"RBFGEOID_CACHE": cache})
     )
-    return Run(
-        seconds,
-        int(printed.split()[-1]) * 1024 / 1e9,
-        json.loads((project.parent / "results/summary.json").read_text()),
-    )
+    return seconds, int(printed.split()[-1]) * 1024 / 1e9
+
+
+def run(project: Path, cache: str, *settings: str) -> Run:
+    measured = command(cache, "run", project, *(f"--set={each}" for each in settings))
+    return Run(*measured, json.loads((project.parent / "results/summary.json").read_text()))

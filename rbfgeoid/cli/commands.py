@@ -8,6 +8,21 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import rbfgeoid as rg
+from rbfgeoid.cli import heights
+from rbfgeoid.cli.options import (
+    AsJson,
+    Columns,
+    Crs,
+    Grid,
+    Levelled,
+    OutFile,
+    Points,
+    Project,
+    Settings,
+    TideSystem,
+    names,
+    overrides,
+)
 from rbfgeoid.cli.printing import describe_score, print_check, print_result, reporting
 from rbfgeoid.formats.cache import cached_bytes, keep_compiled_code, work_folder
 
@@ -24,33 +39,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Project = Annotated[Path, typer.Argument(metavar="PROJECT.toml", help="The project file.")]
-Points = Annotated[Path, typer.Argument(metavar="POINTS", help="A table with lat, lon and perhaps height.")]
-OutFile = Annotated[Path, typer.Option("--out", metavar="FILE.csv", help="The table to write: CSV, or xlsx.")]
-Columns = Annotated[
-    str | None, typer.Option(metavar="NAMES", help="For a table with no header, as in id,lat,lon,skip.")
-]
-Crs = Annotated[
-    str | None, typer.Option("--crs", metavar="CRS", help="Of projected coordinates, as in EPSG:32632.")
-]
-Grid = Annotated[Path, typer.Argument(metavar="GRID", help="A geoid grid, in any known format.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="As in model.regularization=lcurve.")
-]
-TideSystem = Annotated[
-    str | None, typer.Option(metavar="SYSTEM", help="Convert to tide_free, zero_tide or mean_tide.")
-]
-
-
-def _names(columns: str | None) -> list[str] | None:
-    return [name.strip() for name in columns.split(",")] if columns else None
-
-
-def _overrides(settings: list[str] | None) -> dict:
-    from rbfgeoid.formats.toml import parse_override
-
-    return dict(map(parse_override, settings or []))
+app.add_typer(heights.app)
 
 
 def _tabulate(
@@ -60,13 +49,13 @@ def _tabulate(
     out: Path,
     columns: str | None,
     crs: str | None,
-    heights: str,
+    usual: str,
 ) -> None:
     from rbfgeoid.formats.staging import check_output_file
 
     with reporting():
         check_output_file(out, [source, points])
-        table = rg.read_points(points, columns=_names(columns), crs=crs, heights=heights)
+        table = rg.read_points(points, columns=names(columns), crs=crs, heights=usual)
         rg.write_points(compute(table), out)
     print(f"Wrote {table.sizes['point']:,} points to {out}")
 
@@ -115,7 +104,7 @@ def init(
 ) -> None:
     """Look at a file of gravity, and write a commented project for it."""
     with reporting():
-        rg.init_project(gravity, out, kind=kind, columns=_names(columns), crs=crs, ggm=ggm, dem=dem)
+        rg.init_project(gravity, out, kind=kind, columns=names(columns), crs=crs, ggm=ggm, dem=dem)
     print(f"Wrote {out}. Look it over, and then run: rbfgeoid check {out}")
 
 
@@ -123,7 +112,7 @@ def init(
 def check(project: Project, settings: Settings = None, as_json: AsJson = False) -> None:
     """Report coverage, gaps, suspect input, time and memory, without fitting."""
     with reporting():
-        found = rg.check_project(project, _overrides(settings))
+        found = rg.check_project(project, overrides(settings))
     print(json.dumps(found)) if as_json else print_check(found)
 
 
@@ -140,7 +129,7 @@ def run(
 ) -> None:
     """Compute a quasigeoid: remove, fit, restore, validate and report."""
     with reporting():
-        result = rg.run(project, out, _overrides(settings), scheduler=scheduler)
+        result = rg.run(project, out, overrides(settings), scheduler=scheduler)
     print_result(result)
 
 
@@ -167,46 +156,16 @@ def predict(
 
 
 @app.command()
-def heights(
-    grid: Grid,
-    points: Annotated[Path, typer.Argument(metavar="POINTS", help="A table with lat, lon, and h or H.")],
-    out: OutFile,
-    to: Annotated[
-        str | None,
-        typer.Option(metavar="HEIGHTS", help="normal or ellipsoidal. By default h gives H, and H gives h."),
-    ] = None,
-    columns: Columns = None,
-    crs: Crs = None,
-) -> None:
-    """Turn GNSS heights h into normal heights H, or back."""
-    from rbfgeoid.formats.staging import check_output_file
-    from rbfgeoid.formats.tables.points import read_heights
-
-    with reporting():
-        check_output_file(out, [grid, points])
-        table = read_heights(points, _names(columns), crs, to)
-        rg.write_points(rg.convert_heights(rg.read_grid(grid), table), out)
-    way = (
-        "normal heights H from h"
-        if table.attrs["heights"] == "ellipsoidal"
-        else "ellipsoidal heights h from H"
-    )
-    print(f"Wrote {table.sizes['point']:,} points to {out}, with {way}")
-
-
-@app.command()
 def validate(
     grid: Grid,
-    points: Annotated[
-        Path, typer.Argument(metavar="POINTS", help="A table with lat, lon, and zeta or h and H.")
-    ],
+    points: Levelled,
     as_json: AsJson = False,
     columns: Columns = None,
     crs: Crs = None,
 ) -> None:
     """Compare any geoid grid with GNSS/levelling."""
     with reporting():
-        levelling = rg.read_levelling(points, columns=_names(columns), crs=crs)
+        levelling = rg.read_levelling(points, columns=names(columns), crs=crs)
         score = rg.validate(rg.read_grid(grid), levelling).summary()
     print(json.dumps(score) if as_json else f"GNSS/levelling less the grid: {describe_score(score)}")
 

@@ -51,3 +51,9 @@ def crust_shift(lat: Floats, source: str, target: str) -> Floats:
     geocentric = np.arctan(0.9933056 * np.tan(np.radians(lat)))
     p2 = 1.5 * np.sin(geocentric) ** 2 - 0.5
     return (-0.1206 + 0.0001 * p2) * p2 * ((source == "tide_free") - (target == "tide_free"))
+
+
+def permanent_gravity(lat: Floats) -> Floats:
+    """Mean-tide gravity less zero-tide gravity, in m/s²."""
+    t = np.sin(np.radians(lat)) ** 2
+    return 1e-8 * (-30.49 + 90.95 * t + 0.31 * t**2)

@@ -273,10 +273,10 @@ class FieldSum(Field):
         return FieldSum(tuple(term.in_tide_system(system) for term in self.terms), self.reference)
 
     def _disturbing(self, places: Places) -> Floats:
-        return np.sum(list(self._shares(places).values()), axis=0)
+        return sum(self._shares(places).values(), np.zeros((len(places), 4)))
 
     def _separation(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
-        return np.sum([term._separation(lat, lon, height) for term in self.terms], axis=0)
+        return sum((term._separation(lat, lon, height) for term in self.terms), np.zeros_like(lat))
 
     def _ground(self, lat: Floats, lon: Floats) -> Floats | None:
         return _first_known(term._ground(lat, lon) for term in self.terms)
@@ -292,4 +292,6 @@ class FieldSum(Field):
         return _first_known(term._error_variances() for term in self.terms)
 
     def _conventions(self) -> dict[str, str | float]:
-        return {key: value for term in self.terms for key, value in term._conventions().items()}
+        return super()._conventions() | {
+            key: value for term in self.terms for key, value in term._conventions().items()
+        }

@@ -25,6 +25,7 @@ from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.tiling import Tiling
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
+from rbfgeoid.terrain.bodies import Masses
 from rbfgeoid.terrain.model import ResidualTerrain
 
 FORMAT = "rbfgeoid model"
@@ -32,7 +33,12 @@ FORMAT_VERSION = 1
 
 
 def write_model(
-    path: Path, ggm: GlobalModel, terrain: ResidualTerrain | None, fit: SplineField, records: dict[str, Any]
+    path: Path,
+    ggm: GlobalModel,
+    terrain: ResidualTerrain | None,
+    masses: Sequence[Masses],
+    fit: SplineField,
+    records: dict[str, Any],
 ) -> None:
     """`records` become attributes, as JSON."""
     attrs = {
@@ -77,6 +83,10 @@ def write_model(
             f"terrain/{name}": grid.labelled(units="m").to_dataset(name="height")
             for name, grid in grids.items()
         }
+    for index, body in enumerate(masses):
+        groups[f"masses{index}"] = xr.Dataset(
+            {name: getattr(body, name).labelled() for name in ("top", "bottom", "density")}
+        )
     for dataset in groups.values():
         for variable in dataset.data_vars.values():
             # Deflating carries a checksum, so damage is found when the file is read.
@@ -168,6 +178,12 @@ def _field(tree: xr.DataTree) -> Field:
             topography=lambda *_: Lattice.of(smooth),
             reference=reference,
         )
+
+    for name in sorted(each for each in tree.children if each.startswith("masses")):
+        top, bottom, density = (
+            Lattice.of(tree[name].to_dataset()[each]) for each in ("top", "bottom", "density")
+        )
+        field += Masses(top, bottom, density, max_degree=len(variances) - 1, reference=reference)
 
     attrs = tree["splines"].attrs
     frame = Frame(attrs["centre"], float(attrs["radius"]), reference)

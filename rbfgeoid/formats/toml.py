@@ -9,7 +9,7 @@ from rbfgeoid.formats.files import FilePath, read_text
 from rbfgeoid.support.errors import InputError, bad_file
 
 _PATH_VALUE = re.compile(
-    r'\b(?:file|errors|reference|spectrum)[ \t]*=[ \t]*(?:"[^"\n]*"|\[(?:"[^"\n]*"|[^]"])*\])'
+    r'\b(?:file|errors|reference|spectrum|top|bottom|density)[ \t]*=[ \t]*(?:"[^"\n]*"|\[(?:"[^"\n]*"|[^]"])*\])'
 )
 
 

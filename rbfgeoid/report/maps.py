@@ -87,14 +87,15 @@ def observation_maps(
 def _draw_grid(axes: Axes, layer: xr.DataArray, title: str) -> None:
     lon, lat, values = layer["lon"].to_numpy(), layer["lat"].to_numpy(), layer.to_numpy()
     image = axes.pcolormesh(lon, lat, values, rasterized=True, **_colours(values))
-    if layer.name in ("zeta", "zeta_ggm") and np.ptp(values) > 0:
+    if layer.name in ("zeta", "zeta_ggm", "geoid") and np.ptp(values) > 0:
         axes.contour(lon, lat, values, 12, colors="white", linewidths=0.4, linestyles="solid")
     _finish(axes, image, title, "m")
 
 
 def restored_maps(region: Region, grid: xr.Dataset) -> Figure:
     titles = {"zeta_ggm": "Global model", "zeta_rtm": "Residual terrain", "zeta_res": "Splines"}
-    titles = {name: title for name, title in titles.items() if grid[name].to_numpy().any()}
+    titles |= {"separation": "Geoid less quasigeoid", "geoid": "Geoid"}
+    titles = {name: title for name, title in titles.items() if name in grid and grid[name].to_numpy().any()}
     figure, panels = _map_panels(len(titles), region, 3)
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         _draw_grid(axes, grid[name], title)

@@ -105,7 +105,7 @@ def write_report(
 def _dotted(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Each key of a project that has a value, as --set would name it."""
     for key, value in table.items():
-        if isinstance(value, dict) or key == "observations":
+        if isinstance(value, dict) or key in ("observations", "masses"):
             yield from _dotted(
                 value if isinstance(value, dict) else dict(enumerate(value)), f"{prefix}{key}."
             )

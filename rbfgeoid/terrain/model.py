@@ -12,10 +12,11 @@ from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
-from rbfgeoid.support.compute import Floats, map_blocks, pad_rows, slices
+from rbfgeoid.support.compute import Floats, slices
 from rbfgeoid.support.errors import InputError, bad_file, log
 from rbfgeoid.support.resources import map_tasks
-from rbfgeoid.terrain.sheet import Sheet
+from rbfgeoid.terrain.bodies import Masses
+from rbfgeoid.terrain.sheet import Sheet, in_blocks
 from rbfgeoid.terrain.smoothing import (
     align_longitudes,
     fill_voids,
@@ -26,7 +27,7 @@ from rbfgeoid.terrain.smoothing import (
 )
 
 SEA_WATER_DENSITY = 1030.0
-POINTS_PER_BLOCK, POINTS_PER_TASK = 128, 4096
+POINTS_PER_TASK = 4096
 
 
 class ResidualTerrain(Field):
@@ -126,14 +127,25 @@ class ResidualTerrain(Field):
     def _attraction(self, places: Places) -> Floats:
         sheets = self._sheets
 
-        def attract(rows: slice) -> Floats:
-            index = pad_rows(np.arange(rows.start, rows.stop), POINTS_PER_BLOCK)
-            block = places[index]
+        def attract(block: Places) -> Floats:
             finest = self._finest(block.lat, block.lon)
-            parts = [sheet.attraction(block, finest == number) for number, sheet in enumerate(sheets)]
-            return np.sum(parts, axis=0)[: rows.stop - rows.start]
+            return np.sum(
+                [sheet.attraction(block, finest == number) for number, sheet in enumerate(sheets)], axis=0
+            )
 
-        return np.concatenate(map_blocks(attract, slices(len(places), POINTS_PER_BLOCK)))
+        return in_blocks(attract, places)
+
+    def whole(self, density: float | None = None) -> list[Masses]:
+        """All rock above sea level, and the sea's lack of it, by default at the terrain's own density."""
+        density, found = density or self.density, []
+        for index, dem in enumerate(self._dems):
+            heights = dem.values * uncovered(dem, self._dems[:index])
+            contrast = np.where(self.sea & (heights < 0), density - SEA_WATER_DENSITY, density).astype(
+                np.float32
+            )
+            top, level, rho = (replace(dem, values=each) for each in (heights, 0 * heights, contrast))
+            found.append(Masses(top, level, rho, is_ground=not index, reference=self.reference))
+        return found
 
 
 def _scale_depths(heights: NDArray, factor: float) -> NDArray:

@@ -66,3 +66,13 @@ def build_pyramid(
         levels.append(np.empty((*shape, 4, 4 if sea else 2), np.float32))
         map_blocks(merge, strips)
     return levels
+
+
+def mean_factors(factors: NDArray, thickness: NDArray, count: int) -> list[NDArray]:
+    """The cells' factors on the density, and their means by volume on so many coarser levels."""
+    levels, sums = [factors], np.array([factors * (volume := np.abs(thickness) + 1e-3), volume])
+    for _ in range(count):
+        sums = np.pad(sums, [(0, 0), *((0, size % 2) for size in sums.shape[1:])])
+        sums = sums[:, ::2, ::2] + sums[:, 1::2, ::2] + sums[:, ::2, 1::2] + sums[:, 1::2, 1::2]
+        levels.append(sums[0] / sums[1])
+    return levels

@@ -1,5 +1,7 @@
 """The attraction of one DEM's residual masses: prisms nearby, and a pyramid of rough cells beyond."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,13 +11,14 @@ from numpy.typing import NDArray
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MEAN_RADIUS, Reference
 from rbfgeoid.fields.quantities import Places
-from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.compute import Floats, map_blocks, pad_rows, slices
 from rbfgeoid.terrain.masses import prism_faces, rough_faces
-from rbfgeoid.terrain.pyramid import build_pyramid, surfaces
+from rbfgeoid.terrain.pyramid import build_pyramid, mean_factors, surfaces
 
 G = 6.6743e-11
 # No cell is used nearer than this many of its own sides, except as a prism.
 CLEARANCE = 2
+POINTS_PER_BLOCK = 128
 
 
 def _cell_frames(rows: Array, columns: Array, point: Array) -> tuple[Array, ...]:
@@ -57,21 +60,31 @@ def _sum_rough(geometry: tuple[Array, ...], used: Array, moments: Array, densiti
     east, north, up, width, length = _cell_frames(*geometry)
     moments = jnp.transpose(moments, (3, 4, 0, 1, 2)).astype(east.dtype)
     # The unused cells include the one under the point, where a mass line is singular.
-    cells = jnp.broadcast_arrays(jnp.where(used, east, 1e7), north, up + moments[0], width, length)
+    cells = jnp.broadcast_arrays(jnp.where(used != 0, east, 1e7), north, up + moments[0], width, length)
     return _weighted_sums(rough_faces(*jax.lax.optimization_barrier((*cells, moments[1:]))), used, densities)
 
 
 class Sheet:
     """The masses between the level-topped cells of one DEM and the reference surface."""
 
-    def __init__(self, top: Lattice, smooth: Lattice, densities: Floats, reference: Reference) -> None:
-        """`densities` are those of the one or two layers that `surfaces` describes."""
+    def __init__(
+        self,
+        top: Lattice,
+        smooth: Lattice,
+        densities: Floats,
+        reference: Reference,
+        factors: NDArray | None = None,
+    ) -> None:
+        """`densities` are those of the layers that `surfaces` describes. `factors` scale them cell by cell."""
         self.top, self.smooth, self.densities = top, smooth, densities
         self.sea = len(densities) > 1
         self.reference = reference
         sides = np.array(top.steps) * [1, max(np.cos(np.radians(top.lat.mean())), 0.1)]
         self.clearance = np.round(CLEARANCE * sides.max() / sides).astype(int)
         self.coarser = build_pyramid(top.values, smooth.values, self.sea, tuple(4 * self.clearance + 2))
+        self.factors = (
+            None if factors is None else mean_factors(factors, top.values - smooth.values, len(self.coarser))
+        )
 
     def attraction(self, places: Places, bends: NDArray[np.bool_]) -> Floats:
         """(points, 4) potential and gradient. Where `bends`, the nearest cells follow the point's height."""
@@ -88,7 +101,9 @@ class Sheet:
         ]
         weight = nearness[0][:, :, None] * nearness[1][:, None, :] * bends[:, None, None]
         heights = self._bend(moments[:, :, :, 0].astype(float), weight, places)
-        total = _sum_prisms(self._geometry(0, rows, columns, places), exists, heights, signed)
+        total = _sum_prisms(
+            self._geometry(0, rows, columns, places), self._scaled(0, rows, columns, exists), heights, signed
+        )
 
         for level in range(len(self.coarser) + 1):
             # Each window is whole cells of the next level, which leaves just those out.
@@ -100,9 +115,23 @@ class Sheet:
             near_rows = np.abs(rows - cell[:, :1]) <= self.clearance[0]
             near_columns = np.abs(columns - cell[:, 1:]) <= self.clearance[1]
             used = exists & ~(near_rows[:, :, None] & near_columns[:, None, :])
-            total += _sum_rough(self._geometry(level, rows, columns, places), used, moments, signed)
+            total += _sum_rough(
+                self._geometry(level, rows, columns, places),
+                self._scaled(level, rows, columns, used),
+                moments,
+                signed,
+            )
             cell = cell // 2
         return np.asarray(total) + bends[:, None] * self._harmonic_correction(places)
+
+    def _scaled(self, level: int, rows: NDArray, columns: NDArray, used: NDArray) -> NDArray:
+        if self.factors is None:
+            return used
+        i, j = (
+            np.clip(each, 0, size - 1)
+            for each, size in zip((rows, columns), self.factors[level].shape, strict=True)
+        )
+        return used * self.factors[level][i[:, :, None], j[:, None, :]].astype(float)
 
     def _cells(self, level: int, rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:
         shape = self.coarser[level - 1].shape if level else self.top.values.shape
@@ -173,6 +202,17 @@ class Sheet:
         depth = np.maximum(layers[:, 1::2] - layers[:, ::2], 0)
         pull = 4 * np.pi * G * depth @ self.densities
         return np.column_stack([-2 * np.pi * G * depth**2 @ self.densities, -pull[:, None] * slope, pull])
+
+
+def in_blocks(attract: Callable[[Places], Floats], places: Places) -> Floats:
+    """(points, 4) from blocks of one size, so that one compilation serves."""
+
+    def padded(rows: slice) -> Floats:
+        return attract(places[pad_rows(np.arange(rows.start, rows.stop), POINTS_PER_BLOCK)])[
+            : rows.stop - rows.start
+        ]
+
+    return np.concatenate([np.empty((0, 4)), *map_blocks(padded, slices(len(places), POINTS_PER_BLOCK))])
 
 
 def _window(corner: NDArray, shape: NDArray) -> tuple[NDArray, NDArray]:

@@ -9,15 +9,17 @@ import xarray as xr
 
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.estimators.splines import NAMED_SPECTRA, Splines
-from rbfgeoid.fields.field import Field
+from rbfgeoid.fields.field import Field, FieldSum
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.models import read_degree_variances, read_ggm, read_topography
 from rbfgeoid.formats.tables.points import read_levelling, read_observations
 from rbfgeoid.harmonics.join import join_models
 from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.support.errors import bad_file
+from rbfgeoid.terrain.bodies import Masses
 from rbfgeoid.terrain.model import ResidualTerrain
 from rbfgeoid.workflow.dems import read_dems
+from rbfgeoid.workflow.geoid import read_masses
 from rbfgeoid.workflow.loading import Project, load_project
 from rbfgeoid.workflow.plausibility import check_near_region
 
@@ -32,11 +34,12 @@ class Inputs:
     ggm: GlobalModel
     dems: list[Lattice]
     terrain: ResidualTerrain | None
+    masses: list[Masses]
     estimator: Splines
 
     @property
     def known(self) -> Field:
-        return self.ggm + self.terrain if self.terrain else self.ggm
+        return FieldSum(tuple(filter(None, (self.ggm, self.terrain, *self.masses))), self.ggm.reference)
 
 
 def read_inputs(project: Project) -> Inputs:
@@ -44,6 +47,9 @@ def read_inputs(project: Project) -> Inputs:
     settings = project.settings
     if not settings.observations:
         raise project.error(["observations"], "there are none. Add an [[observations]] with file and kind.")
+    if settings.has_geoid and not settings.terrain:
+        key = ("output", "geoid") if settings.output.geoid else ("validation", "heights")
+        raise project.error(key, "a geoid needs the terrain. Add [terrain] with a DEM.")
     _check_files_exist(project)
     observations = [_read_observations(project, index) for index in range(len(settings.observations))]
     # One set may lie beside the region, but not all of them.
@@ -52,7 +58,7 @@ def read_inputs(project: Project) -> Inputs:
     levelling = None
     if validation := settings.validation:
         levelling = read_levelling(
-            project.resolve(validation.file), **validation.model_dump(exclude={"file"})
+            project.resolve(validation.file), **validation.model_dump(exclude={"file", "heights"})
         )
         check_near_region(levelling, settings.region.box, 0.0)
     dems = read_dems(project)
@@ -63,7 +69,13 @@ def read_inputs(project: Project) -> Inputs:
     )
     ggm = _read_ggm(project)
     return Inputs(
-        observations, levelling, ggm, dems, _terrain(project, dems, ggm) if dems else None, estimator
+        observations,
+        levelling,
+        ggm,
+        dems,
+        _terrain(project, dems, ggm) if dems else None,
+        read_masses(project, ggm.max_degree),
+        estimator,
     )
 
 

@@ -70,6 +70,12 @@ class Project:
         named += [
             (("observations", index, "file"), each.file) for index, each in enumerate(settings.observations)
         ]
+        named += [
+            (("masses", index, key), name)
+            for index, each in enumerate(settings.masses)
+            for key, name in each.model_dump(exclude={"crs"}).items()
+            if isinstance(name, str)
+        ]
         if settings.model.spectrum not in NAMED_SPECTRA:
             named.append((("model", "spectrum"), settings.model.spectrum))
         if settings.validation:
@@ -144,6 +150,6 @@ def _explain(fault: ErrorDetails) -> tuple[Key, str]:
         message = str(fault["ctx"]["error"])
         culprit = message.partition(" ")[0]
         return [*where, culprit] if section and culprit in section.model_fields else where, message
-    if where == ["observations"]:
-        return where, "write [[observations]], in double brackets, above each data set."
+    if where in (["observations"], ["masses"]):
+        return where, f"write [[{where[0]}]], in double brackets, above each set."
     return where, f"{fault['input']!r} cannot be used. {fault['msg'].replace('Input should be', 'Give')}."

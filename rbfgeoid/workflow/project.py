@@ -131,6 +131,13 @@ class TerrainSection(Section):
         return self
 
 
+class MassesSection(Section):
+    top: float | str
+    bottom: float | str
+    density: float | str
+    crs: Crs = None
+
+
 class PointsSection(Section):
     file: str
     columns: list[str] | None = None
@@ -146,6 +153,10 @@ class ObservationsSection(PointsSection):
     drift: bool = False
     keep: list[str | int] = []
     reject: list[str | int] = []
+
+
+class ValidationSection(PointsSection):
+    heights: Literal["normal", "orthometric"] = "normal"
 
 
 class ModelSection(Section):
@@ -179,6 +190,8 @@ class ComputeSection(Section):
 
 
 class OutputSection(Section):
+    geoid: bool = False
+    separation: Literal["complete", "bouguer"] = "complete"
     formats: Annotated[list[GridFormat], BeforeValidator(_as_list)] = []
     figures: Annotated[list[Literal["png", "pdf", "svg"]], BeforeValidator(_as_list)] = ["png", "pdf"]
 
@@ -189,8 +202,17 @@ class Settings(Section):
     reference: ReferenceSection = ReferenceSection()
     ggm: GgmSection
     terrain: TerrainSection | None = None
+    masses: list[MassesSection] = []
     observations: list[ObservationsSection] = []
     model: ModelSection = ModelSection()
-    validation: PointsSection | None = None
+    validation: ValidationSection | None = None
     compute: ComputeSection = ComputeSection()
     output: OutputSection = OutputSection()
+
+    @property
+    def is_orthometric(self) -> bool:
+        return self.validation is not None and self.validation.heights == "orthometric"
+
+    @property
+    def has_geoid(self) -> bool:
+        return self.output.geoid or self.is_orthometric

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +13,18 @@ import xarray as xr
 
 from rbfgeoid.estimators.cost import check_memory
 from rbfgeoid.fields.field import Field
-from rbfgeoid.formats.files import FilePath, checksum, files_in
+from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.registry import write_grid
 from rbfgeoid.formats.modelfile import write_model
-from rbfgeoid.formats.results import observation_table, write_json, write_table
-from rbfgeoid.formats.staging import staged
+from rbfgeoid.formats.results import observation_table, write_table
 from rbfgeoid.report.page import Job, write_report
 from rbfgeoid.support.compute import track
 from rbfgeoid.support.errors import collect_warnings, log
 from rbfgeoid.workflow.checking import job_cost
+from rbfgeoid.workflow.geoid import with_geoid
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.loading import Project, load_project
-from rbfgeoid.workflow.outputs import SUMMARY, check_ours, check_outputs, grid_names, outdated_files
+from rbfgeoid.workflow.outputs import check_outputs, grid_names, published
 from rbfgeoid.workflow.plausibility import check_against_field
 from rbfgeoid.workflow.validation import validate
 
@@ -94,17 +93,17 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
                 "%s states no errors, so zeta_sigma assumes those of a modern model. See ggm.errors.",
                 inputs.ggm.name,
             )
-        if not inputs.terrain:
+        if settings.has_geoid:
+            grid = with_geoid(grid, known + fit, settings.output.separation)
+        if "zeta_rtm" not in grid:
             grid["zeta_rtm"] = xr.zeros_like(grid["zeta"]).assign_attrs(
                 long_name="no terrain model was given"
             )
     with step("validate"):
-        scores, points = _validate(grid, inputs.levelling)
+        scores, points = _validate(grid, inputs.levelling, settings.is_orthometric)
         observations = observation_table(fit.report.observations)
 
     summary = {
-        "format_version": 1,
-        "software": f"rbfgeoid {version('rbfgeoid')}",
         **fit.report.choices,
         "observations": int((observations["rejected"] == 0).sum()),
         "rejected": int(observations["rejected"].sum()),
@@ -117,38 +116,31 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         "warnings": warnings,
         "seconds": seconds,
     }
-    outdated: list[Path] = []
-    with staged(folder, outdated) as scratch:
-        with step("write"):
-            records: dict[str, Any] = {
-                "settings": settings.model_dump(mode="json"),
-                "choices": fit.report.choices,
-                "checksums": checksums,
-            }
-            for name in grid_names(project):
-                write_grid(grid, scratch / name)
-            write_model(scratch / "model.nc", inputs.ggm, inputs.terrain, fit, records)
-            write_table(observations, scratch / "observations.csv", grid.attrs)
-            write_table(points, scratch / "validation.csv", grid.attrs)
-            title = settings.title or f"Quasigeoid from {project.path.name}"
-            job = Job(title, settings.region.box, records["settings"], checksums)
-            write_report(scratch, settings.output.figures, job, summary, grid, fit.report, points)
-        summary["files"] = {
-            path.relative_to(scratch).as_posix(): checksum(path) for path in files_in(scratch)
+    with published(folder, summary) as scratch, step("write"):
+        records: dict[str, Any] = {
+            "settings": settings.model_dump(mode="json"),
+            "choices": fit.report.choices,
+            "checksums": checksums,
         }
-        write_json(summary, scratch / SUMMARY)
-        check_ours(folder, [*summary["files"], SUMMARY])
-        outdated += [
-            path
-            for path in outdated_files(folder)
-            if path.relative_to(folder).as_posix() not in summary["files"]
-        ]
+        for name, layer in grid_names(project).items():
+            write_grid(grid if layer == "zeta" else grid[layer].assign_attrs(grid.attrs), scratch / name)
+        write_model(scratch / "model.nc", inputs.ggm, inputs.terrain, inputs.masses, fit, records)
+        write_table(observations, scratch / "observations.csv", grid.attrs)
+        write_table(points, scratch / "validation.csv", grid.attrs)
+        title = settings.title or f"Quasigeoid from {project.path.name}"
+        job = Job(title, settings.region.box, records["settings"], checksums)
+        write_report(scratch, settings.output.figures, job, summary, grid, fit.report, points)
     return Result(folder, summary, grid, known + fit)
 
 
-def _validate(grid: xr.Dataset, levelling: xr.Dataset | None) -> tuple[dict[str, Any], pd.DataFrame]:
+def _validate(
+    grid: xr.Dataset, levelling: xr.Dataset | None, is_orthometric: bool
+) -> tuple[dict[str, Any], pd.DataFrame]:
     if levelling is None:
         return {"validation": None, "validation_ggm": None}, pd.DataFrame(columns=_VALIDATION_COLUMNS)
-    whole, alone = validate(grid, levelling), validate(grid.assign(zeta=grid["zeta_ggm"]), levelling)
+    apart = grid["separation"] if is_orthometric else 0
+    whole, alone = (
+        validate(grid.assign(zeta=grid[name] + apart), levelling) for name in ("zeta", "zeta_ggm")
+    )
     points = whole.points.assign(misfit_ggm=alone.points["misfit"])[_VALIDATION_COLUMNS].to_dataframe()
     return {"validation": whole.summary(), "validation_ggm": alone.summary()}, points

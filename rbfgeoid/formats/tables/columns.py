@@ -1,7 +1,7 @@
 """Which column of a table holds what, and in which unit."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rbfgeoid.formats.tables.table import SAMPLE_LINES, Table
@@ -9,7 +9,7 @@ from rbfgeoid.formats.units import is_unit
 from rbfgeoid.support.errors import bad_file, log
 
 SYNONYMS = {
-    "id": "id name station stn point pointid stationid stationname site number no nr pid",
+    "id": "id name station stn point benchmark bm pointid stationid stationname site number no nr pid",
     "lat": "lat latitude phi φ",
     "lon": "lon long longitude lng lambda lam λ",
     "easting": "easting east x e utme utmx",
@@ -57,6 +57,10 @@ def parse_title(title: str) -> tuple[str | None, str]:
     def name_of(words: str) -> str | None:
         return words if words in ("h", "H") else _NAME_OF.get(re.sub(r"[\s_.\-]", "", words.lower()))
 
+    return split_unit(title, name_of)
+
+
+def split_unit(title: str, name_of: Callable[[str], str | None]) -> tuple[str | None, str]:
     title = title.strip()[:200]
     if match := _BRACKETS.fullmatch(title):
         return name_of(match[1]), re.sub(r"[()\[\]]", " ", match[2])

@@ -49,6 +49,9 @@ class PointTable:
     def first_of(self, *names: str) -> str | None:
         return next((name for name in names if name in self.columns), None)
 
+    def is_empty(self, name: str) -> bool:
+        return bool(np.isnan(self.table.numbers(self.columns[name].place, name)).all())
+
     def numbers(self, meaning: str, *names: str) -> Floats:
         """The first of these columns that is there, as the quantity `meaning`."""
         values = self.converted(LIMITS[meaning][0], *names, zero_is_gap=meaning == "gravity")

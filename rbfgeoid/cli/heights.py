@@ -1,0 +1,145 @@
+"""The commands for heights."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import rbfgeoid as rg
+from rbfgeoid.cli.options import AsJson, Columns, Crs, Grid, Levelled, OutFile, names
+from rbfgeoid.cli.printing import reporting
+
+app = typer.Typer()
+
+
+@app.command()
+def heights(
+    grid: Grid,
+    points: Annotated[Path, typer.Argument(metavar="POINTS", help="A table with lat, lon, and h or H.")],
+    out: OutFile,
+    to: Annotated[
+        str | None,
+        typer.Option(metavar="HEIGHTS", help="normal or ellipsoidal. By default h gives H, and H gives h."),
+    ] = None,
+    columns: Columns = None,
+    crs: Crs = None,
+) -> None:
+    """Turn GNSS heights h into normal heights H, or back."""
+    from rbfgeoid.formats.staging import check_output_file
+    from rbfgeoid.formats.tables.points import read_heights
+
+    with reporting():
+        check_output_file(out, [grid, points])
+        table = read_heights(points, names(columns), crs, to)
+        rg.write_points(rg.convert_heights(rg.read_grid(grid), table), out)
+    way = (
+        "normal heights H from h"
+        if table.attrs["heights"] == "ellipsoidal"
+        else "ellipsoidal heights h from H"
+    )
+    print(f"Wrote {table.sizes['point']:,} points to {out}, with {way}")
+
+
+@app.command()
+def hybrid(
+    grid: Grid,
+    points: Levelled,
+    out: Annotated[
+        Path, typer.Option(metavar="GRID", help="The hybrid grid; its points go to NAME.points.csv.")
+    ] = Path("hybrid.tif"),
+    trend: Annotated[str, typer.Option(help="bias, tilt, four, quadratic or cubic.")] = "tilt",
+    collocation: Annotated[bool, typer.Option(help="Interpolate what the trend leaves.")] = True,
+    keep_suspects: Annotated[
+        bool, typer.Option("--keep-suspects", help="Use points that the others contradict.")
+    ] = False,
+    as_json: AsJson = False,
+    columns: Columns = None,
+    crs: Crs = None,
+) -> None:
+    """Fit a geoid grid to the datum of GNSS/levelling, and report the leave-one-out error."""
+    from rbfgeoid.formats.staging import check_output_file, staged
+
+    table = out.with_suffix(".points.csv")
+    with reporting():
+        for path in (out, table):
+            check_output_file(path, [grid, points])
+        levelling = rg.read_levelling(points, columns=names(columns), crs=crs)
+        found = rg.fit_hybrid(
+            rg.read_grid(grid), levelling, trend=trend, collocation=collocation, keep_suspects=keep_suspects
+        )
+        with staged(out.parent) as scratch:
+            rg.write_grid(found.grid, scratch / out.name)
+            rg.write_points(found.points, scratch / table.name)
+    summary = found.summary
+    if as_json:
+        print(json.dumps(summary))
+        return
+    print(
+        f"{summary['n']} points; the gravimetric grid has an sd of {100 * summary['gravimetric_sd_m']:.1f} cm."
+    )
+    without = f"; {100 * summary['leave_one_out_rms_used_m']:.1f} cm without the suspects" * (
+        bool(summary["suspects"]) and not keep_suspects
+    )
+    print(f"Leave-one-out error of the hybrid: {100 * summary['leave_one_out_rms_m']:.1f} cm rms{without}.")
+    print(f"Wrote {out} and {table}")
+
+
+@app.command()
+def level(
+    sections: Annotated[
+        Path, typer.Argument(metavar="SECTIONS", help="A table with from, to, dh (m) and length (km).")
+    ],
+    benchmarks: Annotated[
+        Path,
+        typer.Argument(metavar="BENCHMARKS", help="A table with id, lat, lon, and any known g, H and h."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the results.")] = Path("levelling"),
+    model: Annotated[
+        Path | None, typer.Option(metavar="MODEL.nc", help="A fitted model, to give missing gravity.")
+    ] = None,
+    gravity: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Or stations, to interpolate it from.")
+    ] = None,
+    kind: Annotated[str, typer.Option(help="Of those stations: gravity or anomaly.")] = "gravity",
+    method: Annotated[
+        str, typer.Option(help="biharmonic, cubic, collocation, kriging or splines.")
+    ] = "biharmonic",
+    datum: Annotated[str, typer.Option(help="fixed keeps each given H; free keeps their mean.")] = "fixed",
+    sigma_per_km: Annotated[
+        float, typer.Option(metavar="METRES", help="Of sections that state none.")
+    ] = 0.001,
+    tide_system: Annotated[
+        str, typer.Option(metavar="SYSTEM", help="Of the given H and the results.")
+    ] = "mean_tide",
+    columns: Columns = None,
+    crs: Crs = None,
+) -> None:
+    """Adjust a levelling network, and test it."""
+    with reporting():
+        if model and gravity:
+            raise rg.InputError("--model and --gravity both give gravity. Leave one out.")
+        source = rg.read_model(model) if model else rg.read_observations(gravity, kind) if gravity else None
+        at = None if source is None else rg.gravity_from(source, method=method, bouguer=True)
+        found = rg.level(
+            sections,
+            benchmarks,
+            out,
+            gravity=at,
+            datum=datum,
+            sigma_per_km=sigma_per_km,
+            tide_system=tide_system,
+            columns=names(columns),
+            crs=crs,
+        )
+    summary, worst = found.summary, float(found.benchmarks["normal_sigma"].max())
+    print(
+        f"Adjusted {summary['benchmarks']:,} benchmarks from {summary['sections']:,} sections, "
+        f"with {found.loops.sizes['loop']:,} loops."
+    )
+    if summary["sd_factor"] is not None:
+        print(
+            f"The residuals are {summary['sd_factor']:.2f} times their stated size; "
+            f"{summary['suspects']} sections are suspect."
+        )
+    print(f"Heights, with sigmas up to {1000 * worst:.1f} mm: {out / 'heights.csv'}")

@@ -1,0 +1,37 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Project = Annotated[Path, typer.Argument(metavar="PROJECT.toml", help="The project file.")]
+Points = Annotated[Path, typer.Argument(metavar="POINTS", help="A table with lat, lon and perhaps height.")]
+Levelled = Annotated[
+    Path, typer.Argument(metavar="POINTS", help="A table with lat, lon, and zeta or h and H.")
+]
+OutFile = Annotated[Path, typer.Option("--out", metavar="FILE.csv", help="The table to write: CSV, or xlsx.")]
+Columns = Annotated[
+    str | None, typer.Option(metavar="NAMES", help="For a table with no header, as in id,lat,lon,skip.")
+]
+Crs = Annotated[
+    str | None, typer.Option("--crs", metavar="CRS", help="Of projected coordinates, as in EPSG:32632.")
+]
+Grid = Annotated[Path, typer.Argument(metavar="GRID", help="A geoid grid, in any known format.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="As in model.regularization=lcurve.")
+]
+TideSystem = Annotated[
+    str | None, typer.Option(metavar="SYSTEM", help="Convert to tide_free, zero_tide or mean_tide.")
+]
+
+
+def names(columns: str | None) -> list[str] | None:
+    return [name.strip() for name in columns.split(",")] if columns else None
+
+
+def overrides(settings: list[str] | None) -> dict:
+    from rbfgeoid.formats.toml import parse_override
+
+    return dict(map(parse_override, settings or []))

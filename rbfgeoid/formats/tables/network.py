@@ -1,0 +1,87 @@
+"""The tables of a levelling network."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.tables.columns import split_unit
+from rbfgeoid.formats.tables.pointtable import PointTable
+from rbfgeoid.formats.tables.table import read_table
+from rbfgeoid.formats.units import unit_size
+from rbfgeoid.support.errors import bad_file
+
+# The titles of each column, its size in m where the title gives no unit, and the range that is believed.
+_SECTION_COLUMNS = {
+    "from": "from start back backsight a",
+    "to": "to end fore foresight b",
+    "rise": "rise dh dn δh δn deltah heightdifference difference",
+    "length": "length l distance dist",
+    "sigma": "sigma sd σ",
+}
+_NAME_OF = {word: name for name, words in _SECTION_COLUMNS.items() for word in words.split()}
+_SIZES = {"rise": (1.0, -9000, 9000), "length": (1000.0, 1e-4, 500), "sigma": (1.0, 1e-6, 0.1)}
+
+
+def _name(title: str) -> str | None:
+    return _NAME_OF.get(re.sub(r"[\s_.\-]", "", title.lower()))
+
+
+def read_sections(path: FilePath) -> xr.Dataset:
+    """Read levelled sections: `from`, `to`, the `rise` (or dh) in m, the `length` in km, and perhaps a `sigma` in m."""
+    table = read_table(path, lambda cells: {"from", "to"} <= {_name(cell) for cell in cells})
+    found: dict[str, tuple[int, str]] = {}
+    for place, title in enumerate(table.header or ["from", "to", "rise", "length"][: len(table.columns)]):
+        name, unit = split_unit(title, _name)
+        if name in found:
+            raise bad_file(path, f"two columns mean {name}. Rename one.", table.header_line)
+        if name:
+            found[name] = place, unit
+    if missing := [name for name in ("from", "to", "rise", "length") if name not in found]:
+        raise bad_file(
+            path, f"no column is named {missing[0]}. Give from, to, dh and length.", table.header_line
+        )
+    columns = {"line": table.lines} | {name: table.text(found[name][0]) for name in ("from", "to")}
+    for name in (each for each in _SIZES if each in found):
+        (place, unit), (usual, low, high) = found[name], _SIZES[name]
+        if (size := unit_size(unit, "m") if unit else usual) is None:
+            raise bad_file(path, f"{unit!r} is no unit of {name}. Give m, mm, km or ft.", table.header_line)
+        values = columns[name] = (
+            (table.numbers if name == "sigma" else table.complete)(place, name) * size / usual
+        )
+        if (bad := (values < low) | (values > high)).any():
+            message = (
+                f"{name} {values[bad][0]:g} is not between {low:g} and {high:g} {'km' if usual > 1 else 'm'}."
+            )
+            raise bad_file(
+                path, f"{message} Mend it, or name the unit, as in length [m].", table.lines[bad.argmax()]
+            )
+    return xr.Dataset(
+        {name: ("section", values) for name, values in columns.items()}, attrs={"source": str(path)}
+    )
+
+
+def read_benchmarks(
+    path: FilePath, *, columns: Sequence[str] | None = None, crs: str | None = None
+) -> xr.Dataset:
+    """Read `id`, `lat` and `lon`; and where they are given, `gravity`, the datum's `height` (H) and GNSS's `h`."""
+    table = PointTable(path, columns, crs, ())
+    points = table.points(())
+    if "id" not in table.columns:
+        raise bad_file(
+            path, "no column is named id. Name the benchmarks as the sections do.", table.table.header_line
+        )
+    if (lost := np.flatnonzero(table.reasons)).size:
+        raise bad_file(
+            path, f"{points['id'].to_numpy()[lost[0]]} has no position. Give one.", table.table.lines[lost[0]]
+        )
+    for name, meaning, titles in (
+        ("gravity", "gravity", ["gravity"]),
+        ("height", "height", ["H", "height"]),
+        ("h", "height", ["h"]),
+    ):
+        if (title := table.first_of(*titles)) and not table.is_empty(title):
+            points[name] = "point", table.numbers(meaning, title)
+    return points

@@ -1,0 +1,159 @@
+"""Gravity at benchmarks, and how well each method finds it."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import Delaunay
+
+from rbfgeoid.earth.reference import MGAL, Reference, atmospheric_correction
+from rbfgeoid.estimators.splines import Splines
+from rbfgeoid.fields.field import Field, FieldSum
+from rbfgeoid.heights import planar
+from rbfgeoid.heights.levelling import GravityAt
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import InputError, bad_file
+
+_PLANAR: dict[str, Callable[..., Floats]] = {
+    name: getattr(planar, name) for name in ("biharmonic", "cubic", "collocation", "kriging")
+}
+METHODS = ("splines", *_PLANAR)
+BOUGUER_MGAL_PER_M = 0.11197
+# The dense methods need 8 bytes for each pair of stations, twice.
+FEWEST_STATIONS, MOST_STATIONS = 10, 20_000
+
+
+def gravity_from(
+    source: Field | xr.Dataset,
+    *,
+    method: str = "biharmonic",
+    known: Field | None = None,
+    bouguer: bool = False,
+) -> GravityAt:
+    """A function from points with `lat`, `lon` and normal `height` to the gravity that a meter would read, in mGal.
+
+    Parameters
+    ----------
+    source : a field such as `read_model` gives; or observations of gravity or anomalies, to interpolate.
+    method : "biharmonic", "cubic", "collocation", "kriging", or "splines" for this package's own fit.
+    known : a global model and terrain, to remove before and restore after.
+    bouguer : whether to remove and restore a Bouguer plate; of use where there is no terrain model.
+    """
+    if isinstance(source, Field):
+        return lambda points: _as_gravity(
+            source.predict(points)["anomaly"].to_numpy(), points, source.reference
+        )
+    known = known or FieldSum((), Reference())
+    reduced = _reduced(source, known)
+
+    def gravity(points: xr.Dataset) -> Floats:
+        anomaly = known.predict(points)["anomaly"].to_numpy() + _interpolated(
+            reduced, points, method, bouguer
+        )
+        return _as_gravity(anomaly, points, known.reference)
+
+    return gravity
+
+
+def _as_gravity(anomaly: Floats, points: xr.Dataset, reference: Reference) -> Floats:
+    height = points["height"].to_numpy()
+    return (
+        anomaly
+        + (reference.normal_gravity(points["lat"].to_numpy(), height) - atmospheric_correction(height)) / MGAL
+    )
+
+
+def _reduced(observations: xr.Dataset, known: Field) -> xr.Dataset:
+    reduced, source = known.remove(observations), observations.attrs.get("source", "observations")
+    reduced = reduced.isel(point=reduced["reason"].to_numpy() == "")
+    if reduced["quantity"].to_numpy()[0] != "anomaly":
+        raise bad_file(source, "give gravity or anomalies at normal heights.")
+    if not FEWEST_STATIONS <= reduced.sizes["point"] <= MOST_STATIONS:
+        message = f"it has {reduced.sizes['point']:,} stations."
+        raise bad_file(source, f"{message} Give {FEWEST_STATIONS} to {MOST_STATIONS:,}, or a fitted model.")
+    return reduced
+
+
+def _interpolated(reduced: xr.Dataset, points: xr.Dataset, method: str, bouguer: bool) -> Floats:
+    """The residual anomaly at the points."""
+    if method not in METHODS:
+        raise InputError(f"method = {method!r} is unknown. Use {', '.join(METHODS)}.")
+    plate = BOUGUER_MGAL_PER_M * bouguer
+    reduced = reduced.assign(reduced=reduced["reduced"] - plate * reduced["normal_height"])
+    if method == "splines":
+        fit = Splines().fit(reduced)
+        assert fit.report is not None
+        # The biases are no part of the field, but they are of gravity in the stations' datum.
+        found = fit.predict(points)["anomaly"].to_numpy() + np.nanmean(
+            fit.report.observations[0]["bias"].to_numpy()
+        )
+    else:
+        to_map = planar.map_of(reduced["lat"].to_numpy(), reduced["lon"].to_numpy())
+        places, targets = (
+            to_map(each["lat"].to_numpy(), each["lon"].to_numpy()) for each in (reduced, points)
+        )
+        interpolate = _PLANAR[method]
+        if method == "collocation" and "degree" in reduced.sizes:
+            interpolate = partial(interpolate, first_degree=reduced.sizes["degree"])
+        found = interpolate(*planar.merged(places, reduced["reduced"].to_numpy()[:, 0]), targets)
+    return found + plate * points["height"].to_numpy()
+
+
+def compare_gravity_methods(
+    observations: xr.Dataset,
+    *,
+    methods: Sequence[str] = METHODS,
+    known: Field | None = None,
+    bouguer: bool = False,
+    share: float = 0.05,
+) -> xr.Dataset:
+    """Hold out a random `share` of the stations, the same for all methods, and predict them from the rest.
+
+    Returns each `misfit` (observed less predicted, mGal) on method and point; and its `mean`, `sd`, `least` and
+    `greatest`, over the points that every method reaches.
+    """
+    reduced = _reduced(observations, known or FieldSum((), Reference()))
+    is_held = np.random.default_rng(0).permutation(reduced.sizes["point"]) < max(
+        share * reduced.sizes["point"], 2
+    )
+    held, rest = reduced.isel(point=is_held), reduced.isel(point=~is_held)
+    points = held[["id", "lat", "lon"]].assign(height=held["normal_height"])
+    found = [
+        held["reduced"].to_numpy()[:, 0] - _interpolated(rest, points, method, bouguer) for method in methods
+    ]
+    misfit = xr.DataArray(found, {"method": list(methods)}, ("method", "point"), attrs={"units": "mGal"})
+    common = misfit.dropna("point")
+    return points.assign(
+        misfit=misfit,
+        mean=common.mean("point"),
+        sd=common.std("point", ddof=1),
+        least=common.min("point"),
+        greatest=common.max("point"),
+    )
+
+
+def roughness(points: xr.Dataset, name: str = "value") -> dict[str, float]:
+    """Of scattered values: their `sd`; the rms `plane_misfit` to the plane through each point's neighbours; and the
+    mean absolute `gradient` to those, per km."""
+    lat, lon = points["lat"].to_numpy(), points["lon"].to_numpy()
+    places, values = planar.merged(planar.map_of(lat, lon)(lat, lon), points[name].to_numpy().ravel())
+    starts, neighbours = Delaunay(places).vertex_neighbor_vertices
+    return roughness_among(places, values, np.split(neighbours, starts[1:-1]))
+
+
+def roughness_among(places: Floats, values: Floats, neighbours: Sequence[np.ndarray]) -> dict[str, float]:
+    misfits, gradients = [], []
+    for place, value, own in zip(places, values, neighbours, strict=True):
+        offsets = places[own] - place
+        gradients.append(np.mean(np.abs(values[own] - value) / np.linalg.norm(offsets, axis=1)))
+        if len(own) > len(place):
+            misfits.append(
+                value - np.linalg.lstsq(np.column_stack([np.ones(len(own)), offsets]), values[own])[0][0]
+            )
+    return {
+        "sd": float(values.std(ddof=1)),
+        "plane_misfit": float(np.sqrt(pd.Series(misfits, dtype=float).pow(2).mean())),
+        "gradient": float(np.mean(gradients)),
+    }

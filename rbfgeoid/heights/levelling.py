@@ -1,0 +1,212 @@
+"""The adjustment of a levelling network in geopotential numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import sparse, stats
+
+from rbfgeoid.earth.reference import MEAN_GRAVITY, MGAL
+from rbfgeoid.earth.tides import permanent_gravity
+from rbfgeoid.heights.adjustment import Adjustment, listed
+from rbfgeoid.heights.graph import Graph, source_of
+from rbfgeoid.heights.systems import (
+    convert_height_system,
+    geopotential_differences,
+    geopotential_shift,
+    to_geopotential,
+)
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import InputError, bad_file, log
+
+# Points with `lat`, `lon` and `height` in; their gravity in mGal out.
+GravityAt = Callable[[xr.Dataset], Floats]
+
+
+@dataclass(frozen=True)
+class Levelling:
+    """
+    Attributes
+    ----------
+    benchmarks : with `gravity`, and `geopotential`, `normal`, `dynamic` and `helmert`, each with its `_sigma`.
+    sections : with the geopotential `difference` in m²/s², the `residual` in m, its `redundancy`, its
+        `standardised` value, and whether it is `suspect`.
+    loops : one for each section outside a spanning tree, with its `length`, and its `misclosure`, `raw_misclosure`
+        and `sigma` in m.
+    line : the benchmarks along one long path, with their raw levelled `height` and their `distance` in km.
+    """
+
+    benchmarks: xr.Dataset
+    sections: xr.Dataset
+    loops: xr.Dataset
+    line: xr.Dataset
+    summary: dict[str, Any]
+
+
+def adjust_levelling(
+    sections: xr.Dataset,
+    benchmarks: xr.Dataset,
+    *,
+    gravity: GravityAt | None = None,
+    datum: str = "fixed",
+    sigma_per_km: float = 0.001,
+    tide_system: str = "mean_tide",
+) -> Levelling:
+    """Heights with their standard deviations, from levelled sections and gravity.
+
+    Parameters
+    ----------
+    sections : `from`, `to`, the `rise` in m and the `length` in km; perhaps a `sigma` in m.
+    benchmarks : `id`, `lat`, `lon`; zero-tide `gravity` in mGal; and normal `height`, NaN outside the datum.
+    gravity : gives it where the benchmarks have none, as `gravity_from` does.
+    datum : "fixed" keeps the given heights. "free" keeps only their mean, so that they do not bend the network.
+    sigma_per_km : in m, for sections that state none.
+    tide_system : of the given heights and of the results. The levelling itself is mean-tide.
+    """
+    if datum not in ("fixed", "free") or not 0 < sigma_per_km < 1:
+        raise InputError(
+            f'datum = {datum!r}, sigma_per_km = {sigma_per_km}: give "fixed" or "free", and metres above zero.'
+        )
+    graph = Graph.of(benchmarks, sections)
+    if (idle := ~np.isin(np.arange(len(graph.ids)), [graph.start, graph.end])).any():
+        log.warning(
+            "%s: no section reaches %s, which get no height.", source_of(benchmarks), listed(graph.ids[idle])
+        )
+        graph = Graph.of(benchmarks := benchmarks.isel(point=~idle), sections)
+    lat, rise, length = (
+        benchmarks["lat"].to_numpy(),
+        sections["rise"].to_numpy(),
+        sections["length"].to_numpy(),
+    )
+    given = benchmarks["height"].to_numpy() if "height" in benchmarks else np.full(len(lat), np.nan)
+    if not (is_datum := np.isfinite(given)).any():
+        raise bad_file(
+            source_of(benchmarks),
+            f"none of {listed(graph.ids)} has a height, so there is no datum. Give one an H.",
+        )
+    is_fixed = is_datum if datum == "fixed" else np.arange(len(lat)) == is_datum.argmax()
+    graph.check_tied(
+        is_fixed, "Level a section to the rest" + (", or give one of them an H." if datum == "fixed" else ".")
+    )
+    sigma = sigma_per_km * np.sqrt(length)
+    sigma = (
+        np.where(np.isfinite(sections["sigma"]), sections["sigma"], sigma) if "sigma" in sections else sigma
+    )
+
+    # Raw heights are good enough to find gravity at: 2 cm cost 0.006 mGal.
+    raw = _adjust(graph, rise, sigma, given, is_fixed)[0]
+    benchmarks = benchmarks.assign(gravity=("point", _gravity(benchmarks, raw, gravity), {"units": "mGal"}))
+    ends = (benchmarks["gravity"].to_numpy() + permanent_gravity(lat) / MGAL)[[graph.start, graph.end]]
+    difference, per_metre = geopotential_differences(*ends, rise), ends.mean(axis=0) * MGAL
+    shift = geopotential_shift(lat, "mean_tide", tide_system)
+    known = to_geopotential(benchmarks, "normal", np.nan_to_num(given)) - shift
+    number, fit = _adjust(graph, difference, sigma * per_metre, known, is_fixed)
+    cofactors = np.zeros(len(lat))
+    cofactors[~is_fixed] = fit.cofactors
+    if datum == "free":
+        number -= np.mean((number - known)[is_datum])
+        # The S-transformation, from the one fixed point to the mean of the datum's.
+        with_mean = np.zeros(len(lat))
+        with_mean[~is_fixed] = fit.solve(is_datum[~is_fixed] / is_datum.sum())
+        cofactors = np.maximum(cofactors - 2 * with_mean + with_mean[is_datum].mean(), 0)
+
+    units = {"units": "m2/s2"}
+    benchmarks = benchmarks.assign(
+        geopotential=("point", number + shift, units),
+        geopotential_sigma=("point", fit.sd_factor * np.sqrt(cofactors), units),
+    ).assign_attrs(tide_system=tide_system)
+    for system in ("normal", "dynamic", "helmert"):
+        benchmarks = convert_height_system(benchmarks, "geopotential", system)
+    tests = {"difference": difference, "residual": fit.residuals * sigma, "redundancy": fit.redundancy}
+    tests |= {"standardised": fit.standardised, "suspect": fit.suspects().astype(int)}
+    sections = sections.assign({name: (sections["rise"].dims, values) for name, values in tests.items()})
+    if (suspect := tests["suspect"] > 0).any():
+        names = [
+            f"{graph.ids[a]} to {graph.ids[b]}"
+            for a, b in zip(graph.start[suspect], graph.end[suspect], strict=True)
+        ]
+        log.warning(
+            "%s: these sections are suspect, but are still used: %s.", source_of(sections), listed(names)
+        )
+    summary = {"benchmarks": len(lat), "sections": len(rise), "datum": datum, "tide_system": tide_system}
+    summary |= {
+        "degrees_of_freedom": fit.freedom,
+        "suspects": int(suspect.sum()),
+        "sd_factor": None,
+        "global_test_p": None,
+    }
+    if fit.variance_factor is not None:
+        summary["sd_factor"] = float(np.sqrt(fit.variance_factor))
+        summary["global_test_p"] = float(stats.chi2.sf(fit.variance_factor * fit.freedom, fit.freedom))
+    return Levelling(
+        benchmarks, sections, _loops(graph, sections, sigma), _line(graph, benchmarks, sections, raw), summary
+    )
+
+
+def _adjust(
+    graph: Graph, observed: Floats, sigma: Floats, known: Floats, is_fixed: NDArray[np.bool_]
+) -> tuple[Floats, Adjustment]:
+    if is_fixed.all():
+        raise bad_file(
+            graph.source,
+            f"all of {listed(graph.ids)} are fixed. Leave some heights empty, or use a free datum.",
+        )
+    values, design = (
+        np.where(is_fixed, known, 0),
+        sparse.csr_array(sparse.diags_array(1 / sigma) @ graph.incidence),
+    )
+    fit = Adjustment(
+        design[:, np.flatnonzero(~is_fixed)],
+        observed / sigma - design @ values,
+        graph.ids[~is_fixed].tolist(),
+    )
+    values[~is_fixed] = fit.x
+    return values, fit
+
+
+def _gravity(benchmarks: xr.Dataset, height: Floats, gravity: GravityAt | None) -> Floats:
+    values = (
+        benchmarks["gravity"].to_numpy().astype(float)
+        if "gravity" in benchmarks
+        else np.full(len(height), np.nan)
+    )
+    if gravity and (lacking := np.isnan(values)).any():
+        values[lacking] = gravity(
+            benchmarks[["lat", "lon"]].assign(height=("point", height)).isel(point=lacking)
+        )
+    if np.isnan(values).any():
+        names = listed(benchmarks["id"].to_numpy()[np.isnan(values)])
+        raise bad_file(
+            source_of(benchmarks),
+            f"there is no gravity at {names}. Give a column g, or gravity that covers them.",
+        )
+    return values
+
+
+def _loops(graph: Graph, sections: xr.Dataset, sigma: Floats) -> xr.Dataset:
+    values = np.column_stack([sections["difference"] / MEAN_GRAVITY, sections["rise"]])
+    closing, length, sums = graph.loops(sections["length"].to_numpy(), values)
+    per_km = np.sum(sigma**2) / sections["length"].to_numpy().sum()
+    found = {"from": graph.ids[graph.start[closing]], "to": graph.ids[graph.end[closing]], "length": length}
+    found |= {"misclosure": sums[:, 0], "raw_misclosure": sums[:, 1], "sigma": np.sqrt(per_km * length)}
+    return xr.Dataset({name: ("loop", each) for name, each in found.items()})
+
+
+def _line(graph: Graph, benchmarks: xr.Dataset, sections: xr.Dataset, raw: Floats) -> xr.Dataset:
+    """With the path's own rises: adjusted heights would mask what sparse gravity costs."""
+    rise, length = sections["rise"].to_numpy(), sections["length"].to_numpy()
+    path = graph.long_path(length)
+    both_ways = pd.DataFrame({"rise": [*rise, *-rise], "length": [*length, *length]})
+    steps = (
+        both_ways.groupby([np.r_[graph.start, graph.end], np.r_[graph.end, graph.start]])
+        .mean()
+        .loc[list(pairwise(path))]
+    )
+    sums = np.vstack([[0, 0], steps.cumsum()])
+    line = benchmarks[["id", "lat", "lon", "gravity"]].isel(point=path)
+    return line.assign(height=("point", raw[path[0]] + sums[:, 0]), distance=("point", sums[:, 1]))

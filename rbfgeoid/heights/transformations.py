@@ -1,0 +1,183 @@
+"""From GNSS coordinates to a national system."""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jax import Array
+from scipy.spatial.distance import cdist
+
+from rbfgeoid.earth.reference import ARCSECOND, Reference, local_axes
+from rbfgeoid.heights.adjustment import Equations, adjust_nonlinear, listed
+from rbfgeoid.heights.collocation import Collocation
+from rbfgeoid.heights.graph import look_up
+from rbfgeoid.heights.systems import column
+from rbfgeoid.support.compute import Floats, map_blocks
+from rbfgeoid.support.errors import InputError
+
+_SCALES = {
+    3: [],
+    6: [],
+    7: ["scale"],
+    8: ["scale_horizontal", "scale_up"],
+    9: ["scale_east", "scale_north", "scale_up"],
+}
+
+
+@dataclass(frozen=True)
+class Transformation:
+    """X = matrix @ x + translation, between Earth-centred coordinates.
+
+    Attributes
+    ----------
+    parameters, sigmas : `x`, `y`, `z` in m, at the control points' centroid; `rx`, `ry`, `rz` in arc-seconds, which
+        turn the frame; scales in ppm; or the twelve-parameter form's `m11` to `m33`, less the identity, in ppm.
+    residuals : the target less the transformed source at each control point, as `east`, `north` and `up`.
+    """
+
+    matrix: Floats
+    translation: Floats
+    parameters: dict[str, float]
+    sigmas: dict[str, float]
+    residuals: xr.Dataset
+
+    def apply(self, points: xr.Dataset) -> xr.Dataset:
+        moved = _xyz(points) @ self.matrix.T + self.translation
+        return points.assign(
+            {
+                name: (points["x"].dims, each, {"units": "m"})
+                for name, each in zip("xyz", moved.T, strict=True)
+            }
+        )
+
+
+def rotation(angles: Array) -> Array:
+    """R₃R₂R₁, which turns the frame."""
+    (cx, cy, cz), (sx, sy, sz) = jnp.cos(angles), jnp.sin(angles)
+    about_x, about_y = (
+        jnp.array([[1, 0, 0], [0, cx, sx], [0, -sx, cx]]),
+        jnp.array([[cy, 0, -sy], [0, 1, 0], [sy, 0, cy]]),
+    )
+    return jnp.array([[cz, sz, 0], [-sz, cz, 0], [0, 0, 1]]) @ about_y @ about_x
+
+
+def _xyz(points: xr.Dataset) -> Floats:
+    return np.column_stack([column(points, name, "a transformation") for name in "xyz"])
+
+
+def _ellipsoidal(points: xr.Dataset) -> Floats:
+    return Reference().level.cartesian_to_geodetic(tuple(_xyz(points).T))[2]
+
+
+def horizon_at(xyz: Floats) -> Floats:
+    """(points, 3, 3) east, north and up at Earth-centred positions."""
+    lon, lat, _ = Reference().level.cartesian_to_geodetic(tuple(xyz.T))
+    return local_axes(lat, lon)
+
+
+def _common(source: xr.Dataset, target: xr.Dataset, fewest: int) -> tuple[xr.Dataset, xr.Dataset]:
+    ids = pd.Index(source["id"].to_numpy().astype(str)).intersection(
+        target["id"].to_numpy().astype(str), sort=False
+    )
+    if len(ids) < fewest:
+        raise InputError(
+            f"The transformation needs {fewest} control points, and both sets share {listed(ids) or 'none'}. Add some."
+        )
+    return source.isel(point=look_up(source, ids, target)), target.isel(point=look_up(target, ids, source))
+
+
+def fit_transformation(source: xr.Dataset, target: xr.Dataset, parameters: int = 7) -> Transformation:
+    """Fit 3, 6, 7, 8, 9 or 12 parameters to the points that share an `id`. Both sets have `x`, `y` and `z` in m.
+
+    The separate scales of 8 and 9 act along east, north and up at the centroid.
+    """
+    if parameters not in (*_SCALES, 12):
+        raise InputError(f"parameters = {parameters} cannot be used. Give 3, 6, 7, 8, 9 or 12.")
+    source, target = _common(source, target, {3: 1, 12: 4}.get(parameters, 3))
+    centroid = _xyz(source).mean(axis=0)
+    horizon = horizon_at(centroid[None])[0]
+    names = (
+        [f"m{i}{j}" for i in "123" for j in "123"]
+        if parameters == 12
+        else ["rx", "ry", "rz"][: parameters - 3] + _SCALES[parameters]
+    )
+    names = ["x", "y", "z", *names]
+
+    def matrix(own: Array) -> Array:
+        if parameters in (3, 12):
+            return jnp.eye(3) + (own[3:].reshape(3, 3) * 1e-6 if parameters == 12 else 0)
+        scales = (
+            1 + 1e-6 * own[6:][np.array({7: [0, 0, 0], 8: [0, 0, 1], 9: [0, 1, 2]}[parameters])]
+            if parameters > 6
+            else jnp.ones(3)
+        )
+        return horizon.T * scales @ horizon @ rotation(own[3:6] * ARCSECOND)
+
+    def misfit(own: Array, pair: Array) -> Array:
+        return 1000 * (matrix(own) @ pair[:3] + own[:3] - pair[3:])
+
+    pairs = np.hstack([_xyz(source) - centroid, _xyz(target) - centroid])
+    equations = Equations(misfit, np.tile(np.arange(parameters), (len(pairs), 1)), pairs)
+    try:
+        x, _, last = adjust_nonlinear([equations], np.zeros(parameters), np.ones(parameters, bool), names)
+    except InputError as error:
+        raise InputError(
+            f"The control points {listed(source['id'].to_numpy())} lie on a line or a plane. {error}"
+        ) from None
+    (found,) = map_blocks(lambda own: np.asarray(matrix(jnp.asarray(own))), [x])
+    local = np.einsum("pij,pj->ip", horizon_at(_xyz(target)), -last.residuals.reshape(-1, 3) / 1000)
+    residuals = target[["id"]].assign(
+        {
+            name: ("point", each, {"units": "m"})
+            for name, each in zip(("east", "north", "up"), local, strict=True)
+        }
+    )
+    sigmas = np.sqrt(last.cofactors * (np.nan if last.variance_factor is None else last.variance_factor))
+    return Transformation(
+        found,
+        centroid + x[:3] - found @ centroid,
+        *(dict(zip(names, each.tolist(), strict=True)) for each in (x, sigmas)),
+        residuals,
+    )
+
+
+def direct_transformation(
+    gnss: xr.Dataset,
+    control: xr.Dataset,
+    *,
+    length: float = 12_300.0,
+    signal_sd: tuple[float, float] = (0.105, 0.153),
+    noise_sd: float = 0.02,
+) -> xr.Dataset:
+    """Add `easting`, `northing` and `height`, with their `_sigma`, to GNSS points with `id`, `x`, `y` and `z`.
+
+    The `control` points have those three in any local system, whose datum, projection and geoid may be unknown. It
+    suits areas up to about 10 km wide. Each coordinate is a plane plus a signal with a Gaussian covariance of this
+    `length`, and `signal_sd` horizontally and in height, all in m. The defaults are Wirth's.
+    """
+    shared, control = _common(gnss, control, 3)
+    centroid = _xyz(shared).mean(axis=0)
+    # Plumb lines diverge, by decimetres over a mountain's height, so the points are first taken down to the ellipsoid.
+    feet = (
+        _xyz(each) - _ellipsoidal(each)[:, None] * horizon_at(_xyz(each))[:, 2] for each in (shared, gnss)
+    )
+    known, wanted = ((each - centroid) @ horizon_at(centroid[None])[0, :2].T for each in feet)
+    if np.linalg.svd(known - known.mean(axis=0), compute_uv=False)[1] < 1e-4 * np.abs(known).max():
+        raise InputError(
+            f"The control points {listed(control['id'].to_numpy())} lie on a line. Add one beside it."
+        )
+    trends = [np.column_stack([np.ones(len(each)), each / length]) for each in (known, wanted)]
+    for name, sd in zip(("easting", "northing", "height"), (signal_sd[0], *signal_sd), strict=True):
+        among, cross = (sd**2 * np.exp(-((cdist(each, known) / length) ** 2)) for each in (known, wanted))
+        observed = column(control, name, "the direct transformation") - (name == "height") * _ellipsoidal(
+            shared
+        )
+        fit = Collocation.fit(among + noise_sd**2 * np.eye(len(known)), trends[0], observed)
+        values = fit.predict(cross, trends[1]) + (name == "height") * _ellipsoidal(gnss)
+        sigma = np.sqrt(fit.variances(cross, trends[1], np.full(len(wanted), sd**2)))
+        gnss = gnss.assign(
+            {name: ("point", values, {"units": "m"}), f"{name}_sigma": ("point", sigma, {"units": "m"})}
+        )
+    return gnss

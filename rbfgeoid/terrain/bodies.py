@@ -1,0 +1,170 @@
+"""Models of masses as fields: the terrain as a whole, lakes, the Moho, and bodies of another density."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.reference import Reference
+from rbfgeoid.fields.field import Field
+from rbfgeoid.fields.quantities import Places
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.terrain.sheet import Sheet, in_blocks
+from rbfgeoid.terrain.smoothing import mosaic, reference_surface
+
+Surface = xr.DataArray | float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Masses(Field):
+    """The field of the masses between two surfaces. Get one from `between`, or `terrain`, `lake` or `moho`.
+
+    With a `max_degree` it lacks the long waves that a global model of that degree holds, and can be removed and
+    restored beside one. Without, it is whole, as `plumb_line` needs it.
+    """
+
+    top: Lattice
+    bottom: Lattice
+    density: Lattice
+    is_ground: bool = False
+    max_degree: int | None = None
+    reference: Reference = field(default_factory=Reference)
+    _part = "rtm"
+
+    @classmethod
+    def between(
+        cls,
+        top: Surface,
+        bottom: Surface,
+        density: Surface,
+        *,
+        max_degree: int | None = None,
+        reference: Reference | None = None,
+    ) -> "Masses":
+        """From heights in m and a density, or contrast, in kg/m³. Each is a number or a grid.
+
+        The finest grid gives the cells. There is no mass where any grid is void or ends, and a negative one where
+        `top` lies below `bottom`.
+        """
+        given = [
+            Lattice.of(each) if isinstance(each, xr.DataArray) else each for each in (top, bottom, density)
+        ]
+        if not (grids := [each for each in given if isinstance(each, Lattice)]):
+            raise InputError("Masses need an extent. Give top, bottom or density as a grid.")
+        cells = min(grids, key=lambda each: np.prod(each.steps))
+        upper, lower, rho = (_on(cells, each) for each in given)
+        if (void := np.isnan(upper + lower + rho)).all() or np.nanmax(np.abs(rho)) > 6000:
+            raise bad_file(
+                cells.source, "its grids share no cell, or the density is not in kg/m³. Check them."
+            )
+        level = np.nanmean(lower)
+        values = (
+            np.where(void, level, upper),
+            np.where(void, level, lower),
+            np.where(void, np.nanmean(rho), rho),
+        )
+        upper_grid, lower_grid, rho_grid = (replace(cells, values=each) for each in values)
+        return cls(upper_grid, lower_grid, rho_grid, False, max_degree, reference or Reference())
+
+    @classmethod
+    def terrain(
+        cls, dem: xr.DataArray, density: Surface = 2670.0, *, reference: Reference | None = None
+    ) -> "Masses":
+        """All rock above sea level. The nearest cells follow the height of a station, as in `ResidualTerrain`."""
+        return replace(
+            cls.between(dem.copy(data=np.maximum(dem.to_numpy(), 0)), 0.0, density, reference=reference),
+            is_ground=True,
+        )
+
+    @classmethod
+    def lake(
+        cls,
+        level: Surface,
+        bed: xr.DataArray,
+        rock: float = 2670.0,
+        *,
+        max_degree: int | None = None,
+        reference: Reference | None = None,
+    ) -> "Masses":
+        """Water in place of the rock that a DEM of the lake's surface stands for."""
+        whole = cls.between(level, bed, 1000 - rock, max_degree=max_degree, reference=reference)
+        return replace(
+            whole, top=replace(whole.top, values=np.maximum(whole.top.values, whole.bottom.values))
+        )
+
+    @classmethod
+    def moho(
+        cls,
+        depth: xr.DataArray,
+        usual_depth: float = 34_000.0,
+        contrast: float = 400.0,
+        *,
+        max_degree: int | None = None,
+        reference: Reference | None = None,
+    ) -> "Masses":
+        """Mantle above the usual depth, and crust below it. Depths are in m."""
+        return cls.between(
+            depth.copy(data=-depth.to_numpy()),
+            -usual_depth,
+            contrast,
+            max_degree=max_degree,
+            reference=reference,
+        )
+
+    def __repr__(self) -> str:
+        return f"Masses({self.top.source}, {'whole' if self.max_degree is None else f'above degree {self.max_degree}'})"
+
+    @cached_property
+    def _sheets(self) -> list[Sheet]:
+        sheets = [Sheet(self.top, self.bottom, np.ones(1), self.reference, self.density.values)]
+        if self.max_degree is not None:
+            # The long waves are taken away by a thin layer at the masses' depth, but under every station.
+            load = self.density.values * (self.top.values - self.bottom.values)
+            smooth = reference_surface(
+                mosaic([replace(self.top, values=load)], self.max_degree), self.max_degree
+            )
+            middle = np.average((self.top.values + self.bottom.values) / 2, weights=np.abs(load) + 1e-9)
+            density = np.abs(smooth.values).max() / 100 + 1e-9
+            level = min(middle, -60.0)
+            upper, lower = (
+                replace(smooth, values=(level + side * smooth.values / density / 2).astype(np.float32))
+                for side in (1, -1)
+            )
+            sheets.append(Sheet(upper, lower, np.array([-density]), self.reference))
+        return sheets
+
+    def _disturbing(self, places: Places) -> Floats:
+        return self._attraction(places, self.is_ground)
+
+    def _inside(self, places: Places) -> Floats:
+        """The true field at points that may lie in the masses."""
+        return self._attraction(places, False)
+
+    def _attraction(self, places: Places, bends: bool) -> Floats:
+        sheets = self._sheets
+
+        def attract(block: Places) -> Floats:
+            # At sea there is no ground to bend, and no point lies under it.
+            on_ground = (
+                bends
+                & self.top.covers(block.lat, block.lon)
+                & (block.normal >= 0)
+                & (self.top.bilinear(block.lat, block.lon) > 0)
+            )
+            return np.sum(
+                [sheet.attraction(block, on_ground & (sheet is sheets[0])) for sheet in sheets], axis=0
+            )
+
+        return in_blocks(attract, places)
+
+
+def _on(cells: Lattice, surface: Lattice | float) -> np.ndarray:
+    if not isinstance(surface, Lattice):
+        return np.full(cells.values.shape, surface, np.float32)
+    if surface is cells:
+        return cells.values.astype(np.float32)
+    lat, lon = cells.lat[:, None], cells.lon
+    return np.where(surface.covers(lat, lon), surface.bilinear(lat, lon), np.nan).astype(np.float32)

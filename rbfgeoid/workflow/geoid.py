@@ -1,0 +1,52 @@
+"""The mass models of a project, and the geoid that follows from them."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from rbfgeoid.fields.field import Field, FieldSum
+from rbfgeoid.formats.grids.registry import read_grid
+from rbfgeoid.heights.plumbline import separation
+from rbfgeoid.terrain.bodies import Masses
+from rbfgeoid.terrain.model import ResidualTerrain
+from rbfgeoid.workflow.dems import DEM_MARGIN
+from rbfgeoid.workflow.loading import Project
+
+
+def read_masses(project: Project, max_degree: int) -> list[Masses]:
+    settings, found = project.settings, []
+    within = settings.region.box.widened(DEM_MARGIN)
+    for index, section in enumerate(settings.masses):
+        with project.blame("masses", index):
+            top, bottom, density = (
+                read_grid(project.resolve(each), crs=section.crs, within=within)
+                if isinstance(each, str)
+                else each
+                for each in (section.top, section.bottom, section.density)
+            )
+            found.append(
+                Masses.between(
+                    top, bottom, density, max_degree=max_degree, reference=settings.reference.system
+                )
+            )
+    return found
+
+
+def with_geoid(grid: xr.Dataset, field: Field, formula: str = "complete") -> xr.Dataset:
+    """Add the `separation` N − ζ and the `geoid` to the grid of a field that holds a terrain.
+
+    The "complete" formula takes the field's terrain and masses as wholes; "bouguer" takes a plate under each node.
+    """
+    terrain = next(part for part in field._parts if isinstance(part, ResidualTerrain))
+    density = terrain.density * (1 + sum(part._terrain_excess for part in field._parts))
+    masses: Field | float = density
+    if formula == "complete":
+        bodies = [replace(part, max_degree=None) for part in field._parts if isinstance(part, Masses)]
+        masses = FieldSum((*terrain.whole(density), *bodies), field.reference)
+    lat, lon = (each.ravel() for each in np.meshgrid(grid["lat"], grid["lon"], indexing="ij"))
+    apart = grid["zeta"].copy(data=separation(field, masses, lat, lon).reshape(grid["zeta"].shape))
+    return grid.assign(
+        separation=apart.assign_attrs(long_name="geoid less quasigeoid"),
+        geoid=(grid["zeta"] + apart).assign_attrs(units="m", long_name="geoid height"),
+    )

@@ -1,0 +1,83 @@
+"""A grid that is fitted to the datum of GNSS/levelling."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbfgeoid.heights.adjustment import listed
+from rbfgeoid.heights.hybrid import Corrector
+from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.workflow.heights import geoid_of
+from rbfgeoid.workflow.validation import validate
+
+
+@dataclass(frozen=True)
+class Hybrid:
+    """
+    Attributes
+    ----------
+    grid : the gravimetric grid plus the corrector surface.
+    points : with the gravimetric `misfit`, the `corrector`, the misfit to a surface that has not seen the point as
+        `left_out`, and whether it is `suspect`.
+    summary : `leave_one_out_rms_m` over all points, and `leave_one_out_rms_used_m` over those that shape the surface.
+    """
+
+    grid: xr.DataArray
+    points: xr.Dataset
+    summary: dict[str, Any]
+
+
+def fit_hybrid(
+    grid: xr.Dataset | xr.DataArray,
+    points: xr.Dataset,
+    *,
+    trend: str = "tilt",
+    collocation: bool = True,
+    keep_suspects: bool = False,
+) -> Hybrid:
+    """Fit a corrector surface to the misfits at points from `read_levelling`, and add it to a copy of the grid.
+
+    Parameters
+    ----------
+    trend : "bias", "tilt", "four" (a bias and a shift of the ellipsoid), "quadratic" or "cubic".
+    collocation : whether what the trend leaves is interpolated too, as far as it stands out of the noise.
+    keep_suspects : whether points that the others contradict still shape the surface.
+    """
+    zeta, source = geoid_of(grid).transpose("lat", "lon"), points.attrs.get("source", "points")
+    # The hybrid is to give the points' own kind of heights, so their tide system is fitted too, not converted.
+    score = validate(zeta, points.drop_attrs(deep=False).assign_attrs(source=source))
+    on = np.isfinite(score.points["misfit"].to_numpy())
+    ids, lat, lon, misfit = (score.points[name].to_numpy()[on] for name in ("id", "lat", "lon", "misfit"))
+    try:
+        corrector = Corrector(ids, lat, lon, misfit, trend, collocation, keep_suspects)
+    except InputError as error:
+        raise bad_file(source, str(error)) from None
+    if corrector.is_suspect.any():
+        fate = "are kept" if keep_suspects else "are left out"
+        log.warning(
+            "%s: the other points contradict %s, which %s.", source, listed(ids[corrector.is_suspect]), fate
+        )
+
+    nodes = np.meshgrid(zeta["lat"].to_numpy(), zeta["lon"].to_numpy(), indexing="ij")
+    fitted = zeta.copy(
+        data=zeta.to_numpy() + corrector(*(each.ravel() for each in nodes)).reshape(zeta.shape)
+    )
+    # Its zero is now the levelling's, whose potential is not known.
+    fitted.attrs = {"units": "m"} | {key: zeta.attrs[key] for key in ("ellipsoid",) if key in zeta.attrs}
+    columns = np.full((3, len(on)), np.nan)
+    columns[:, on] = corrector(lat, lon), corrector.misfit, corrector.is_suspect
+    summary = {
+        "n": len(ids),
+        "trend": trend,
+        "suspects": ids[corrector.is_suspect].astype(str).tolist(),
+        "gravimetric_sd_m": score.sd_m,
+        "leave_one_out_rms_m": float(np.sqrt(np.mean(corrector.misfit**2))),
+        "leave_one_out_rms_used_m": float(np.sqrt(np.mean(corrector.left_out.misfit**2))),
+        "noise_m": corrector.left_out.noise,
+        "signal_m": corrector.left_out.noise * corrector.left_out.ratio**0.5,
+        "length_km": corrector.left_out.length if corrector.left_out.ratio else None,
+    }
+    named = zip(("corrector", "left_out", "suspect"), columns, strict=True)
+    return Hybrid(fitted, score.points.assign({name: ("point", each) for name, each in named}), summary)

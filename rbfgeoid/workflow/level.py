@@ -1,0 +1,51 @@
+"""A levelling network from its files to its results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.results import point_table, write_table
+from rbfgeoid.formats.tables.network import read_benchmarks, read_sections
+from rbfgeoid.heights.levelling import GravityAt, Levelling, adjust_levelling
+from rbfgeoid.heights.spacing import gravity_spacing_errors
+from rbfgeoid.support.errors import collect_warnings
+from rbfgeoid.workflow.outputs import SUMMARY, check_ours, published
+
+TABLES = ("heights.csv", "sections.csv", "loops.csv", "spacing.csv", "gnss_levelling.csv")
+
+
+def level(
+    sections: FilePath,
+    benchmarks: FilePath,
+    out: FilePath,
+    *,
+    gravity: GravityAt | None = None,
+    datum: str = "fixed",
+    sigma_per_km: float = 0.001,
+    tide_system: str = "mean_tide",
+    columns: Sequence[str] | None = None,
+    crs: str | None = None,
+) -> Levelling:
+    """Read a network, adjust it as `adjust_levelling` does, and write its tables to the folder `out`.
+
+    `columns` and `crs` describe the benchmarks' file.
+    """
+    check_ours(Path(out), [*TABLES, SUMMARY], [Path(sections), Path(benchmarks)])
+    with collect_warnings() as warnings:
+        tables = read_sections(sections), read_benchmarks(benchmarks, columns=columns, crs=crs)
+        found = adjust_levelling(
+            *tables, gravity=gravity, datum=datum, sigma_per_km=sigma_per_km, tide_system=tide_system
+        )
+        spacing = gravity_spacing_errors(found.line, gravity)
+    heights = point_table(found.benchmarks).rename(
+        columns={"height": "given", "normal": "H", "normal_sigma": "H_sigma"}
+    )
+    results = [heights, *map(point_table, (found.sections, found.loops, spacing))]
+    if "h" in heights:
+        results.append(heights.loc[np.isfinite(heights["h"]), ["id", "lat", "lon", "h", "H", "H_sigma"]])
+    with published(Path(out), found.summary | {"warnings": warnings}) as scratch:
+        for name, table in zip(TABLES, results, strict=False):
+            write_table(table, scratch / name, {"tide_system": tide_system})
+    return found
