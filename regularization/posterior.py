@@ -18,7 +18,7 @@ class Posterior:
         self.mean = solved @ system.design if system.is_dual else solved
         objective = self.alpha * data @ solved if system.is_dual else data @ data - system.right @ solved
         # The data may widen the prior that the columns were scaled to, but never narrow it.
-        self.prior_sd = float(np.sqrt(max(objective / (len(data) * self.alpha), 1.0)))
+        self.prior_sd = max(float(objective) / (len(data) * self.alpha), 1.0) ** 0.5
 
     def solve(self, right: Floats) -> Floats:
         """(AᵀA + αI)⁻¹ right"""

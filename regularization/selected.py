@@ -15,11 +15,9 @@ def selected_inverse(factor: SuperLU, pattern: sparse.csr_array) -> sparse.csr_a
     wanted = sparse.csc_array(sparse.tril(pattern[order][:, order] + sparse.eye_array(size)))
     below = sparse.csc_array(abs(lower) + sparse.tril(wanted, -1))
     # An entry of the factor may cancel or underflow, and is needed all the same.
-    rows, children, roots = (
-        np.split(below.sorted_indices().indices, below.indptr[1:-1]),
-        [[] for _ in range(size)],
-        [],
-    )  # type: ignore[var-annotated]
+    rows = np.split(below.sorted_indices().indices, below.indptr[1:-1])
+    children: list[list[int]] = [[] for _ in range(size)]
+    roots: list[int] = []
     for column in range(size):
         own = rows[column]
         (children[own[0]] if len(own) else roots).append(column)

@@ -2,8 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
+import pyproj
 import pytest
+from helpers import points_at
 
+import rbfgeoid as rg
 from experiments import closed_loop, real_data
 
 EXPERIMENTS = Path(real_data.__file__).parent
@@ -17,6 +21,15 @@ def test_the_closed_loop_recovers_zeta_to_5_mm(shared, tmp_path):
     assert abs(error.mean()) < 0.01
     assert result.summary["surveys"][0]["noise"] == pytest.approx(1, rel=0.15)
     assert abs(result.summary["surveys"][0]["bias"]) < 0.2
+
+    rg.write_grid(result.grid, tmp_path / "q.gtx")
+    lon, lat = (
+        each.ravel() for each in np.meshgrid((result.grid.lon[::10] + 180) % 360 - 180, result.grid.lat[::10])
+    )
+    predicted = rg.read_model(result.folder / "model.nc").predict(points_at(lat, lon, 0 * lat)).zeta
+    for path in (result.folder / "quasigeoid.tif", tmp_path / "q.gtx"):
+        shift = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={path} +multiplier=1")
+        np.testing.assert_allclose(shift.transform(lon, lat, 0 * lat)[2], predicted, atol=1e-4)
 
 
 @pytest.mark.parametrize(("model", "limit"), [("EGM96", 0.055), ("ITU_GGC16", 0.040)])

@@ -1,3 +1,4 @@
+import gzip
 import re
 from datetime import date
 
@@ -62,12 +63,17 @@ def test_an_epoch_picks_its_interval(shared, tmp_path):
         rg.read_ggm(tmp_path / "trend.gfc", epoch=1940.0)
 
 
-def test_the_terms_of_what_is_no_whole_model_of_the_earth_are_read_all_the_same(shared):
+def test_the_terms_of_what_is_no_whole_model_of_the_earth_are_read_all_the_same(shared, tmp_path):
     def c20(name, degree=None):
         return read_coefficients(shared / "formats" / name, degree).values[2, 0]
 
     assert c20("GrazLGM300c_n12.gfc") == pytest.approx(-9.087956353045e-5, abs=1e-17)
     assert c20("ITSG_c20_2013-11.gfc") == pytest.approx(-4.8416961521e-4, abs=1e-17)
+    rows = gzip.decompress((shared / "formats/EGM2008_to2190_TideFree.ascii.gz").read_bytes()).decode()
+    (tmp_path / "filled").write_text(rows + "".join(f"7 {m} 0 0 0 0\n" for m in (5, 6, 7)))
+    assert rg.read_ggm(tmp_path / "filled").coefficients[7, 4].real == pytest.approx(
+        -2.74993935591631e-7, abs=1e-20
+    )
     cut = rg.read_ggm(shared / "formats/EGM2008_to2190_TideFree.ascii.gz", max_degree=6)
     assert (cut.coefficients[2, 0], cut.tide_system) == (
         pytest.approx(-4.84169317366974e-4, abs=1e-17),

@@ -37,9 +37,10 @@ def test_the_weights_of_the_tiles_sum_to_one_also_beyond_the_data():
 
 @pytest.fixture(scope="module")
 def job(shared, tmp_path_factory):
-    """A closed loop with low hills, whose patches are made small enough to be several."""
+    """A closed loop with stations up to 1.4 km high, whose patches are made small enough to be several."""
     folder, world = tmp_path_factory.mktemp("job"), World(seed=0, degree=900, stations=3000)
-    data = world.observe(world.scatter())
+    places = world.scatter()
+    data = world.observe(places.assign(height=700 * (1 + np.sin(19 * places.lat) * np.cos(11 * places.lon))))
     pd.DataFrame({name: data[name] for name in ("lat", "lon", "height", "value")}).to_csv(
         folder / "g.csv", index=False
     )
@@ -52,7 +53,7 @@ def job(shared, tmp_path_factory):
     (folder / "project.toml").write_text(
         "[region]\nsouth = 61.5\nnorth = 62.5\nwest = 3.5\neast = 7.5\nspacing = 0.1\n"
         '[ggm]\nfile = "cut.gfc"\n[terrain]\nfile = "dem.tif"\n[[observations]]\nfile = "g.csv"\nkind = "anomaly"\n'
-        '[model]\ngamma = 1700\nsolver = "patches"\n[output]\nfigures = []\n'
+        '[model]\ngamma = 1700\nsolver = "patches"\nscreen = false\n[output]\nfigures = []\n'
     )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cascade, "CORE", 9)
@@ -69,7 +70,8 @@ def test_patches_agree_with_the_dense_solver_and_survive_the_model_file(job, tmp
     assert len(patched.field._parts[-1].patchworks[0].patches) > 3
     # These patches overlap less than real ones do.
     assert (patched.grid.zeta - dense.grid.zeta).std() < 0.002
-    np.testing.assert_allclose(patched.grid.zeta_sigma, dense.grid.zeta_sigma, rtol=0.4)
+    ratio = patched.grid.zeta_sigma / dense.grid.zeta_sigma
+    assert 0.8 < ratio.min() < ratio.median() < 1.25 and ratio.max() < 1.6
     residuals = [pd.read_csv(each.folder / "observations.csv").residual for each in (patched, dense)]
     assert (residuals[0] - residuals[1]).std() < 0.15
 

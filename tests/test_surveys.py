@@ -47,6 +47,14 @@ def test_a_sharp_anomaly_stays_if_several_stations_see_it(survey):
     assert judge(xyz[alone], values[alone]).is_blunder[0]
 
 
+def test_two_blunders_of_opposite_sign_do_not_vouch_for_each_other(survey):
+    xyz, values, _ = survey
+    for first in range(0, 40, 5):
+        second = np.argsort(np.linalg.norm(xyz - xyz[first], axis=1))[7]
+        values[[first, second]] += 135, -165
+    assert judge(xyz, values).is_blunder.sum() == 16
+
+
 def test_a_biased_noisy_survey_is_not_taken_for_blunders(survey):
     xyz, values, random = survey
     poor = np.arange(3000) < 400

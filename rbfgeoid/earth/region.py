@@ -13,7 +13,7 @@ from rbfgeoid.support.errors import InputError
 MOST_GRID_NODES = 50_000_000
 
 
-def near_longitude(lon: Floats, centre: float) -> Floats:
+def near_longitude(lon: Floats, centre: Floats | float) -> Floats:
     """The same meridians, within 180° of `centre`."""
     return lon - 360 * np.round((lon - centre) / 360)
 

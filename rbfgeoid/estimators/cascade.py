@@ -2,6 +2,9 @@
 
 A level's coefficients depend on nearby data alone, so overlapping patches find them. With them fixed, the normal
 equations of the coarser levels are those of the whole problem. Their rows are thinned, and the step repeats.
+
+The thinned rows are also moved to each patch's mean height. Long waves weaken with height by less than the density of
+the hills varies, and precise data would otherwise bend them by centimetres to explain whatever follows the terrain.
 """
 
 from dataclasses import replace
@@ -12,7 +15,7 @@ from numpy.typing import NDArray
 
 from rbfgeoid.estimators.basis import LEVEL_RATIO, share_out
 from rbfgeoid.estimators.cost import CORE, HALO, is_small, patch_unit
-from rbfgeoid.estimators.patches import Pilot, fit_patch, fit_pilot
+from rbfgeoid.estimators.patches import PatchTask, Pilot, fit_patch, fit_pilot
 from rbfgeoid.estimators.patchwork import Patchwork
 from rbfgeoid.estimators.plan import Plan
 from rbfgeoid.estimators.prior import HANDOVER_DEGREE
@@ -54,30 +57,35 @@ class _Stage:
             map_tasks(fit_pilot, regularization, plans, lambda: regularization, "Choosing α", len(chosen))
         )
 
-    def fit(self, plan: Plan, alpha_ratio: float) -> tuple[Patchwork, Floats, Floats]:
-        """The level, and what it and the whole local fits make of each row."""
+    def fit(self, plan: Plan, alpha_ratio: float) -> tuple[Patchwork, Floats, Plan]:
+        """The level, what it makes of each row, and the plan of the coarser levels."""
         blends = {cell: self.tiling.weights(self.position[index], cell) for cell, index in self.cells.items()}
+        radius = plan.data.sites.radius
+        level = radius.copy()
+        for cell, index in self.cells.items():
+            mean = pd.Series(radius[index]).groupby(plan.data.column("survey")[index]).transform("mean")
+            level[index] += blends[cell] * (mean.to_numpy() - radius[index])
         tasks = (
-            (plan.subset(index), self._rim(cell, index), np.flatnonzero(blends[cell]))
+            PatchTask(
+                plan.subset(index),
+                self._rim(cell, index),
+                np.flatnonzero(blends[cell]),
+                level[index[blends[cell] > 0]],
+            )
             for cell, index in self.cells.items()
         )
-        fits = map_tasks(
-            fit_patch,
-            alpha_ratio,
-            tasks,
-            lambda: alpha_ratio,
-            f"Patches at γ = {plan.gamma}",
-            len(self.cells),
-        )
-        patches, (finest, total) = {}, np.zeros((2, len(plan.data)))
-        for (cell, index), found in zip(self.cells.items(), fits, strict=True):
-            inner, patches[cell] = blends[cell] > 0, found.patch
-            finest[index[inner]] += blends[cell][inner] * found.finest
-            total[index[inner]] += blends[cell][inner] * found.total
+        label = f"Patches at γ = {plan.gamma}"
+        fits = map_tasks(fit_patch, alpha_ratio, tasks, lambda: alpha_ratio, label, len(self.cells))
+        patches, sums = {}, np.zeros((3, len(plan.data)))
+        for (cell, index), (patch, values) in zip(self.cells.items(), fits, strict=True):
+            inner, patches[cell] = blends[cell] > 0, patch
+            sums[:, index[inner]] += blends[cell][inner] * values
+        finest, total, rest = sums
+        patchwork = Patchwork(self.tiling, patches, share_out(plan.carried)[0], plan.data.frame.radius)
         return (
-            Patchwork(self.tiling, patches, share_out(plan.carried)[0], plan.data.frame.radius),
+            patchwork,
             finest,
-            total,
+            _thinned(replace(plan, data=plan.data.at_radius(level)), rest, plan.data.column("value") - total),
         )
 
     def _rim(self, cell: Cell, index: NDArray[np.int_]) -> Sites:
@@ -101,12 +109,12 @@ def solve_in_patches(plan: Plan, regularization: str | float, cap: float) -> Out
     )
     rows = plan.data.rows.assign(value=plan.data.column("value") - excess * rtm, rtm=0.0)
     whole = replace(plan.data, rows=rows)
-    rest, fitted, patchworks = replace(plan, data=whole), excess * rtm, []
+    rest, fitted = replace(plan, data=whole), excess * rtm
+    patchworks: list[Patchwork] = []
     while True:
-        patchwork, finest, total = stage.fit(rest, middle.alpha_ratio)
+        patchwork, finest, rest = stage.fit(rest, middle.alpha_ratio)
         fitted = fitted + (patchwork.predicted(whole) if patchworks else finest)
         patchworks.append(patchwork)
-        rest = _thinned(rest, finest, total)
         if is_small(rest.data, rest.gamma):
             break
         stage = _Stage(rest)
@@ -126,10 +134,10 @@ def solve_in_patches(plan: Plan, regularization: str | float, cap: float) -> Out
     )
 
 
-def _thinned(plan: Plan, finest: Floats, total: Floats) -> Plan:
+def _thinned(plan: Plan, coarse: Floats, misfit: Floats) -> Plan:
     """The plan of the coarser levels, with one row standing for those of each small square.
 
-    That row gets the local fit's value at its own place, plus the square's mean residual. A plain mean would
+    That row gets the local fits' `coarse` value at its own place, plus the square's mean `misfit`. A plain mean would
     smooth the signal.
     """
     data, (_, *coarser) = plan.data, share_out(plan.carried)
@@ -145,7 +153,7 @@ def _thinned(plan: Plan, finest: Floats, total: Floats) -> Plan:
     off_centre = sum((axis - mean(axis)[square]) ** 2 for axis in data.plane[used].T)
     central = np.sort(pd.Series(off_centre).groupby(square).idxmin().to_numpy())
     thinned, own = plan.subset(used[central]), square[central]
-    value = (total - finest)[used[central]] + mean((data.column("value") - total)[used])[own]
+    value = coarse[used[central]] + mean(misfit[used])[own]
     return replace(
         thinned,
         data=replace(thinned.data, rows=thinned.data.rows.assign(value=value)),

@@ -1,6 +1,7 @@
 """The fit of one patch: its finest level, with the longer waves as nuisance."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,13 +39,13 @@ class Pilot:
     cross_validation: list[dict]
 
 
-@dataclass(frozen=True)
-class PatchFit:
-    """`finest` and `total` are what that level, and the whole local fit, make of the rows asked for."""
+class PatchTask(NamedTuple):
+    """The patch's data, sites on its `rim` where it has neighbours, and its `inner` rows with their `level_radius`."""
 
-    patch: Patch
-    finest: Floats
-    total: Floats
+    plan: Plan
+    rim: Sites
+    inner: NDArray[np.int_]
+    level_radius: Floats
 
 
 def _equations(plan: Plan) -> tuple[Equations, float, float]:
@@ -85,9 +86,9 @@ def fit_pilot(regularization: str | float, plan: Plan) -> Pilot:
     )
 
 
-def fit_patch(alpha_ratio: float, task: tuple[Plan, Sites, NDArray[np.int_]]) -> PatchFit:
-    """The task holds the patch's data, sites on its rim where it has neighbours, and the rows to predict."""
-    plan, rim, inner = task
+def fit_patch(alpha_ratio: float, task: PatchTask) -> tuple[Patch, Floats]:
+    """The patch, and (3, inner rows): its finest level, the whole local fit, and the rest of that on the level."""
+    plan, rim = task.plan, task.rim
     equations, alpha, _ = _equations(plan)
     # A mean of rows is an exact observation too, and knows nearly all that they do.
     square = plan.data.squares(np.pi / plan.gamma / MEANS_PER_SPACING)
@@ -103,12 +104,14 @@ def fit_patch(alpha_ratio: float, task: tuple[Plan, Sites, NDArray[np.int_]]) ->
     errors = level_errors(equations, draws, [OMISSION] * count, np.full(count, posterior.prior_sd))
     # Where a patch's coarser nodes end, the later levels take over.
     errors = (errors[0], *(replace(each, variances=np.zeros(1)) for each in errors[1:]))
-    predicted = equations.predicted(x, plan.data.subset(inner)) if len(inner) else np.empty((1, 0))
-    return PatchFit(
-        Patch(levels, equations.coefficients(x)[0], Uncertainty(errors, np.zeros(1))),
-        predicted[0],
-        predicted.sum(axis=0),
-    )
+    patch = Patch(levels, equations.coefficients(x)[0], Uncertainty(errors, np.zeros(1)))
+    if not len(task.inner):
+        return patch, np.empty((3, 0))
+    inner = plan.data.subset(task.inner)
+    predicted = equations.predicted(x, inner)
+    coarse = replace(equations, blocks=equations.blocks[1:])
+    rest = coarse.predicted(x[equations.blocks[0].columns :], inner.at_radius(task.level_radius))
+    return patch, np.array([predicted[0], predicted.sum(axis=0), rest.sum(axis=0)])
 
 
 def _zeta_rows(equations: Equations, rim: Sites) -> Floats:

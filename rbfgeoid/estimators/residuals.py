@@ -93,6 +93,9 @@ class Residuals:
         rows = self.rows[list(_SOLVED_COLUMNS)].iloc[index].reset_index(drop=True)
         return Residuals((), rows, self.sites[index], self.frame, self.error_variances)
 
+    def at_radius(self, radius: Floats) -> "Residuals":
+        return replace(self, sites=replace(self.sites, radius=radius))
+
     def __getstate__(self) -> dict[str, object]:
         # Without what is cached, which would change the digest.
         return {each.name: getattr(self, each.name) for each in fields(self)}

@@ -223,7 +223,10 @@ def _level_parts(
 
 
 def _patchwork(group: xr.DataTree | xr.DataArray, sphere: float) -> Patchwork:
-    tiling = Tiling(**group.attrs | {"axes": group.attrs["axes"].reshape(3, 3)})
+    attrs = group.attrs
+    tiling = Tiling(
+        attrs["axes"].reshape(3, 3), attrs["corner"], attrs["sides"], attrs["counts"], attrs["blend"]
+    )
     by_level = [_level_parts(group[f"level{index}"], sphere) for index in range(len(group.children))]
     patches = {}
     for (i, j), *parts in zip(group["cell"].to_numpy().tolist(), *by_level, strict=True):

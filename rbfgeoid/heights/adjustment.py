@@ -1,6 +1,6 @@
 """The one least-squares core of all networks: sparse, with the variances that its tests need."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -25,7 +25,7 @@ FEWEST_DEGREES = 10
 MOST_PASSES = 20
 
 
-def listed(names: Sequence[object], most: int = 10) -> str:
+def listed(names: Iterable[object], most: int = 10) -> str:
     distinct = list(dict.fromkeys(map(str, names)))
     return ", ".join(distinct[:most]) + (
         f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
@@ -50,7 +50,7 @@ class Adjustment:
         self._factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         if self._factor.U.diagonal().min() < 1e-11:
             loose = np.abs(self._factor.solve(np.random.default_rng(0).normal(size=len(names))))
-            concerned = [names[at] for at in np.flatnonzero(loose > 1e-3 * loose.max())]
+            concerned = [names[at] for at in np.flatnonzero(loose > 1e-3 * loose.max()).tolist()]
             raise InputError(
                 f"The observations do not determine {listed(concerned)}. Add some, or fix more points."
             )
@@ -160,7 +160,7 @@ def adjust_nonlinear(
         design, misfit = sparse.vstack(blocks, format="csr")[:, free], np.concatenate(misfits)
         if not (np.isfinite(design.data).all() and np.isfinite(misfit).all()):
             break
-        step = Adjustment(design, -misfit, [names[at] for at in free])
+        step = Adjustment(design, -misfit, [names[at] for at in free.tolist()])
         x[free] += step.x
         if np.abs(design @ step.x).max() < 1e-3:
             sigma = np.zeros(len(x))

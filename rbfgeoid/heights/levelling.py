@@ -102,7 +102,7 @@ def adjust_levelling(
     raw = _adjust(graph, rise, sigma, given, is_fixed)[0]
     benchmarks = benchmarks.assign(gravity=("point", _gravity(benchmarks, raw, gravity), {"units": "mGal"}))
     ends = (benchmarks["gravity"].to_numpy() + permanent_gravity(lat) / MGAL)[[graph.start, graph.end]]
-    difference, per_metre = geopotential_differences(*ends, rise), ends.mean(axis=0) * MGAL
+    difference, per_metre = geopotential_differences(ends[0], ends[1], rise), ends.mean(axis=0) * MGAL
     shift = geopotential_shift(lat, "mean_tide", tide_system)
     known = to_geopotential(benchmarks, "normal", np.nan_to_num(given)) - shift
     number, fit = _adjust(graph, difference, sigma * per_metre, known, is_fixed)

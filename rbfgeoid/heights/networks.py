@@ -84,10 +84,10 @@ class _Problem:
             look_up(points, np.array(fixed, str), xr.Dataset(attrs={"source": "fixed"})),
         )
         graph.check_tied(self.is_fixed, "Name one of them as fixed, or observe it from the rest.")
-        self.per_point, self.start = start.shape[1], list(start.ravel())
+        self.per_point, self.start = start.shape[1], start.ravel().tolist()
         self.names = np.repeat(graph.ids, self.per_point).tolist()
         self.groups: list[Equations] = []
-        self.priors: list[tuple[int, float, float]] = []
+        self.priors: list[tuple] = []
         self.rows: list[NDArray] = []
 
     def of_kind(self, kind: str) -> pd.DataFrame:

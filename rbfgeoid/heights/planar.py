@@ -40,7 +40,9 @@ def merged(places: Floats, values: Floats) -> tuple[Floats, Floats]:
     return means[:, :2], means[:, 2]
 
 
-def _summed(kernel: Callable[[Floats], Floats], places: Floats, weights: Floats, targets: Floats) -> Floats:
+def _summed(
+    kernel: Callable[[Floats], Floats], places: Floats, weights: np.ndarray, targets: Floats
+) -> Floats:
     return np.concatenate(
         [kernel(cdist(targets[part], places)) @ weights for part in slices(len(targets), 2048)]
     )

@@ -135,12 +135,8 @@ def fit_transformation(source: xr.Dataset, target: xr.Dataset, parameters: int =
         }
     )
     sigmas = np.sqrt(last.cofactors * (np.nan if last.variance_factor is None else last.variance_factor))
-    return Transformation(
-        found,
-        centroid + x[:3] - found @ centroid,
-        *(dict(zip(names, each.tolist(), strict=True)) for each in (x, sigmas)),
-        residuals,
-    )
+    values, sds = (dict(zip(names, each.tolist(), strict=True)) for each in (x, sigmas))
+    return Transformation(found, centroid + x[:3] - found @ centroid, values, sds, residuals)
 
 
 def direct_transformation(

@@ -42,7 +42,9 @@ class _Predictor:
     noise: Floats
     length: float = 1.0
 
-    def leave_out(self, groups: NDArray[np.int_], count: int) -> tuple[Floats, Floats]:
+    def leave_out(
+        self, groups: NDArray[np.int_], count: int, ignored: NDArray[np.bool_] | None = None
+    ) -> tuple[Floats, Floats]:
         """Residuals and their relative sds for the first `count` of each group, predicted from the rest."""
 
         def solve(part: slice) -> Floats:
@@ -53,7 +55,8 @@ class _Predictor:
             survey = self.survey[index]
             # The constants free the local mean, and each survey's bias.
             covariance = 1 / (near * np.sqrt(near)) + 3 + 3 * (survey[:, :, None] == survey[:, None])
-            covariance += self.noise[index][:, :, None] * np.eye(index.shape[1])
+            noise = self.noise[index] if ignored is None else np.where(ignored[part], 1e6, self.noise[index])
+            covariance += noise[:, :, None] * np.eye(index.shape[1])
             precision = np.linalg.solve(covariance, np.eye(index.shape[1], count)[None])
             values = self.values[index] - np.median(self.values[index], axis=1, keepdims=True)
             spread = np.linalg.inv(precision[:, :count])
@@ -86,7 +89,9 @@ def find_blunders(
         # A blunder spoils its neighbours' residuals too, so only the worst of a neighbourhood goes at a time.
         found = (np.abs(score) > BLUNDER) & (blunder | (np.abs(score) >= np.abs(score)[groups].max(axis=1)))
         if (suspects := np.flatnonzero(np.abs(score) > DOUBTFUL)).size:
-            seen, seen_sd = predictor.leave_out(groups[suspects], 1 + WITNESSES)
+            # A blunder of the other sign nearby would make the nearest stations seem to agree with this one.
+            is_opposed = departure[groups[suspects]] / departure[suspects, None] < -0.5
+            seen, seen_sd = predictor.leave_out(groups[suspects], 1 + WITNESSES, is_opposed)
             seen = seen * np.sign(departure[suspects, None])
             enough = np.maximum(2.5 * seen_sd * scale[suspects, None], WITNESSED_SHARE * seen[:, :1])
             real = suspects[np.sum((seen > enough)[:, 1:], axis=1) >= FEWEST_WITNESSES]
