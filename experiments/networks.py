@@ -27,7 +27,7 @@ def levelling(side: int, steps: int, random: np.random.Generator) -> tuple[xr.Da
     benchmarks = {
         "id": ids,
         "lat": 35.26 + 1e-5 * row,
-        "lon": 1e-5 * column,
+        "lon": 0.7 + 1e-5 * column,
         "gravity": 0 * height + 980_000,
         "height": np.where(row + column == 0, height, np.nan),
     }

@@ -8,16 +8,13 @@ import xarray as xr
 
 import rbfgeoid as rg
 from experiments.world import CUT, World, points, spoiled
-from rbfgeoid.estimators.fitted import FitReport, SplineField
 from rbfgeoid.estimators.splines import KERNELS
+from rbfgeoid.formats.cache import StepCache
 from rbfgeoid.kernels.spectra import SPECTRA, kaula
+from rbfgeoid.support.resources import using
 
 Figures = Iterator[dict[str, object]]
-
-
-def report(fit: SplineField) -> FitReport:
-    assert fit.report is not None
-    return fit.report
+Loop = Callable[[World], Figures]
 
 
 def plain(world: World) -> Figures:
@@ -25,7 +22,7 @@ def plain(world: World) -> Figures:
     exact = world.observe(world.scatter(), 0.0)
     data = spoiled(exact, world.random.normal(size=world.stations))
     fit = rg.Splines().fit(data)
-    gamma, alpha = int(report(fit).choices["gamma"]), float(report(fit).choices["alpha"])
+    gamma, alpha = int(fit.report.choices["gamma"]), float(fit.report.choices["alpha"])
     errors = {f"γ×{k}": world.error_mm(rg.Splines(gamma=int(k * gamma)).fit(data)) for k in (0.75, 1.25)}
     errors |= {f"α×{k}": world.error_mm(rg.Splines(regularization=k * alpha).fit(data)) for k in (0.1, 10)}
     errors |= fixed_handovers(world, data, (200, CUT))
@@ -51,7 +48,7 @@ def handover(world: World) -> Figures:
     places = world.scatter()
     data = spoiled(world.observe(places), world.long_wave_error(places, 1.0))
     fit = rg.Splines().fit(data)
-    found = report(fit).choices["long_wave_error_mgal"]
+    found = fit.report.choices["long_wave_error_mgal"]
     yield {"mm": world.error_mm(fit), "found_mgal": found} | fixed_handovers(world, data, (80, 120, 160, 200))
 
 
@@ -63,11 +60,11 @@ def valleys(world: World) -> Figures:
     )
     data = world.observe(points(world.south + across, world.west + 6 * along))
     fit = rg.Splines(grid="data-driven").fit(data)
-    gamma = int(report(fit).choices["gamma"])
+    gamma = int(fit.report.choices["gamma"])
     yield {"limit_mm": world.limit_mm(data)}
     for each in (fit, *(rg.Splines(gamma=int(k * gamma)).fit(data) for k in (0.75, 1, 1.25))):
         yield {"mm": world.error_mm(each)} | {
-            key: report(each).choices[key] for key in ("grid", "gamma", "nodes", "unknowns")
+            key: each.report.choices[key] for key in ("grid", "gamma", "nodes", "unknowns")
         }
 
 
@@ -79,7 +76,7 @@ def blunders(world: World) -> Figures:
         [-1, 1], world.stations
     )
     fit = rg.Splines().fit(spoiled(clean, is_bad * sizes))
-    rejected = report(fit).observations[0]["reason"].values != ""
+    rejected = fit.report.observations[0]["reason"].values != ""
     yield {
         "caught": float(rejected[is_bad].mean()),
         "good_rejected": float(rejected[~is_bad].mean()),
@@ -97,7 +94,7 @@ def surveys(world: World) -> Figures:
     survey = np.array([1, 0, 2])[survey]
     data = world.observe(places.assign(survey=("point", survey.astype(str))), np.array([0.5, 2, 5])[survey])
     fit = rg.Splines().fit(spoiled(data, np.array([0.0, 3, -2])[survey]))
-    found = report(fit).surveys.sort_values("survey")
+    found = fit.report.surveys.sort_values("survey")
     yield {
         "noise": found["noise"].round(2).tolist(),
         "bias": (found["bias"] - found["bias"].iloc[0]).round(2).tolist(),
@@ -128,7 +125,7 @@ def calibration(world: World) -> Figures:
 def deflections(world: World) -> Figures:
     """Deflections alone, with 0.2″ of noise."""
     fit = rg.Splines().fit(world.observe(world.scatter(world.stations // 2), 0.2, "deflection"))
-    yield {"mm": world.error_mm(fit), "noise": report(fit).surveys["noise"].round(3).tolist()}
+    yield {"mm": world.error_mm(fit), "noise": fit.report.surveys["noise"].round(3).tolist()}
 
 
 def airborne(world: World) -> Figures:
@@ -153,7 +150,7 @@ def airborne(world: World) -> Figures:
         ("offsets", spoiled(data, smooth + offsets).assign_attrs(drift=True)),
     ):
         fit = rg.Splines().fit(each)
-        found = report(fit).surveys.iloc[0]
+        found = fit.report.surveys.iloc[0]
         yield {
             "errors": name,
             "mm": world.error_mm(fit),
@@ -169,7 +166,7 @@ def kernels(world: World) -> Figures:
     yield errors | {name: world.error_mm(rg.Splines(spectrum=name).fit(data)) for name in SPECTRA}
 
 
-LOOPS: dict[str, Callable[[World], Figures]] = {
+LOOPS: dict[str, Loop] = {
     loop.__name__: loop
     for loop in (
         plain,
@@ -185,25 +182,27 @@ LOOPS: dict[str, Callable[[World], Figures]] = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m experiments.self_tuning", description=__doc__)
-    parser.add_argument("--loops", nargs="+", choices=LOOPS, default=list(LOOPS))
+def run_loops(module: str, description: str | None, loops: dict[str, Loop], pooled: Sequence[str]) -> None:
+    """The command of a module of loops. The figures of the `pooled` ones are also given as an rms over the seeds."""
+    parser = argparse.ArgumentParser(prog=f"python -m experiments.{module}", description=description)
+    parser.add_argument("--loops", nargs="+", choices=loops, default=list(loops))
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2], help="each picks a region too")
     parser.add_argument("--quick", action="store_true", help="3,000 stations, and a truth to degree 1000")
     arguments = parser.parse_args()
     for name in arguments.loops:
         results = []
         for seed in arguments.seeds:
-            for figures in LOOPS[name](World(seed, 1000, 3000) if arguments.quick else World(seed)):
-                print(name, seed, figures, flush=True)
-                results.append(figures)
-        if name == "calibration":
-            pooled = {
+            with using(None, StepCache(), None):
+                for figures in loops[name](World(seed, 1000, 3000) if arguments.quick else World(seed)):
+                    print(name, seed, figures, flush=True)
+                    results.append(figures)
+        if name in pooled:
+            rms = {
                 key: np.sqrt(np.mean(np.square([each[key] for each in results]), axis=0))
                 for key in results[0]
             }
-            print(name, "pooled", {key: value.round(2).tolist() for key, value in pooled.items()})
+            print(name, "pooled", {key: value.round(2).tolist() for key, value in rms.items()})
 
 
 if __name__ == "__main__":
-    main()
+    run_loops("self_tuning", __doc__, LOOPS, pooled=["calibration"])

@@ -16,7 +16,6 @@ from scipy.spatial.distance import cdist
 import rbfgeoid as rg
 from experiments.data import fetch
 from rbfgeoid.demo.world import random_coefficients
-from rbfgeoid.fields.quantities import quantities
 from rbfgeoid.harmonics.model import GlobalModel
 
 CUT = 250
@@ -89,10 +88,18 @@ class World:
 
     def error_mm(self, fit: rg.Field) -> float:
         """The sd of ζ's error, one degree inside the data."""
+        return self._error_mm(self.zeta(fit))
+
+    def zeta(self, fit: rg.Field) -> NDArray:
+        """At the inner places. Not by `predict`, whose sigmas take longer than the values."""
         field = self.ggm + fit
-        # Not `predict`, whose sigmas take longer than the values.
         places = field._place(self.inner_places, ellipsoidal=False)
-        return self._error_mm(quantities(field._disturbing(places), places, field.reference)["zeta"])
+        return field._potential(places) / field.reference.normal_gravity(places.lat, places.normal)
+
+    @property
+    def region(self) -> rg.Region:
+        west, east = ((self.west + each + 180) % 360 - 180 for each in (1, 5))
+        return rg.Region(self.south + 1, self.south + 2, west, east)
 
     def _error_mm(self, zeta: NDArray) -> float:
         return round(1e3 * float(np.std(zeta - self.inner["zeta"].values)), 2)

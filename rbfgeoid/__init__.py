@@ -10,7 +10,10 @@ if TYPE_CHECKING:
     from rbfgeoid.demo.files import write_demo as write_demo
     from rbfgeoid.earth.reference import Reference as Reference
     from rbfgeoid.earth.region import Region as Region
+    from rbfgeoid.estimators.collocation import Collocation as Collocation
+    from rbfgeoid.estimators.means import block_means as block_means
     from rbfgeoid.estimators.splines import Splines as Splines
+    from rbfgeoid.estimators.stokes import Stokes as Stokes
     from rbfgeoid.fields.field import Field as Field
     from rbfgeoid.formats.cache import clear_cache as clear_cache
     from rbfgeoid.formats.grids.registry import read_grid as read_grid
@@ -42,11 +45,14 @@ if TYPE_CHECKING:
     from rbfgeoid.heights.transformations import Transformation as Transformation
     from rbfgeoid.heights.transformations import direct_transformation as direct_transformation
     from rbfgeoid.heights.transformations import fit_transformation as fit_transformation
+    from rbfgeoid.integration.classical import stokes_geoid as stokes_geoid
     from rbfgeoid.support.compute import show_progress as show_progress
     from rbfgeoid.support.errors import InputError as InputError
     from rbfgeoid.terrain.bodies import Masses as Masses
     from rbfgeoid.terrain.model import ResidualTerrain as ResidualTerrain
+    from rbfgeoid.workflow.budget import error_budget as error_budget
     from rbfgeoid.workflow.checking import check_project as check_project
+    from rbfgeoid.workflow.comparison import compare_grids as compare_grids
     from rbfgeoid.workflow.conversion import convert_grid as convert_grid
     from rbfgeoid.workflow.heights import convert_heights as convert_heights
     from rbfgeoid.workflow.hybrid import Hybrid as Hybrid
@@ -55,11 +61,14 @@ if TYPE_CHECKING:
     from rbfgeoid.workflow.level import level as level
     from rbfgeoid.workflow.run import Result as Result
     from rbfgeoid.workflow.run import run as run
+    from rbfgeoid.workflow.simulation import simulate as simulate
     from rbfgeoid.workflow.starting import init_project as init_project
+    from rbfgeoid.workflow.sweep import sweep as sweep
     from rbfgeoid.workflow.validation import Validation as Validation
     from rbfgeoid.workflow.validation import validate as validate
 
 _HOMES = {
+    "Collocation": "estimators.collocation",
     "Field": "fields.field",
     "Hybrid": "workflow.hybrid",
     "InputError": "support.errors",
@@ -71,19 +80,23 @@ _HOMES = {
     "ResidualTerrain": "terrain.model",
     "Result": "workflow.run",
     "Splines": "estimators.splines",
+    "Stokes": "estimators.stokes",
     "Transformation": "heights.transformations",
     "Validation": "workflow.validation",
     "adjust_levelling": "heights.levelling",
     "adjust_network": "heights.networks",
     "adjust_trigonometric": "heights.networks",
     "astrogeodetic_profile": "heights.astrogeodetic",
+    "block_means": "estimators.means",
     "check_project": "workflow.checking",
     "clear_cache": "formats.cache",
     "compare_gravity_methods": "heights.gravity",
+    "compare_grids": "workflow.comparison",
     "convert_grid": "workflow.conversion",
     "convert_height_system": "heights.systems",
     "convert_heights": "workflow.heights",
     "direct_transformation": "heights.transformations",
+    "error_budget": "workflow.budget",
     "fit_hybrid": "workflow.hybrid",
     "fit_transformation": "heights.transformations",
     "gravity_from": "heights.gravity",
@@ -107,6 +120,9 @@ _HOMES = {
     "roughness": "heights.gravity",
     "run": "workflow.run",
     "show_progress": "support.compute",
+    "simulate": "workflow.simulation",
+    "stokes_geoid": "integration.classical",
+    "sweep": "workflow.sweep",
     "validate": "workflow.validation",
     "write_demo": "demo.files",
     "write_grid": "formats.grids.registry",

@@ -1,5 +1,6 @@
 """Linear inverse problems. Algebra only: nothing here knows of gravity."""
 
+from regularization.batch import Batch
 from regularization.components import ColumnGroups, Cost, GaussianSample, maximise_evidence
 from regularization.criteria import CRITERIA, Curves
 from regularization.posterior import Posterior
@@ -7,6 +8,7 @@ from regularization.tikhonov import Solution, System
 
 __all__ = [
     "CRITERIA",
+    "Batch",
     "ColumnGroups",
     "Cost",
     "Curves",

@@ -4,6 +4,7 @@ Symmetric matrices are held in Fortran order, and only their lower triangles cou
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import blas, cho_factor, cho_solve, lapack, qr, solve_triangular
 
 from regularization.criteria import Floats
@@ -57,3 +58,14 @@ def row_space(rows: Floats, tolerance: float) -> Floats:
     factor, order, rank, _ = lapack.dpstrf(gram, tolerance**2 * len(rows) / len(gram), lower=1, overwrite_a=1)
     spanning = rows[order[:rank] - 1].T if few_rows else np.tril(factor[:, :rank])[np.argsort(order)]
     return qr(spanning, mode="economic", check_finite=False)[0]
+
+
+def spanning_rows(gram: Floats, tolerance: float) -> tuple[NDArray[np.int_], Floats]:
+    """The fewest vectors that give all others to a squared error of `tolerance`, and what makes them orthonormal.
+
+    `gram` holds their inner products, and is overwritten.
+    """
+    factor, order, rank, _ = lapack.dpstrf(
+        gram, min(tolerance, np.diag(gram).max() / 2), lower=1, overwrite_a=1
+    )
+    return order[:rank] - 1, lapack.dtrtri(np.tril(factor[:rank, :rank]), lower=1, overwrite_c=1)[0].T

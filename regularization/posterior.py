@@ -27,6 +27,13 @@ class Posterior:
         design = self.system.design
         return (right - design.T @ dense.solve(self.factor, design @ right)) / self.alpha
 
+    def products(self, rows: Floats, first: NDArray[np.int_], second: NDArray[np.int_]) -> Floats:
+        """As `Batch.products`, for this one α."""
+        if self.system.is_dual:
+            return (rows @ self.solve(rows.T))[first, second][:, None]
+        white = dense.whiten(self.factor, rows.T)
+        return (white.T @ white)[first, second][:, None]
+
     def draw_errors(self, source: NDArray[np.int_], sources: int, spread: Floats | float = 1.0) -> Floats:
         """(unknowns, sources, draws) errors of the solution, whose independent sources add up to the whole.
 

@@ -25,6 +25,7 @@ class Solution:
 
     x: Floats
     alpha: float
+    gcv: float
     curves: Curves
     at_limit: bool
 
@@ -125,7 +126,12 @@ class System:
                 break
             centre = alpha
         x = solver(alpha) @ self.design if self.is_dual else solver(alpha)
-        return Solution(x, alpha, spectrum.curves(alphas), at_limit)
+        return Solution(
+            x, alpha, float(spectrum.curves(np.array([alpha])).gcv[0]), spectrum.curves(alphas), at_limit
+        )
+
+    def probes(self) -> Floats:
+        return np.random.default_rng(0).choice([-1.0, 1.0], (len(self.gram), PROBES))
 
     def _decompose(self, anchor: float) -> tuple[Spectrum, Callable[[float], Floats]]:
         values, vectors = eigh(self.gram, lower=True, driver="evd", check_finite=False)
@@ -136,8 +142,7 @@ class System:
     def _iterate(self, anchor: float) -> tuple[Spectrum, Callable[[float], Floats]]:
         """Lanczos steps on (AᵀA + anchor·I)⁻¹, from the solution and from Hutchinson's random signs."""
         factor = dense.cholesky(self.gram, anchor)
-        probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(factor), PROBES))
-        starts = np.column_stack([dense.solve(factor, self.right), probes])
+        starts = np.column_stack([dense.solve(factor, self.right), self.probes()])
         inverse, components, vectors = lanczos(
             lambda block: dense.solve(factor, block), starts, LANCZOS_STEPS
         )

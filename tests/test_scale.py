@@ -86,7 +86,7 @@ def test_a_second_run_takes_terrain_tuning_and_patches_from_the_cache(job, tmp_p
     project, first = job
     for step in (
         "terrain.sheet.Sheet.attraction",
-        "estimators.splines.tune",
+        "estimators.study.tune",
         "estimators.patches._equations",
         "formats.models.read_coefficients",
     ):

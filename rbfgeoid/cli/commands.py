@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import rbfgeoid as rg
-from rbfgeoid.cli import heights
+from rbfgeoid.cli import heights, studies
 from rbfgeoid.cli.options import (
     AsJson,
     Columns,
@@ -18,6 +18,7 @@ from rbfgeoid.cli.options import (
     OutFile,
     Points,
     Project,
+    Scheduler,
     Settings,
     TideSystem,
     names,
@@ -39,6 +40,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+app.add_typer(studies.app)
 app.add_typer(heights.app)
 
 
@@ -123,9 +125,7 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="By default, results beside the project.")
     ] = None,
     settings: Settings = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, as in tcp://host:8786.")
-    ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Compute a quasigeoid: remove, fit, restore, validate and report."""
     with reporting():

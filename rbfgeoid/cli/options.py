@@ -22,6 +22,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="As in model.regularization=lcurve.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, as in tcp://host:8786.")
+]
 TideSystem = Annotated[
     str | None, typer.Option(metavar="SYSTEM", help="Convert to tide_free, zero_tide or mean_tide.")
 ]

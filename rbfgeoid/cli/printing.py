@@ -45,9 +45,13 @@ def describe_score(score: dict) -> str:
 
 def print_result(result: "rg.Result") -> None:
     summary = result.summary
+    used = {
+        "splines": "{nodes:,} splines (gamma {gamma}, alpha {alpha:.2g})",
+        "collocation": "{form} collocation (alpha {alpha:.2g})",
+        "stokes": "Stokes's integral ({nodes:,} blocks, cap {cap:.2f} degrees)",
+    }[summary["method"]].format(**summary)
     print(
-        f"Fitted {summary['observations']:,} observations with {summary['nodes']:,} splines "
-        f"(gamma {summary['gamma']}, alpha {summary['alpha']:.2g}) in {sum(summary['seconds'].values()):.0f} s."
+        f"Fitted {summary['observations']:,} observations with {used} in {sum(summary['seconds'].values()):.0f} s."
     )
     if summary["rejected"]:
         print(f"{summary['rejected']:,} rows were not used; observations.csv says why.")

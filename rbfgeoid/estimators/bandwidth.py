@@ -34,11 +34,10 @@ class Resolution:
 
     @classmethod
     def of(cls, residuals: Residuals, variances: Floats, noise: Floats, spacing: float) -> "Resolution":
-        names, counts = np.unique(residuals.quantity[residuals.used], return_counts=True)
-        members = (residuals.quantity == names[counts.argmax()]) & residuals.used
+        members = (residuals.quantity == residuals.commonest) & residuals.used
         radius = np.quantile(residuals.sites.radius[members], 0.25)
         response = degree_variances(
-            np.ones_like(variances), names[counts.argmax()], residuals.frame.radius, radius
+            np.ones_like(variances), residuals.commonest, residuals.frame.radius, radius
         )
         degrees = np.arange(len(variances))
         white = 1 / np.mean(1 / noise[members]) + (variances * response)[degrees > np.pi / spacing].sum()

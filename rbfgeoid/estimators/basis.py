@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from grids import nodes_near
 from rbfgeoid.estimators.residuals import GRAVITY, Residuals
-from rbfgeoid.kernels.level import Design, Level
+from rbfgeoid.kernels.level import Design, Level, variance_at
+from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.kernels.spectra import spline_weights, taper
 from rbfgeoid.support.compute import Floats, map_blocks, slices
-from regularization.dense import row_space
+from regularization.dense import row_space, spanning_rows
 
 # A kernel keeps its whole weight up to this share of its bandwidth.
 WHOLE_SHARE = 0.75
@@ -22,6 +23,10 @@ COARSEST_GAMMA = 60
 FINE_MARGIN, COARSE_MARGIN = 4, 12
 # A coarse grid with more nodes than this is used as it is.
 LARGEST_COMPRESSED = 2500
+# Collocation leaves out a representer that the others give to this share of its noise, or of its signal.
+NOISE_SHARE, SIGNAL_SHARE = 0.02, 1e-5
+# Among more rows than this, it looks only at one in each square, of which so many go to the shortest half-wave.
+MOST_CANDIDATES, SQUARES_PER_HALF_WAVE = 4000, 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,37 @@ class Block:
         return np.sqrt(self.areas)[:, None] * (white - self.seen @ (self.seen.T @ white))
 
 
+@dataclass(frozen=True, eq=False)
+class RepresenterBlock(Block):
+    """`seen` makes the representers orthonormal, so that these columns times their transpose are the covariance."""
+
+    def draw_unseen(self, random: np.random.Generator, draws: int) -> Floats:
+        # The representers work that part out exactly.
+        return np.zeros((len(self.areas), draws))
+
+
+def representer_block(residuals: Residuals, variances: Floats, noise: Floats) -> Block:
+    """Collocation with this spectrum, on as many of the observations as its covariance matrix has rank."""
+    index = np.flatnonzero(residuals.used)
+    if len(index) > MOST_CANDIDATES:
+        squares = np.floor(
+            residuals.plane * SQUARES_PER_HALF_WAVE * len(variances) / (np.pi * residuals.frame.radius)
+        )
+        index = index[
+            ~pd.DataFrame(np.column_stack([squares, residuals.column("group")])[index]).duplicated()
+        ]
+    sites, quantity, sphere = residuals.sites[index], residuals.quantity[index], residuals.frame.radius
+    signal = {name: variance_at(variances, name, sphere, sites.radius).max() for name in np.unique(quantity)}
+    scale = np.sqrt(
+        np.maximum(NOISE_SHARE * noise[index], SIGNAL_SHARE * pd.Series(quantity).map(signal).to_numpy())
+    )
+    scale *= np.where(np.isin(quantity, GRAVITY), 1, residuals.column("gamma")[index])
+    candidates = Representers(sites.direction, variances, sphere, sites, quantity, scale)
+    chosen, orthonormal = spanning_rows(candidates.covariances(), 1.0)
+    design = spline_design(residuals, candidates.subset(chosen), False)
+    return RepresenterBlock(design, np.ones(len(chosen)), False, orthonormal)
+
+
 def fine_nodes(residuals: Residuals, grid: str, gamma: int) -> tuple[Floats, Floats]:
     return nodes_near(grid, gamma, residuals.sites.direction, FINE_MARGIN * np.pi / gamma)
 
@@ -93,7 +129,7 @@ def spline_design(residuals: Residuals, level: Level, gravity_only: bool) -> Des
     quantity = residuals.quantity
     if gravity_only:
         quantity = np.where(np.isin(quantity, GRAVITY), quantity, "")
-    return Design(level, residuals.sites, quantity, residuals.column("gamma"))
+    return level.design(residuals.sites, quantity, residuals.column("gamma"))
 
 
 def spline_block(

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rbfgeoid.estimators.basis import LEVEL_RATIO, share_out
+from rbfgeoid.estimators.basis import share_out
 from rbfgeoid.estimators.cost import CORE, HALO, is_small, patch_unit
 from rbfgeoid.estimators.patches import PatchTask, Pilot, fit_patch, fit_pilot
 from rbfgeoid.estimators.patchwork import Patchwork
 from rbfgeoid.estimators.plan import Plan
-from rbfgeoid.estimators.prior import HANDOVER_DEGREE
 from rbfgeoid.estimators.residuals import FEWEST_OBSERVATIONS
 from rbfgeoid.estimators.solving import Outcome, solve
+from rbfgeoid.estimators.thinning import coarser_plan
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.tiling import Cell, Tiling
 from rbfgeoid.support.compute import Floats
@@ -30,8 +30,6 @@ from rbfgeoid.support.resources import map_tasks
 BLEND, RIM_STEP = 2.5, 1.5
 # So many patches choose α and the terrain's density for all.
 PILOTS = 3
-# The rows that are kept for the next level lie this many to a spacing of its nodes.
-ROWS_PER_SPACING = 3.5
 
 
 class _Stage:
@@ -85,7 +83,9 @@ class _Stage:
         return (
             patchwork,
             finest,
-            _thinned(replace(plan, data=plan.data.at_radius(level)), rest, plan.data.column("value") - total),
+            coarser_plan(
+                replace(plan, data=plan.data.at_radius(level)), rest, plan.data.column("value") - total
+            ),
         )
 
     def _rim(self, cell: Cell, index: NDArray[np.int_]) -> Sites:
@@ -113,7 +113,9 @@ def solve_in_patches(plan: Plan, regularization: str | float, cap: float) -> Out
     patchworks: list[Patchwork] = []
     while True:
         patchwork, finest, rest = stage.fit(rest, middle.alpha_ratio)
-        fitted = fitted + (patchwork.predicted(whole) if patchworks else finest)
+        fitted = fitted + (
+            patchwork.values(whole.sites, whole.quantity, whole.column("gamma")) if patchworks else finest
+        )
         patchworks.append(patchwork)
         if is_small(rest.data, rest.gamma):
             break
@@ -128,41 +130,10 @@ def solve_in_patches(plan: Plan, regularization: str | float, cap: float) -> Out
         field=field,
         fitted=fitted + last.fitted,
         solution=middle.solution,
+        gcv=middle.gcv,
         cross_validation=_pooled([check for each in pilots for check in each.cross_validation]),
         nodes=counts[0],
         unknowns=sum(counts) + last.unknowns,
-    )
-
-
-def _thinned(plan: Plan, coarse: Floats, misfit: Floats) -> Plan:
-    """The plan of the coarser levels, with one row standing for those of each small square.
-
-    That row gets the local fits' `coarse` value at its own place, plus the square's mean `misfit`. A plain mean would
-    smooth the signal.
-    """
-    data, (_, *coarser) = plan.data, share_out(plan.carried)
-    gamma, used = len(plan.carried) // LEVEL_RATIO, np.flatnonzero(data.used)
-    carried = np.sum([np.pad(each, (0, gamma - len(each))) for each in coarser], axis=0)
-    side = np.pi / max(gamma, HANDOVER_DEGREE) / ROWS_PER_SPACING
-    square = data.squares(side)
-    weight = 1 / (plan.tuning.noise + plan.lost(plan.omitted))[used]
-
-    def mean(values: Floats) -> Floats:
-        return np.bincount(square, weight * values) / np.bincount(square, weight)
-
-    off_centre = sum((axis - mean(axis)[square]) ** 2 for axis in data.plane[used].T)
-    central = np.sort(pd.Series(off_centre).groupby(square).idxmin().to_numpy())
-    thinned, own = plan.subset(used[central]), square[central]
-    value = coarse[used[central]] + mean(misfit[used])[own]
-    return replace(
-        thinned,
-        data=replace(thinned.data, rows=thinned.data.rows.assign(value=value)),
-        tuning=replace(thinned.tuning, noise=1 / np.bincount(square, weight)[own]),
-        prior=replace(plan.prior, spacing=max(plan.prior.spacing, side)),
-        carried=carried,
-        omitted=0 * plan.omitted,
-        grid="reuter",
-        gamma=gamma,
     )
 
 

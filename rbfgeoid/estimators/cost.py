@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import dsyrk
 
-from grids import nodes_near
+from grids import GRID_KINDS, nodes_near
 from rbfgeoid.estimators.basis import FINE_MARGIN, LEVEL_RATIO
 from rbfgeoid.estimators.prior import HANDOVER_DEGREE
 from rbfgeoid.estimators.residuals import Residuals
@@ -28,6 +28,8 @@ TUNING_OPERATIONS, SCREENING_OPERATIONS = 5e11, 1e7
 ENTRY_OPERATIONS = 1500
 # What is held for each value, and for each node of each patch.
 VALUE_BYTES, PATCH_NODE_BYTES = 2500, 900
+# What a block of Stokes's integral takes, with its share of the budget and of the errors.
+BLOCK_OPERATIONS, BLOCK_BYTES = 6e6, 1500
 
 
 class FitCost(NamedTuple):
@@ -42,10 +44,11 @@ def patch_unit(gamma: int, spacing: float) -> float:
     return float(np.clip(0.8 * spacing, np.pi / gamma, 2.5 * np.pi / gamma))
 
 
-def count_nodes(directions: Floats, gamma: int, lattice: str = "reuter") -> int:
+def count_nodes(directions: Floats, gamma: int, grid: str = "reuter") -> int:
     """From a coarser grid where there are very many, so that no estimate takes long."""
     cells = np.floor(directions * gamma / np.pi)
     sample = directions[np.unique(cells @ [1, 1e6, 1e12], return_index=True)[1]]
+    lattice = grid if grid in GRID_KINDS else "reuter"
     factor = max(gamma // 8000, 1)
     return factor**2 * len(nodes_near(lattice, gamma // factor, sample, FINE_MARGIN * np.pi / gamma)[0])
 
@@ -76,12 +79,13 @@ def patch_cost(values: int, nodes: int, gamma: int, spacing: float) -> FitCost:
     )
 
 
-def fit_cost(
-    directions: Floats, values: int, spacing: float, gamma: int, lattice: str, solver: str
-) -> FitCost:
+def fit_cost(directions: Floats, values: int, spacing: float, gamma: int, grid: str, solver: str) -> FitCost:
     """The cost with the `solver` that is named, or with the one that "auto" picks within the memory limit."""
-    nodes = count_nodes(directions, gamma, lattice)
+    nodes = count_nodes(directions, gamma, grid)
     dense, patches = dense_cost(values, nodes), patch_cost(values, nodes, gamma, spacing)
+    if grid == "observations":
+        # The covariances among the candidates, which are about twice the nodes.
+        dense = dense._replace(bytes=dense.bytes + 8 * min(values, 2 * nodes) ** 2)
     room = resources().memory - BASE_BYTES - VALUE_BYTES * values
     is_dense = dense.bytes <= max(room, patches.bytes) and dense.operations <= max(
         MOST_DENSE_OPERATIONS, patches.operations
@@ -97,12 +101,22 @@ def fit_cost(
     )
 
 
-def check_memory(cost: FitCost, values: int, gamma: int) -> None:
+def lattice_cost(directions: Floats, values: int, block: float, cap: float) -> FitCost:
+    """Of Stokes's integral, with blocks and a cap of so many radians."""
+    centred = directions - directions.mean(axis=0)
+    sides = np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1][:, 1:], axis=0)
+    blocks = int(np.prod((sides + 2 * cap) / block))
+    operations = TUNING_OPERATIONS + SCREENING_OPERATIONS * values + BLOCK_OPERATIONS * blocks
+    return FitCost("blocks", blocks, operations, BASE_BYTES + VALUE_BYTES * values + BLOCK_BYTES * blocks)
+
+
+def check_memory(cost: FitCost, values: int) -> None:
     if cost.bytes > (limit := resources().memory):
         raise InputError(
-            f"{values:,} values on the {cost.nodes:,} nodes of gamma = {gamma} take about {cost.bytes / 1e9:,.1f} GB "
+            f"{values:,} values on {cost.nodes:,} nodes take about {cost.bytes / 1e9:,.1f} GB "
             f"with the solver {cost.solver!r}, and the limit is {limit / 1e9:.2g} GB. "
-            "Raise compute.memory, lower model.gamma, leave model.solver out, or split the data by region."
+            "Raise compute.memory, lower model.gamma or raise model.block_size, "
+            "leave model.solver out, or split the data by region."
         )
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from rbfgeoid.estimators.basis import Block, spline_design
 from rbfgeoid.estimators.parameters import parameter_columns
 from rbfgeoid.estimators.residuals import Residuals
+from rbfgeoid.fields.quantities import UNITS
 from rbfgeoid.kernels.table import ROWS_PER_CALL
 from rbfgeoid.support.compute import Floats, map_blocks, slices, track
 from regularization import System
@@ -33,6 +34,13 @@ class Equations:
     @cached_property
     def _ends(self) -> NDArray[np.int_]:
         return np.cumsum([0, *(block.columns for block in self.blocks), self.parameters.shape[1]])
+
+    @property
+    def unit_variance(self) -> float:
+        """What a weighted square of one is in the commonest quantity's unit squared."""
+        name = self.residuals.commonest
+        squares = self.weights.power(2).sum(axis=0)[(self.residuals.quantity == name) & self.residuals.used]
+        return float(1 / squares.mean()) / UNITS[name][1] ** 2
 
     def system(self, draws: int = 0, is_single: bool = False) -> System:
         parts = slices(self.weights.shape[0], ROWS_PER_UPDATE)

@@ -1,4 +1,4 @@
-"""Unknowns that are no splines: biases, drifts, and the density of the terrain."""
+"""Unknowns that are no splines: biases, tilts, drifts, and the density of the terrain."""
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +15,7 @@ FREE_BIAS = {
     "xi": 6 * ARCSECOND,
     "eta": 6 * ARCSECOND,
 }
-# The sd of a track's offset, and of its drift from middle to end, as a share of that.
+# The sd of a track's offset, and of its drift or a survey's tilt from middle to end, as a share of that.
 DRIFT_SHARE = 0.1
 # The sd of the terrain's density, as a share of that assumed. Were it fixed, residuals that follow the height
 # would be explained by huge long waves, which weaken with height too.
@@ -42,6 +42,10 @@ def parameter_columns(residuals: Residuals, fitted: Residuals | None = None) -> 
         one_each("survey", free),
         one_each("drifting_track", DRIFT_SHARE * free),
         one_each("drifting_track", DRIFT_SHARE * free * residuals.column("progress")),
+        *(
+            one_each("tilted_survey", DRIFT_SHARE * free * residuals.column(f"tilt_{each}"))
+            for each in ("east", "north")
+        ),
         sparse.csr_array(DENSITY_SD * residuals.column("rtm")[:, None]),
     ]
     return sparse.hstack(columns, format="csr")

@@ -18,7 +18,6 @@ from rbfgeoid.estimators.prior import HANDOVER_DEGREE
 from rbfgeoid.estimators.solving import draw_errors, level_errors
 from rbfgeoid.estimators.uncertainty import OMISSION, Uncertainty
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.kernels.level import Design
 from rbfgeoid.support.compute import Floats, map_blocks
 from regularization import Posterior, Solution
 
@@ -37,6 +36,7 @@ class Pilot:
     excess: float
     excess_weight: float
     cross_validation: list[dict]
+    gcv: float
 
 
 class PatchTask(NamedTuple):
@@ -73,16 +73,16 @@ def fit_pilot(regularization: str | float, plan: Plan) -> Pilot:
     system = equations.system(is_single=plan.is_single)
     solution = system.solve(regularization, alpha, floor)
     posterior = Posterior(system, solution.alpha)
-    misfit = plan.data.column("value") - equations.predicted(solution.x).sum(axis=0)
     # The share of the density's prior variance that is left. The prior is to count only once.
     left = solution.alpha * posterior.solve(np.eye(len(solution.x), 1)[::-1])[-1, 0]
-    checks = cross_validate(equations, posterior, misfit, plan.prior.spacing)
+    checks = cross_validate(equations, [posterior], solution.x[:, None], plan.prior.spacing)[0]
     return Pilot(
         solution,
         solution.alpha / alpha,
         DENSITY_SD * solution.x[-1] / max(1 - left, 1e-9),
         1 / left - 1,
         checks,
+        solution.gcv * equations.unit_variance,
     )
 
 
@@ -118,7 +118,7 @@ def _zeta_rows(equations: Equations, rim: Sites) -> Floats:
     """A patch cannot see the gravity beyond it, but the later levels do. So its error counts from its rim."""
     index, quantity = np.arange(len(rim)), np.full(len(rim), "zeta")
     blocks = [
-        replace(block, design=Design(block.design.level, rim, quantity, np.ones(len(rim))))
+        replace(block, design=block.design.level.design(rim, quantity, np.ones(len(rim))))
         for block in equations.blocks
     ]
     return np.hstack(

@@ -1,16 +1,15 @@
 """One level of splines, held as overlapping patches whose fields are blended."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rbfgeoid.estimators.residuals import Residuals
-from rbfgeoid.estimators.uncertainty import OMISSION, Uncertainty, variance_at
+from rbfgeoid.estimators.uncertainty import OMISSION, Uncertainty
 from rbfgeoid.fields.quantities import ERROR_SOURCES
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.kernels.level import Design, Level
+from rbfgeoid.kernels.level import Level, variance_at
 from rbfgeoid.kernels.tiling import Cell, Tiling
 from rbfgeoid.support.compute import Floats, track
 
@@ -49,15 +48,21 @@ class Patchwork:
                 )
         return total
 
-    def predicted(self, data: Residuals) -> Floats:
-        total = np.zeros(len(data))
-        for patch, index, weights in self._shares(data.sites, "Residuals"):
+    def values(self, sites: Sites, quantity: NDArray[np.str_], gamma: Floats) -> Floats:
+        """As `Design.times`."""
+        total = np.zeros(len(sites))
+        for patch, index, weights in self._shares(sites, "Splines"):
             if patch:
-                design = Design(
-                    patch.levels[0], data.sites[index], data.quantity[index], data.column("gamma")[index]
-                )
+                design = patch.levels[0].design(sites[index], quantity[index], gamma[index])
                 total[index] += weights * design.times(patch.coefficients)
         return total
+
+    def filtered(self, factors: Floats) -> "Patchwork":
+        patches = {
+            cell: replace(each, levels=(each.levels[0].filtered(factors), *each.levels[1:]))
+            for cell, each in self.patches.items()
+        }
+        return replace(self, patches=patches)
 
     def error_variances(self, sites: Sites, gamma: Floats, names: Sequence[str], base: int | None) -> Floats:
         """As `Uncertainty.variances`. The errors of different patches are independent."""

@@ -7,13 +7,23 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rbfgeoid.estimators.basis import Block, band_limited, fine_nodes, spline_block
+from grids import GRID_KINDS
+from rbfgeoid.estimators.basis import (
+    Block,
+    band_limited,
+    coarse_blocks,
+    fine_nodes,
+    representer_block,
+    share_out,
+    spline_block,
+)
 from rbfgeoid.estimators.equations import Equations
 from rbfgeoid.estimators.prior import HANDOVER_DEGREE, Prior
 from rbfgeoid.estimators.refinement import refined_nodes
 from rbfgeoid.estimators.residuals import Residuals
+from rbfgeoid.estimators.study import Study
 from rbfgeoid.estimators.tuning import Tuning
-from rbfgeoid.estimators.uncertainty import variance_at
+from rbfgeoid.kernels.level import variance_at
 from rbfgeoid.support.compute import Floats
 
 
@@ -24,7 +34,7 @@ class Plan:
     ----------
     carried, omitted : potential degree variances of what the splines carry, bar the long-wave errors, and of
         the signal beyond them.
-    grid, gamma, node_threshold : of the finest level.
+    grid, gamma, node_threshold : of the finest level. The grid "observations" stands for collocation.
     """
 
     data: Residuals
@@ -37,15 +47,16 @@ class Plan:
     node_threshold: float
     is_single: bool
 
-    @staticmethod
-    def split(signal: Floats, bandwidth: int) -> tuple[Floats, Floats]:
-        """Carried and omitted. A tapered degree is still fitted in part, so the square of its loss is taken as lost."""
+    @classmethod
+    def of(
+        cls, study: Study, bandwidth: int, grid: str, gamma: int, threshold: float, is_single: bool
+    ) -> "Plan":
+        signal = study.signal
         kept = band_limited(np.ones_like(signal), bandwidth)
-        return band_limited(signal, bandwidth), signal * (1 - np.pad(kept, (0, len(signal) - len(kept)))) ** 2
-
-    @property
-    def lattice(self) -> str:
-        return "reuter" if self.grid == "data-driven" else self.grid
+        # A tapered degree is still fitted in part, so the square of its loss is taken as lost.
+        omitted = signal * (1 - np.pad(kept, (0, len(signal) - len(kept)))) ** 2
+        carried = band_limited(signal, bandwidth)
+        return cls(study.data, study.prior, study.tuning, carried, omitted, grid, gamma, threshold, is_single)
 
     def subset(self, index: NDArray[np.int_]) -> "Plan":
         tuning = replace(
@@ -79,8 +90,18 @@ class Plan:
         floor = alpha * float(np.mean((lost / (noise + lost))[data.used]))
         return np.sqrt(alpha) * self.tuning.weights(data, lost), alpha, floor
 
+    def signal_blocks(self) -> list[Block]:
+        """Collocation needs no coarser levels, since a covariance reaches as far as its waves do."""
+        finest, *coarser = [self.carried] if self.grid == "observations" else share_out(self.carried)
+        coarse = coarse_blocks(self.data, coarser)
+        return [self.finest_block(finest, coarse), *coarse]
+
     def finest_block(self, variances: Floats, coarse: list[Block]) -> Block:
-        if self.grid == self.lattice:
+        if self.grid == "observations":
+            return representer_block(
+                self.data, variances, self.tuning.noise + self.row_variances(self.omitted)
+            )
+        if self.grid in GRID_KINDS:
             return spline_block(self.data, *fine_nodes(self.data, self.grid, self.gamma), variances)
         weights, alpha, _ = self.weights(
             self.omitted + np.pad(variances, (0, len(self.omitted) - len(variances)))

@@ -33,6 +33,9 @@ _SOLVED_COLUMNS = (
     "along",
     "progress",
     "drifting_track",
+    "tilted_survey",
+    "tilt_east",
+    "tilt_north",
 )
 
 
@@ -56,7 +59,8 @@ class Residuals:
     error_variances: Floats
 
     @classmethod
-    def stack(cls, datasets: Sequence[xr.Dataset]) -> "Residuals":
+    def stack(cls, datasets: Sequence[xr.Dataset], tilts: bool = False) -> "Residuals":
+        """With `tilts`, each survey gets a plane as its trend, and not just a bias."""
         if not datasets or any("reduced" not in dataset for dataset in datasets):
             raise InputError("A fit takes reduced observations. Pass them through a field's remove() first.")
         rows = pd.concat([_rows(index, data) for index, data in enumerate(datasets)], ignore_index=True)
@@ -78,7 +82,11 @@ class Residuals:
         frame = Frame.under(places, reference)
         errors = first["ggm_error_variance"].to_numpy() if "ggm_error_variance" in first else np.zeros(2)
         sites = frame.sites(places)
-        return cls(datasets, _with_tracks(rows, sites.xyz), sites, frame, errors)
+        data = cls(datasets, _with_tracks(rows, sites.xyz), sites, frame, errors)
+        offsets = data.plane - pd.DataFrame(data.plane).groupby(rows["survey"]).transform("mean").to_numpy()
+        east, north = (offsets / (np.abs(offsets).max() + 1)).T
+        tilted = np.where(tilts, rows["survey"], -1)
+        return replace(data, rows=data.rows.assign(tilted_survey=tilted, tilt_east=east, tilt_north=north))
 
     def screened(self) -> "Residuals":
         return replace(
@@ -113,6 +121,11 @@ class Residuals:
     @cached_property
     def quantity(self) -> NDArray[np.str_]:
         return self.rows["quantity"].to_numpy(dtype=str)
+
+    @property
+    def commonest(self) -> str:
+        names, counts = np.unique(self.quantity[self.used], return_counts=True)
+        return str(names[counts.argmax()])
 
     @cached_property
     def plane(self) -> Floats:

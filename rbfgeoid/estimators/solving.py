@@ -8,7 +8,7 @@ from rbfgeoid.earth.reference import MGAL
 from rbfgeoid.estimators.basis import coarse_blocks, share_out
 from rbfgeoid.estimators.crossvalidation import cross_validate
 from rbfgeoid.estimators.equations import Equations
-from rbfgeoid.estimators.fitted import SplineField
+from rbfgeoid.estimators.fitted import FittedField
 from rbfgeoid.estimators.handover import LongWaves
 from rbfgeoid.estimators.parameters import DENSITY_SD
 from rbfgeoid.estimators.plan import Plan
@@ -17,7 +17,7 @@ from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.estimators.uncertainty import DRAWS, GGM, NOISE, OMISSION, LevelErrors, Uncertainty
 from rbfgeoid.fields.quantities import ERROR_SOURCES
 from rbfgeoid.support.compute import Floats
-from regularization import Posterior, Solution
+from regularization import Posterior, Solution, System
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,15 @@ class Outcome:
     ----------
     fitted, bias : for each row, what is restored and what is not.
     solution : that whose α and curves are reported.
+    gcv : its value, in the commonest quantity's unit squared.
     ggm_error, data_error : the sizes of the long-wave errors in mGal, as `LongWaves` orders them.
     """
 
-    field: SplineField
+    field: FittedField
     fitted: Floats
     bias: Floats
     solution: Solution
+    gcv: float
     cross_validation: list[dict]
     nodes: int
     unknowns: int
@@ -42,23 +44,49 @@ class Outcome:
     data_error: Floats
 
 
+@dataclass(frozen=True)
+class Problem:
+    """A plan's equations, with the long waves weighed: all that does not depend on α.
+
+    Attributes
+    ----------
+    sources : under which the error of each restored block counts. These blocks come first.
+    ggm_error, data_error : as in `Outcome`.
+    """
+
+    equations: Equations
+    system: System
+    sources: list[int]
+    ggm_error: Floats
+    data_error: Floats
+    expected_alpha: float
+    least_alpha: float
+
+    @classmethod
+    def of(cls, plan: Plan, cap: float, draws: int) -> "Problem":
+        data, signal = plan.data, plan.signal_blocks()
+        stated = coarse_blocks(data, share_out(plan.prior.stated[:HANDOVER_DEGREE]))
+        long_waves = LongWaves.of(data, plan.prior, cap)
+        sources = [OMISSION] * len(signal) + [GGM] * (len(stated) + len(long_waves.ggm_errors))
+        weights, expected_alpha, least_alpha = plan.weights(plan.omitted)
+        equations = Equations(data, signal + stated + long_waves.blocks, weights)
+        system = equations.system(draws, plan.is_single)
+        sizes = long_waves.weigh(system, equations.parameters.shape[1], expected_alpha)
+        equations = replace(equations, blocks=signal + stated + long_waves.resized(sizes))
+        ggm_error, data_error = np.split(sizes, [len(long_waves.ggm_errors)])
+        return cls(equations, system, sources, ggm_error, data_error, expected_alpha, least_alpha)
+
+    def solve(self, choice: str | float) -> Solution:
+        return self.system.solve(choice, self.expected_alpha, self.least_alpha)
+
+
 def solve(plan: Plan, regularization: str | float, cap: float, whole: Residuals | None = None) -> Outcome:
     """If the plan's rows only stand for the `whole` data, `regularization` is α over its expected value."""
-    data, prior = plan.data, plan.prior
-    finest, *coarser = share_out(plan.carried)
-    coarse = coarse_blocks(data, coarser)
-    signal = [plan.finest_block(finest, coarse), *coarse]
-    stated = coarse_blocks(data, share_out(prior.stated[:HANDOVER_DEGREE]))
-    long_waves = LongWaves.of(data, prior, cap)
-    sources = [OMISSION] * len(signal) + [GGM] * (len(stated) + len(long_waves.ggm_errors))
-    restored = len(sources)
-    weights, expected_alpha, least_alpha = plan.weights(plan.omitted)
-    equations = Equations(data, signal + stated + long_waves.blocks, weights)
-    system = equations.system(DRAWS, plan.is_single)
-    sizes = long_waves.weigh(system, equations.parameters.shape[1], expected_alpha)
-    equations = replace(equations, blocks=signal + stated + long_waves.resized(sizes))
-    choice = regularization if whole is None else float(regularization) * expected_alpha
-    solution = system.solve(choice, expected_alpha, least_alpha)
+    data, prior, problem = plan.data, plan.prior, Problem.of(plan, cap, DRAWS)
+    equations, sources, restored = problem.equations, problem.sources, len(problem.sources)
+    solution = problem.solve(
+        regularization if whole is None else float(regularization) * problem.expected_alpha
+    )
 
     rows, excess = whole or data, float(solution.x[-1] * DENSITY_SD)
     predicted = equations.predicted(solution.x, whole)
@@ -66,13 +94,8 @@ def solve(plan: Plan, regularization: str | float, cap: float, whole: Residuals 
     fitted = predicted[:restored].sum(axis=0) + excess * rows.column("rtm")
     bias = predicted.sum(axis=0) - fitted
 
-    posterior = Posterior(system, solution.alpha)
-    checks = (
-        []
-        if whole
-        else cross_validate(equations, posterior, data.column("value") - fitted - bias, prior.spacing)
-    )
-    ggm_error, data_error = np.split(sizes, [len(long_waves.ggm_errors)])
+    posterior, ggm_error = Posterior(problem.system, solution.alpha), problem.ggm_error
+    checks = [] if whole else cross_validate(equations, [posterior], solution.x[:, None], prior.spacing)[0]
     # Errors that the data do not show are not restored, but σ has to allow for them.
     spreads = np.ones(restored)
     spreads[restored - len(ggm_error) :] = np.maximum(
@@ -83,7 +106,7 @@ def solve(plan: Plan, regularization: str | float, cap: float, whole: Residuals 
         level_errors(equations, draws, sources, posterior.prior_sd * spreads), plan.omitted
     )
     pairs = zip(equations.blocks[:restored], equations.coefficients(solution.x), strict=False)
-    field = SplineField(
+    field = FittedField(
         data.frame,
         tuple((block.design.level, each) for block, each in pairs),
         data.frame.reference,
@@ -91,7 +114,16 @@ def solve(plan: Plan, regularization: str | float, cap: float, whole: Residuals 
         excess,
     )
     return Outcome(
-        field, fitted, bias, solution, checks, len(signal[0].areas), len(solution.x), ggm_error, data_error
+        field,
+        fitted,
+        bias,
+        solution,
+        solution.gcv * equations.unit_variance,
+        checks,
+        len(equations.blocks[0].areas),
+        len(solution.x),
+        ggm_error,
+        problem.data_error,
     )
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from rbfgeoid.fields.quantities import ERROR_SOURCES
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.kernels.level import Design, Level, degree_variances
-from rbfgeoid.kernels.table import ROWS_PER_CALL, legendre_sums
+from rbfgeoid.kernels.level import Design, Level, variance_at
+from rbfgeoid.kernels.representers import Representers
+from rbfgeoid.kernels.spectra import difference_variances
+from rbfgeoid.kernels.table import ROWS_PER_CALL
 from rbfgeoid.support.compute import Floats, map_blocks, slices
 
 # A standard deviation from these many draws is itself uncertain by 7%.
@@ -50,18 +52,21 @@ class Uncertainty:
         total = np.zeros((len(names), len(ERROR_SOURCES), len(sites)))
         spectra = [(self.omitted, OMISSION, everywhere)]
         for level, errors in zip(levels, self.levels, strict=True):
-            if errors.variances.any():
+            if isinstance(level, Representers):
+                size = errors.variances.sum() / level.variances.sum()
+                total[:, errors.source] += [
+                    size * level.unexplained(sites, name, gamma, base) for name in names
+                ]
+            elif errors.variances.any():
                 spectra.append((errors.variances, errors.source, _uncovered(level, errors.areas, sites)))
         for row, name in zip(total, names, strict=True):
             row += self._drawn(
-                [Design(level, sites, np.full(len(sites), name), gamma) for level in levels], base
+                [level.design(sites, np.full(len(sites), name), gamma) for level in levels], base
             )
             for spectrum, source, share in spectra:
                 own = share * variance_at(spectrum, name, sphere, sites.radius)
                 if base is not None and spectrum.any():
-                    cosines = np.minimum(sites.direction @ sites.direction[base], 1)
-                    correlation = legendre_sums(spectrum[:, None] / spectrum.sum(), cosines)[0]
-                    own = np.maximum(own + own[base] - 2 * np.sqrt(own * own[base]) * correlation, 0)
+                    own = difference_variances(own, spectrum, sites.direction, base)
                 row[source] += own
         return total
 
@@ -78,13 +83,6 @@ class Uncertainty:
         parts = slices(len(designs[0].sites), ROWS_PER_CALL)
         squares = map_blocks(lambda part: np.mean((draws(part) - origin) ** 2, axis=2), parts, "Errors")
         return np.concatenate(squares).T
-
-
-def variance_at(variances: Floats, quantity: str, sphere: float, radius: Floats) -> Floats:
-    """The variance of a quantity at each radius."""
-    radii = np.linspace(radius.min(), radius.max() + 1, 33)
-    sums = [degree_variances(variances, quantity, sphere, each).sum() for each in radii]
-    return np.exp(np.interp(radius, radii, np.log(np.maximum(sums, 1e-300))))
 
 
 def _uncovered(level: Level, areas: Floats, sites: Sites) -> Floats:

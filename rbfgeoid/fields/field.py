@@ -37,6 +37,10 @@ class Field(ABC):
     def _disturbing(self, places: Places) -> Floats:
         """(points, 4) disturbing potential and its gradient east, north and up, in SI."""
 
+    def _potential(self, places: Places) -> Floats:
+        """The first column of that, which some fields find at a fraction of the cost."""
+        return self._disturbing(places)[:, 0]
+
     def _separation(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
         """Enough of ζ to place a point: a metre of error moves gravity by about 0.005 mGal."""
         return np.zeros_like(lat)
@@ -122,11 +126,9 @@ class Field(ABC):
         """The height anomaly `zeta` in m on the terrain, with each part's share as `zeta_ggm` and so on."""
         lat, lon = region.axes(spacing)
         node_lat, node_lon = (axis.ravel() for axis in np.meshgrid(lat, lon, indexing="ij"))
-        ground = self._ground(node_lat, node_lon)
-        height = np.zeros_like(node_lat) if ground is None else np.nan_to_num(ground)
-        places = self._locate(node_lat, node_lon, height, ellipsoidal=False)
-        gamma = self.reference.normal_gravity(node_lat, height)
-        shares = {part: values[:, 0] / gamma for part, values in self._shares(places).items()}
+        places = self._on_ground(node_lat, node_lon)
+        gamma = self.reference.normal_gravity(node_lat, places.normal)
+        shares = {part: values / gamma for part, values in self._shares(places, gradient=False).items()}
 
         def layer(values: Floats, name: str) -> xr.DataArray:
             return labelled_grid(lat, lon, values.reshape(lat.size, lon.size), units="m", long_name=name)
@@ -200,13 +202,19 @@ class Field(ABC):
             reduced["ggm_error_variance"] = ("degree", errors)
         return reduced.assign_coords(quantity=list(names)).assign_attrs(self._conventions())
 
-    def _shares(self, places: Places) -> dict[str, Floats]:
+    def _shares(self, places: Places, gradient: bool = True) -> dict[str, Floats]:
         shares: dict[str, Floats] = {}
         for part in self._parts:
-            shares[part._part] = shares.get(part._part, 0) + part._disturbing(places)
+            shares[part._part] = shares.get(part._part, 0) + (
+                part._disturbing if gradient else part._potential
+            )(places)
         for part in self._parts:
             shares[part._part] += part._terrain_excess * shares.get("rtm", 0)
         return shares
+
+    def _on_ground(self, lat: Floats, lon: Floats) -> Places:
+        ground = self._ground(lat, lon)
+        return self._locate(lat, lon, 0 * lat if ground is None else np.nan_to_num(ground), ellipsoidal=False)
 
     def _place(self, points: xr.Dataset, ellipsoidal: bool, observed: str | None = None) -> Places:
         source = points.attrs.get("source", "points")
@@ -274,6 +282,9 @@ class FieldSum(Field):
 
     def _disturbing(self, places: Places) -> Floats:
         return sum(self._shares(places).values(), np.zeros((len(places), 4)))
+
+    def _potential(self, places: Places) -> Floats:
+        return sum(self._shares(places, gradient=False).values(), np.zeros(len(places)))
 
     def _separation(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
         return sum((term._separation(lat, lon, height) for term in self.terms), np.zeros_like(lat))

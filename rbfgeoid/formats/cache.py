@@ -68,8 +68,8 @@ def _program_digest() -> str:
 class StepCache:
     """An entry is a pickle after its SHA-256. The entries used longest ago make room for new ones."""
 
-    def __init__(self, most_bytes: float = USUAL_BYTES) -> None:
-        self.folder, self.most_bytes = work_folder() / "steps", most_bytes
+    def __init__(self, most_bytes: float = USUAL_BYTES, folder: Path | None = None) -> None:
+        self.folder, self.most_bytes = (folder or work_folder()) / "steps", most_bytes
         self._held = self._trim()
 
     def key(self, parts: object) -> str:
@@ -108,7 +108,7 @@ class StepCache:
         with suppress(OSError):
             entries = [
                 (path.stat(), path)
-                for path in files_in(work_folder())
+                for path in files_in(self.folder.parent)
                 if path.parent.name in ("steps", "compiled")
             ]
             for status, path in sorted(entries, key=lambda each: -each[0].st_mtime):

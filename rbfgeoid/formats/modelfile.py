@@ -1,29 +1,22 @@
-"""model.nc: the global model, the terrain and the splines of a run, so that it needs no other file."""
+"""model.nc: the global model, the terrain and the fit of a run, so that it needs no other file."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib.metadata import version
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from grids import latitude_longitude, unit_vectors
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import Reference
-from rbfgeoid.estimators.fitted import SplineField
-from rbfgeoid.estimators.patchwork import Patch, Patchwork
-from rbfgeoid.estimators.uncertainty import LevelErrors, Uncertainty
+from rbfgeoid.estimators.fitted import FittedField
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import FilePath, read_start
+from rbfgeoid.formats.fitgroups import fit_groups, read_fit
 from rbfgeoid.formats.staging import write_netcdf
 from rbfgeoid.harmonics.model import GlobalModel
-from rbfgeoid.kernels.frame import Frame
-from rbfgeoid.kernels.level import Level
-from rbfgeoid.kernels.tiling import Tiling
-from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
 from rbfgeoid.terrain.bodies import Masses
 from rbfgeoid.terrain.model import ResidualTerrain
@@ -37,7 +30,7 @@ def write_model(
     ggm: GlobalModel,
     terrain: ResidualTerrain | None,
     masses: Sequence[Masses],
-    fit: SplineField,
+    fit: FittedField,
     records: dict[str, Any],
 ) -> None:
     """`records` become attributes, as JSON."""
@@ -58,21 +51,8 @@ def write_model(
             },
             attrs={"name": ggm.name, "gm": ggm.gm, "radius": ggm.radius},
         ),
-        "splines": xr.Dataset(
-            {"omitted_variance": ("any_degree", fit.uncertainty.omitted)},
-            attrs={
-                "centre": fit.frame.centre,
-                "radius": fit.frame.radius,
-                "levels": len(fit.levels),
-                "patchworks": len(fit.patchworks),
-                "terrain_excess": fit._terrain_excess,
-            },
-        ),
+        **fit_groups(fit),
     }
-    for index, ((level, values), errors) in enumerate(zip(fit.levels, fit.uncertainty.levels, strict=True)):
-        groups[f"splines/level{index}"] = _level_group([level], [errors]).assign(coefficient=("node", values))
-    for index, patchwork in enumerate(fit.patchworks):
-        groups |= _patchwork_groups(f"splines/patchwork{index}", patchwork)
     if terrain is not None:
         settings = {"max_degree": terrain.max_degree, "density": terrain.density, "sea": int(terrain.sea)}
         groups["terrain"] = xr.Dataset(attrs=settings | {"dems": len(terrain._dems)})
@@ -97,42 +77,6 @@ def write_model(
                 else {"zlib": True, "complevel": 1, "shuffle": True}
             )
     write_netcdf(xr.DataTree.from_dict(groups), path)
-
-
-def _level_group(levels: Sequence[Level], errors: Sequence[LevelErrors]) -> xr.Dataset:
-    """One level, or the same level of several patches, one after another."""
-    lat, lon = latitude_longitude(np.concatenate([level.nodes for level in levels]))
-    variables = {
-        "lat": ("node", lat),
-        "lon": ("node", lon),
-        "area": ("node", np.concatenate([each.areas for each in errors])),
-        "error": (("node", "source", "draw"), np.concatenate([each.draws for each in errors])),
-        "count": ("part", [len(level.nodes) for level in levels]),
-        "weight": ("degree", levels[0].weights),
-        "variance": (("part", "error_degree"), [each.variances for each in errors]),
-    }
-    return xr.Dataset(variables, attrs={"source": errors[0].source})
-
-
-def _patchwork_groups(name: str, patchwork: Patchwork) -> dict[str, xr.Dataset]:
-    patches, tiling = list(patchwork.patches.values()), patchwork.tiling
-    variables = {
-        "cell": (("patch", "axis"), np.reshape(list(patchwork.patches), (-1, 2))),
-        "level_variance": ("level_degree", patchwork.variances),
-    }
-    groups = {name: xr.Dataset(variables, attrs=vars(tiling) | {"axes": tiling.axes.ravel()})}
-    for index in range(len(patches[0].levels) if patches else 0):
-        levels, errors = (
-            [each.levels[index] for each in patches],
-            [each.uncertainty.levels[index] for each in patches],
-        )
-        groups[f"{name}/level{index}"] = _level_group(levels, errors)
-    if patches:
-        groups[f"{name}/level0"]["coefficient"] = (
-            "node",
-            np.concatenate([each.coefficients for each in patches]),
-        )
-    return groups
 
 
 def read_model(path: FilePath) -> Field:
@@ -185,51 +129,4 @@ def _field(tree: xr.DataTree) -> Field:
         )
         field += Masses(top, bottom, density, max_degree=len(variances) - 1, reference=reference)
 
-    attrs = tree["splines"].attrs
-    frame = Frame(attrs["centre"], float(attrs["radius"]), reference)
-    levels, values, errors = zip(
-        *(
-            next(_level_parts(tree[f"splines/level{index}"], frame.radius))
-            for index in range(attrs["levels"])
-        ),
-        strict=True,
-    )
-    uncertainty = Uncertainty(errors, tree["splines"]["omitted_variance"].to_numpy())
-    patchworks = tuple(
-        _patchwork(tree[f"splines/patchwork{index}"], frame.radius) for index in range(attrs["patchworks"])
-    )
-    return field + SplineField(
-        frame,
-        tuple(zip(levels, values, strict=True)),
-        reference,
-        uncertainty,
-        float(attrs["terrain_excess"]),
-        patchworks,
-    )
-
-
-def _level_parts(
-    group: xr.DataTree | xr.DataArray, sphere: float
-) -> Iterator[tuple[Level, Floats, LevelErrors]]:
-    own = {str(key): value.to_numpy() for key, value in group.data_vars.items()}
-    for (start, stop), variances in zip(
-        pairwise([0, *np.cumsum(own["count"])]), own["variance"], strict=True
-    ):
-        level = Level(unit_vectors(own["lat"][start:stop], own["lon"][start:stop]), own["weight"], sphere)
-        errors = LevelErrors(
-            own["error"][start:stop], own["area"][start:stop], variances, int(group.attrs["source"])
-        )
-        yield level, own.get("coefficient", np.empty(0))[start:stop], errors
-
-
-def _patchwork(group: xr.DataTree | xr.DataArray, sphere: float) -> Patchwork:
-    attrs = group.attrs
-    tiling = Tiling(
-        attrs["axes"].reshape(3, 3), attrs["corner"], attrs["sides"], attrs["counts"], attrs["blend"]
-    )
-    by_level = [_level_parts(group[f"level{index}"], sphere) for index in range(len(group.children))]
-    patches = {}
-    for (i, j), *parts in zip(group["cell"].to_numpy().tolist(), *by_level, strict=True):
-        levels, values, errors = zip(*parts, strict=True)
-        patches[i, j] = Patch(levels, values[0], Uncertainty(errors, np.zeros(1)))
-    return Patchwork(tiling, patches, group["level_variance"].to_numpy(), sphere)
+    return field + read_fit(tree["fit"], reference)

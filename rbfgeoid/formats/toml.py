@@ -3,13 +3,18 @@
 import re
 import tomllib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from rbfgeoid.formats.files import FilePath, read_text
+from rbfgeoid.formats.staging import write_text
 from rbfgeoid.support.errors import InputError, bad_file
 
 _PATH_VALUE = re.compile(
-    r'\b(?:file|errors|reference|spectrum|top|bottom|density)[ \t]*=[ \t]*(?:"[^"\n]*"|\[(?:"[^"\n]*"|[^]"])*\])'
+    r'\b(?:project|file|errors|reference|spectrum|top|bottom|density)"?[ \t]*=[ \t]*'
+    r'(?:"[^"\n]*"|\[(?:"[^"\n]*"|[^]"])*\])'
 )
 
 
@@ -39,7 +44,7 @@ def line_of_key(path: FilePath, key: Sequence[str | int]) -> int | None:
             seen += heading[1] == table
             inside = heading[1] == table and seen == wanted
             found = number if inside else found
-        elif inside and rest and re.match(rf"\s*{re.escape(str(rest[0]))}\s*=", line):
+        elif inside and rest and re.match(rf"\s*[\"']?{re.escape(str(rest[0]))}[\"']?\s*=", line):
             return number
     return found
 
@@ -53,3 +58,7 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return key.strip(), value.strip()
+
+
+def write_toml(content: dict[str, Any], path: Path, comment: str) -> None:
+    write_text(path, "".join(f"# {line}\n" for line in comment.splitlines()) + tomli_w.dumps(content))

@@ -67,6 +67,22 @@ class GlobalModel(Field):
         gradient = np.einsum("pij,pj->pi", local_axes(places.lat, places.lon), values[:, 1:]) / self.radius
         return np.column_stack([values[:, 0], gradient])
 
+    def _potential(self, places: Places) -> Floats:
+        return self._synthesise(places.lat, places.lon, places.ellipsoidal, self.max_degree, gradient=False)[
+            :, 0
+        ]
+
+    def _weighted_potential(self, lat: Floats, lon: Floats, factors: Floats) -> Floats:
+        """Σ factors[n] T_n on the ellipsoid."""
+        series = SolidSeries(
+            self._less_normal(self.max_degree)[: len(factors), : len(factors)] * factors[:, None], False
+        )
+        return (
+            synthesise(series, self.reference.cartesian(lat, lon, 0 * lat) / self.radius)[:, 0]
+            * self.gm
+            / self.radius
+        )
+
     def _separation(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
         potential = self._synthesise(lat, lon, height, PLACING_DEGREE, gradient=False)[:, 0]
         return potential / self.reference.normal_gravity(lat, height)
@@ -77,11 +93,15 @@ class GlobalModel(Field):
     def _conventions(self) -> dict[str, str | float]:
         return super()._conventions() | {"tide_system": self.tide_system}
 
-    def _synthesise(self, lat: Floats, lon: Floats, height: Floats, degree: int, gradient: bool) -> Floats:
+    def _less_normal(self, degree: int) -> Complexes:
         zonals = self.reference.normal_zonals(self.gm, self.radius)
         size = min(degree, self.max_degree) + 1
         disturbing = np.pad(self.coefficients[:size, :size], (0, max(len(zonals) - size, 0)))
         disturbing[: len(zonals), 0] -= zonals
+        return disturbing
+
+    def _synthesise(self, lat: Floats, lon: Floats, height: Floats, degree: int, gradient: bool) -> Floats:
+        disturbing = self._less_normal(degree)
         xyz = self.reference.cartesian(lat, lon, height) / self.radius
         is_mean = self.tide_system == "mean_tide"
         # The Sun's and Moon's share of a mean-tide C20 grows outward, so it is no term of the series.

@@ -84,7 +84,6 @@ def _interpolated(reduced: xr.Dataset, points: xr.Dataset, method: str, bouguer:
     reduced = reduced.assign(reduced=reduced["reduced"] - plate * reduced["normal_height"])
     if method == "splines":
         fit = Splines().fit(reduced)
-        assert fit.report is not None
         # The biases are no part of the field, but they are of gravity in the stations' datum.
         found = fit.predict(points)["anomaly"].to_numpy() + np.nanmean(
             fit.report.observations[0]["bias"].to_numpy()

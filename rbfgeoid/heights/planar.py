@@ -13,6 +13,7 @@ from scipy.special import xlogy
 
 from grids import latitude_longitude, unit_vectors
 from rbfgeoid.earth.reference import MEAN_RADIUS
+from rbfgeoid.kernels.empirical import tscherning_rapp
 from rbfgeoid.kernels.table import legendre_sums
 from rbfgeoid.support.compute import Floats, slices
 
@@ -106,7 +107,7 @@ def kriging(
 def anomaly_degree_variances(first: int, depth: float) -> Floats:
     """Of Tscherning and Rapp's form with B = 4, for A = 1 mGal² and a Bjerhammar sphere `depth` km down."""
     n = np.arange(int(5 * RADIUS_KM / depth) + first, dtype=float)
-    return (n >= first) * (n - 1) / (np.maximum(n - 2, 1) * (n + 4)) * (1 - depth / RADIUS_KM) ** (2 * n + 4)
+    return (n >= first) * tscherning_rapp(n, depth / RADIUS_KM, 4)
 
 
 def collocation(places: Floats, values: Floats, targets: Floats, first_degree: int = 37) -> Floats:

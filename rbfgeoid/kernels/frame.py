@@ -25,6 +25,11 @@ class Sites:
     def xyz(self) -> Floats:
         return self.direction * self.radius[:, None]
 
+    def level_axis(self, axis: int) -> Floats:
+        """East (0) or north (1), less its part along the radius."""
+        own = self.axes[:, axis]
+        return own - np.sum(own * self.direction, axis=1, keepdims=True) * self.direction
+
     def __getitem__(self, index: np.ndarray | slice) -> "Sites":
         return Sites(self.direction[index], self.radius[index], self.axes[index])
 

@@ -2,6 +2,8 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +20,7 @@ PROFILE_OF = {
     "xi": "slope",
     "eta": "slope",
 }
-_AXIS_OF = {"eta": 0, "xi": 1}
+AXIS_OF = {"eta": 0, "xi": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +36,18 @@ class Level:
         """The potential degree variances that these splines make; see `spline_weights`."""
         return 4 * np.pi * self.weights**2 / (2 * np.arange(len(self.weights)) + 1)
 
+    def filtered(self, factors: Floats) -> "Level":
+        """With each degree of its field multiplied."""
+        return replace(self, weights=self.weights * factors[: len(self.weights)])
+
     def table(self, profile: str, sites: Sites) -> KernelTable:
         return KernelTable.build(self.weights, self.sphere, profile, sites, self.nodes)
+
+    def design(self, sites: Sites, quantity: NDArray[np.str_], gamma: Floats) -> "Design":
+        return Design(self, sites, quantity, gamma)
+
+    def potential(self, coefficients: Floats, sites: Sites) -> Floats:
+        return self.design(sites, np.full(len(sites), "zeta"), np.ones(len(sites))).times(coefficients)
 
     def disturbing(self, coefficients: Floats, sites: Sites, label: str | None = None) -> Floats:
         """(sites, 4) potential and its gradient east, north and up."""
@@ -60,11 +72,15 @@ class Design:
     def __init__(self, level: Level, sites: Sites, quantity: NDArray[np.str_], gamma: Floats) -> None:
         """`gamma` is normal gravity at the sites. A row whose quantity is "" does not see this level."""
         self.level, self.sites, self.quantity, self.gamma = level, sites, quantity, gamma
-        self.tables = {
-            name: level.table(profile, sites[quantity == name])
-            for name, profile in PROFILE_OF.items()
-            if np.any(quantity == name)
-        }
+        self.tables = {name: self._tabulate(name) for name in PROFILE_OF if np.any(quantity == name)}
+
+    def _tabulate(self, name: str) -> Any:
+        return self.level.table(PROFILE_OF[name], self.sites[self.quantity == name])
+
+    @cached_property
+    def divisors(self) -> Floats:
+        """Normal gravity for ζ, ξ and η, and one for gravity."""
+        return np.where(np.isin(self.quantity, ["zeta", *AXIS_OF]), self.gamma, 1.0)
 
     def scaled(self, factor: float) -> "Design":
         other = copy(self)
@@ -88,17 +104,14 @@ class Design:
 
     def times(self, coefficients: Floats) -> Floats:
         parts = slices(len(self.sites), ROWS_PER_CALL)
-        return np.concatenate(
-            map_blocks(lambda part: self.rows(np.arange(part.start, part.stop)) @ coefficients, parts)
-        )
+        products = map_blocks(lambda part: self.rows(np.arange(part.start, part.stop)) @ coefficients, parts)
+        return np.concatenate([coefficients[:0], *products])
 
     def _rows_of(self, name: str, index: NDArray[np.int_]) -> Floats:
         sites, nodes = self.sites[index], self.level.nodes
         block = self.tables[name].matrix(sites, nodes)
-        if name in _AXIS_OF:
-            axis = sites.axes[:, _AXIS_OF[name]]
-            level_axis = axis - np.sum(axis * sites.direction, axis=1, keepdims=True) * sites.direction
-            return block * (level_axis @ nodes.T / -self.gamma[index, None])
+        if name in AXIS_OF:
+            return block * (sites.level_axis(AXIS_OF[name]) @ nodes.T / -self.gamma[index, None])
         return block / self.gamma[index, None] if name == "zeta" else block
 
 
@@ -106,7 +119,7 @@ def quantity_variances(quantity: str, degrees: Floats, sphere: float) -> Floats:
     """What turns potential degree variances into those of a quantity, on the sphere."""
     if quantity == "zeta":
         return np.full_like(degrees, MEAN_GRAVITY**-2)
-    if quantity in _AXIS_OF:
+    if quantity in AXIS_OF:
         return degrees * (degrees + 1) / 2 / (sphere * MEAN_GRAVITY) ** 2
     return ((degrees + (1 if quantity == "disturbance" else -1)) / sphere) ** 2
 
@@ -115,3 +128,13 @@ def degree_variances(variances: Floats, quantity: str, sphere: float, radius: fl
     """Those of a quantity at a radius, from those of the potential on the sphere."""
     degrees = np.arange(len(variances), dtype=float)
     return variances * (sphere / radius) ** (2 * degrees + 2) * quantity_variances(quantity, degrees, radius)
+
+
+def variance_at(
+    variances: Floats, quantity: str, sphere: float, radius: Floats, gamma: Floats | float = MEAN_GRAVITY
+) -> Floats:
+    """The variance of a quantity at each radius. Normal gravity `gamma` matters only where variances cancel."""
+    radii = np.linspace(radius.min(), radius.max() + 1, 65)
+    sums = [degree_variances(variances, quantity, sphere, each).sum() for each in radii]
+    found = np.exp(np.interp(radius, radii, np.log(np.maximum(sums, 1e-300))))
+    return found * (MEAN_GRAVITY / gamma) ** 2 if quantity in ("zeta", *AXIS_OF) else found

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rbfgeoid.kernels.table import legendre_sums
 from rbfgeoid.support.compute import Floats
 
 # Turns the degree variances of fully normalised coefficients into those of the potential.
@@ -53,3 +54,10 @@ def spline_weights(variances: Floats) -> Floats:
     then make a field with just that spectrum. So the plain norm of the coefficients is the right penalty.
     """
     return np.sqrt(variances * (2 * np.arange(len(variances)) + 1) / (4 * np.pi))
+
+
+def difference_variances(own: Floats, spectrum: Floats, directions: Floats, base: int) -> Floats:
+    """Of each point less the point `base`, for errors with these variances and the correlation of this spectrum."""
+    cosines = np.minimum(directions @ directions[base], 1)
+    correlation = legendre_sums(spectrum[:, None] / (spectrum.sum() or 1), cosines)[0]
+    return np.maximum(own + own[base] - 2 * np.sqrt(own * own[base]) * correlation, 0)

@@ -1,7 +1,8 @@
 """Kernels tabulated in distance and radius, so that no Legendre series is summed per matrix entry."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import jax
 import jax.numpy as jnp
@@ -46,19 +47,39 @@ def degree_factors(profile: str, degrees: Floats) -> Floats:
     return {"anomaly": degrees - 1, "disturbance": degrees + 1}.get(profile, np.ones_like(degrees))
 
 
+def _position(per_chord: Array, point: Array, nodes: Array) -> Array:
+    return per_chord * jnp.sqrt(sum((nodes[axis] - point[axis]) ** 2 for axis in range(3)))
+
+
+def _cubic(profile: Array, position: Array) -> Array:
+    index = position.astype(jnp.int32)
+    t = position - index
+    a, b, c, d = (profile.at[index + k].get(mode="clip", wrap_negative_indices=False) for k in range(4))
+    return (t + 1) * (t - 2) * (b * (t - 1) - c * t) / 2 + t * (t - 1) * (d * (t + 1) - a * (t - 2)) / 6
+
+
 @jax.jit
 def _look_up(table: Array, per_chord: Array, radial: Array, points: Array, nodes: Array) -> Array:
     """(points, nodes) values, from a (radii, samples) table that starts one sample before zero."""
 
     def row(own: tuple[Array, Array]) -> Array:
-        profile, point = own[0] @ table, own[1]
-        position = per_chord * jnp.sqrt(sum((nodes[axis] - point[axis]) ** 2 for axis in range(3)))
-        index = position.astype(jnp.int32)
-        t = position - index
-        a, b, c, d = (profile.at[index + k].get(mode="clip", wrap_negative_indices=False) for k in range(4))
-        return (t + 1) * (t - 2) * (b * (t - 1) - c * t) / 2 + t * (t - 1) * (d * (t + 1) - a * (t - 2)) / 6
+        return _cubic(own[0] @ table, _position(per_chord, own[1], nodes))
 
     return jax.lax.map(row, (radial, points), batch_size=ROWS_PER_BATCH)
+
+
+@jax.jit
+def _look_up_pairs(series: Array, per_chord: Array, levels: Array, points: Array, nodes: Array) -> Array:
+    """The same from a Chebyshev series in the sum of a point's level and a node's, which is its fourth row."""
+
+    def row(own: tuple[Array, Array]) -> Array:
+        position, x = _position(per_chord, own[1], nodes), own[0] + nodes[3]
+        total, above = jnp.zeros_like(x), jnp.zeros_like(x)
+        for term in range(len(series) - 1, 0, -1):
+            total, above = _cubic(series[term], position) + 2 * x * total - above, total
+        return _cubic(series[0], position) + x * total - above
+
+    return jax.lax.map(row, (levels, points), batch_size=ROWS_PER_BATCH)
 
 
 @dataclass(frozen=True)
@@ -71,14 +92,21 @@ class KernelTable:
 
     @classmethod
     def build(
-        cls, weights: Floats, sphere: float, profile: str, sites: Sites, nodes: Floats
+        cls,
+        weights: Floats,
+        sphere: float,
+        profile: str,
+        sites: Sites,
+        nodes: Floats,
+        radii: Floats | None = None,
     ) -> "KernelTable":
-        """Tabulate over all distances between these sites and nodes.
+        """Tabulate over all distances between these sites and nodes, and over their radii or the given ones.
 
-        `profile` is "potential", "anomaly", "disturbance" (−∂K/∂r), or "slope" (∂K/∂cos ψ over r).
+        `profile` is "potential", "anomaly", "disturbance" (−∂K/∂r); or "slope" or "bend", the first and second
+        derivative by cos ψ, over r.
         """
         # Limits are rounded outward, so that neighbouring patches share their tables.
-        heights = (sites.radius - sphere) / HEIGHT_STEP
+        heights = ((sites.radius if radii is None else radii) - sphere) / HEIGHT_STEP
         low, high = np.floor(heights.min()) * HEIGHT_STEP, np.ceil(heights.max()) * HEIGHT_STEP
         reach = min(
             REACH_STEP
@@ -103,8 +131,8 @@ class KernelTable:
         )
         if profile != "potential":
             series /= radii
-        if profile == "slope":
-            series = legder(series).astype(float)
+        if profile in ("slope", "bend"):
+            series = legder(series, 1 + (profile == "bend")).astype(float)
         # Towards the antipode a step in the chord is an ever longer arc.
         stretch = 1 / np.sqrt(max(1 - reach**2 / 4, 1 / 64))
         per_chord = SAMPLES_PER_HALF_WAVE * max(len(weights), 16) * stretch / np.pi
@@ -117,10 +145,29 @@ class KernelTable:
         """(sites, nodes) values. Call it through `map_blocks`, for double precision."""
         radial = self.radial.weights(np.log(sites.radius))
         radial = np.pad(radial, [(0, 0), (0, len(self.values) - self.radial.count)])
+        return self._in_blocks(_look_up, self.values, radial, sites.direction, nodes)
+
+    @cached_property
+    def _series(self) -> Floats:
+        series = self.radial.to_series @ self.values[: self.radial.count]
+        # The radial nodes suit the last degree, and most spectra have little there.
+        sizes = np.abs(series).max(axis=1)
+        return series[: np.flatnonzero(sizes >= RADIAL_TOLERANCE * sizes[0])[-1] + 1]
+
+    def pairs(self, sites: Sites, others: Sites, sphere: float) -> Floats:
+        """(sites, others) values at the radius r r′/R, on which alone a covariance depends."""
+        scale = self.radial.half_width or 1.0
+        levels = (np.log(sites.radius) - self.radial.centre) / scale
+        nodes = np.column_stack([others.direction, np.log(others.radius / sphere) / scale])
+        return self._in_blocks(_look_up_pairs, self._series, levels, sites.direction, nodes)
+
+    def _in_blocks(
+        self, look_up: Callable, table: Floats, radial: Floats, points: Floats, nodes: Floats
+    ) -> Floats:
         axes_first = np.ascontiguousarray(pad_rows(nodes, len(nodes) + -len(nodes) % 384).T)
         blocks = []
-        for rows in slices(len(sites), ROWS_PER_CALL):
-            padded = (pad_rows(each[rows], ROWS_PER_CALL) for each in (radial, sites.direction))
-            block = _look_up(self.values, self.per_chord, *padded, axes_first)
+        for rows in slices(len(points), ROWS_PER_CALL):
+            padded = (pad_rows(each[rows], ROWS_PER_CALL) for each in (radial, points))
+            block = look_up(table, self.per_chord, *padded, axes_first)
             blocks.append(np.asarray(block)[: rows.stop - rows.start, : len(nodes)])
         return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

@@ -5,14 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from scipy.spatial.distance import pdist
 
 from grids import unit_vectors
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.estimators.fitted import FitReport
-from rbfgeoid.report.style import OTHER, OURS, WIDTH
+from rbfgeoid.report.style import OTHER, OURS, WIDTH, plain_logarithmic
 from rbfgeoid.support.compute import Floats
+from regularization import Curves
 
 MOST_LABELLED_POINTS = 80
 MOST_PAIRED_POINTS = 2000
@@ -60,10 +61,7 @@ def misfit_statistics(points: pd.DataFrame) -> Figure:
         title="Misfit against baseline length", xlabel="Length, km", ylabel="Rms misfit of the difference, cm"
     )
     baselines.set(xlim=(0, None), yscale="log")
-    baselines.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    baselines.yaxis.set(
-        major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter()
-    )
+    plain_logarithmic(baselines.yaxis)
     baselines.legend(frameon=False)
     return figure
 
@@ -83,9 +81,8 @@ def misfit_bars(points: pd.DataFrame) -> Figure:
     return figure
 
 
-def regularisation_curves(report: FitReport) -> Figure:
+def regularisation_curves(curves: Curves, alpha: float) -> Figure:
     figure = Figure(figsize=(WIDTH, 3.7), layout="constrained")
-    curves, alpha = report.curves, float(report.choices["alpha"])
     panels = (
         (
             "lcurve",
@@ -146,7 +143,8 @@ def spectrum_curves(report: FitReport, ggm_degree: int) -> Figure:
             label="The gravity data's long-wave error: not restored",
         )
     axes.axvline(ggm_degree, color="0.4", linestyle="--", label="Last degree of the global model")
-    axes.axvline(float(report.choices["bandwidth"]), color="0.4", linestyle=":", label="Bandwidth")
+    if "bandwidth" in report.choices:
+        axes.axvline(float(report.choices["bandwidth"]), color="0.4", linestyle=":", label="Bandwidth")
     top = max(signal.max(), error.max())
     axes.set(
         xlabel="Degree", ylabel="Anomaly degree variance, mGal²", xlim=(20, None), ylim=(top * 1e-5, top * 3)

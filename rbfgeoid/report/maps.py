@@ -93,7 +93,7 @@ def _draw_grid(axes: Axes, layer: xr.DataArray, title: str) -> None:
 
 
 def restored_maps(region: Region, grid: xr.Dataset) -> Figure:
-    titles = {"zeta_ggm": "Global model", "zeta_rtm": "Residual terrain", "zeta_res": "Splines"}
+    titles = {"zeta_ggm": "Global model", "zeta_rtm": "Residual terrain", "zeta_res": "Fitted residual field"}
     titles |= {"separation": "Geoid less quasigeoid", "geoid": "Geoid"}
     titles = {name: title for name, title in titles.items() if name in grid and grid[name].to_numpy().any()}
     figure, panels = _map_panels(len(titles), region, 3)
@@ -147,4 +147,21 @@ def result_maps(region: Region, grid: xr.Dataset, points: pd.DataFrame) -> Figur
         dots = panels[1].scatter(lon, points["lat"], 70, misfit, **style)  # type: ignore[arg-type]
         panels[1].set(xlim=panels[0].get_xlim(), ylim=panels[0].get_ylim())
         _finish(panels[1], dots, "GNSS/levelling less ζ, about the mean", "cm")
+    return figure
+
+
+def difference_maps(difference: xr.DataArray, untilted: xr.DataArray) -> Figure:
+    lat, lon = difference["lat"].to_numpy(), difference["lon"].to_numpy()
+    west = float(lon[0] + 180) % 360 - 180
+    figure, panels = _map_panels(2, Region(lat[0], lat[-1], west, west + min(lon[-1] - lon[0], 180)), 2)
+    for axes, layer, title in zip(
+        panels, (difference, untilted), ("A less B", "Without its mean and tilt"), strict=True
+    ):
+        centimetres = 100 * layer.to_numpy()
+        _finish(
+            axes,
+            axes.pcolormesh(lon, lat, centimetres, rasterized=True, **_colours(centimetres)),
+            title,
+            "cm",
+        )
     return figure

@@ -1,23 +1,20 @@
 """The report: one HTML page that needs no other file."""
 
-import base64
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.fitted import FitReport
-from rbfgeoid.formats.staging import write_text
-from rbfgeoid.report import charts, maps
-from rbfgeoid.report.style import rendered
+from rbfgeoid.report import charts, maps, studies
+from rbfgeoid.report.html import brief, embedded, write_page
 from rbfgeoid.support.compute import Floats
 
 _QUANTITY_NAMES = {
@@ -27,8 +24,28 @@ _QUANTITY_NAMES = {
     "xi": "deflection ξ",
     "eta": "deflection η",
 }
-
-
+_CHOICE_LABELS = {
+    "method": "Method",
+    "form": "Form",
+    "grid": "Grid",
+    "gamma": "γ",
+    "kernel": "Kernel",
+    "covariance": "Covariance",
+    "covariance_length": "Its length, km",
+    "covariance_sd_mgal": "Its standard deviation, mGal",
+    "bandwidth": "Bandwidth, degree",
+    "stokes_kernel": "Stokes's kernel",
+    "cap": "Cap, degrees",
+    "block_size": "Blocks, degrees",
+    "nodes": "Nodes, representers or blocks",
+    "unknowns": "Unknowns, with long waves and biases",
+    "solver": "Solver",
+    "alpha": "α, noise over signal variance",
+    "regularization": "Source of α",
+    "terrain_factor": "Density of the terrain, over that assumed",
+    "long_wave_error_mgal": "Long-wave error laid on the gravity data, not restored, mGal",
+    "unstated_ggm_error_mgal": "Unstated long-wave error found in the global model, restored, mGal",
+}
 FIGURE_NAMES = (
     "quasigeoid",
     "restored",
@@ -36,6 +53,7 @@ FIGURE_NAMES = (
     "rejected",
     "spectrum",
     "regularisation",
+    "budget",
     "misfit",
     "baselines",
 )
@@ -60,15 +78,7 @@ def write_report(
 ) -> None:
     """report.html, and each of its figures in `formats` under figures/."""
 
-    def embed(name: str, figure: Figure) -> str:
-        image = rendered(figure, "png")
-        for each in formats:
-            (folder / "figures").mkdir(exist_ok=True)
-            (folder / "figures" / f"{name}.{each}").write_bytes(
-                image if each == "png" else rendered(figure, each)
-            )
-        return "data:image/png;base64," + base64.b64encode(image).decode()
-
+    embed = partial(embedded, folder, formats)
     region, compared = job.region, points.dropna(subset="misfit")
     rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
     rows["cause"] = _causes(rows["reason"])
@@ -78,7 +88,10 @@ def write_report(
         maps.error_maps(region, grid),
         maps.rejected_map(region, rows) if summary["rejected"] else None,
         charts.spectrum_curves(fit, summary["ggm_max_degree"]),
-        charts.regularisation_curves(fit),
+        charts.regularisation_curves(fit.curves, summary["alpha"]) if fit.curves else None,
+        studies.budget_curves(fit.budget, summary["cap"])
+        if fit.budget and fit.budget.sizes["cap"] > 1
+        else None,
         charts.misfit_bars(compared) if len(compared) else None,
         charts.misfit_statistics(compared) if len(compared) > 2 else None,
     )
@@ -86,20 +99,22 @@ def write_report(
     for number, section in enumerate(sections, 1):
         for kind in {"maps", "histograms"} & set(section):
             section[kind] = embed(f"data{number}_{kind}", section[kind])
-    environment = Environment(
-        loader=PackageLoader("rbfgeoid", "report"), autoescape=True, undefined=StrictUndefined
-    )
-    environment.filters["fixed"] = _fixed
-    page = environment.get_template("report.html").render(
+    write_page(
+        folder,
+        "report.html",
         job=job,
         summary=summary,
         figures={name: embed(name, each) for name, each in zip(FIGURE_NAMES, drawings, strict=True) if each},
         parts={str(layer.attrs["long_name"]): _statistics(layer.to_numpy()) for layer in grid.values()},
+        choices={
+            label: brief(fit.choices[key])
+            for key, label in _CHOICE_LABELS.items()
+            if fit.choices.get(key) is not None
+        },
         datasets=sections,
         points=points.to_dict("records"),
         settings=dict(_dotted(job.settings)),
     )
-    write_text(folder / "report.html", page)
 
 
 def _dotted(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -139,7 +154,7 @@ def _sections(region: Region, data: xr.Dataset) -> Iterator[dict[str, Any]]:
         steps["Less the fit"] = own["residual"]
         layers |= {
             "Reduced data": own["reduced"],
-            "Fitted splines": own["fitted"],
+            "Fitted": own["fitted"],
             "Residuals of the fit": own["residual"],
         }
         yield section | {
@@ -155,9 +170,3 @@ def _causes(reasons: pd.Series) -> pd.Series:
 
 def _statistics(values: Floats) -> list[float]:
     return [float(measure(values)) for measure in (np.mean, np.std, np.min, np.max)]
-
-
-def _fixed(value: float | None, decimals: int, scale: float = 1) -> str:
-    if value is None or np.isnan(value):
-        return "–"
-    return f"{value * scale:z,.{decimals}f}".replace("-", "−")

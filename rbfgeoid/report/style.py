@@ -3,7 +3,9 @@
 from io import BytesIO
 
 from matplotlib import rc_context
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 WIDTH = 12.0
 # Okabe and Ito's colours, which stay apart in every kind of colour blindness.
@@ -20,3 +22,12 @@ def rendered(figure: Figure, kind: str) -> bytes:
     with rc_context({"pdf.fonttype": 42}):
         figure.savefig(image, format=kind, dpi=DPI, **options)
     return image.getvalue()
+
+
+def plain_logarithmic(axis: Axis) -> None:
+    """Ticks at 1, 2 and 5, written out."""
+    axis.set(
+        major_locator=LogLocator(subs=(1, 2, 5)),
+        major_formatter=FuncFormatter(lambda value, _: f"{value:g}"),
+        minor_formatter=NullFormatter(),
+    )

@@ -29,9 +29,15 @@ class ChebyshevAxis:
     def nodes(self) -> Floats:
         return self.centre + self.half_width * chebpts1(self.count)
 
+    @property
+    def to_series(self) -> Floats:
+        """The matrix from values at the nodes to Chebyshev coefficients."""
+        matrix: Floats = np.asarray(
+            chebvander(chebpts1(self.count), self.count - 1).T * (2 / self.count), float
+        )
+        matrix[0] /= 2
+        return matrix
+
     def weights(self, values: Floats) -> Floats:
         """(values, nodes) matrix that interpolates from the nodes."""
-        degree = self.count - 1
-        to_series = chebvander(chebpts1(self.count), degree).T * (2 / self.count)
-        to_series[0] /= 2
-        return chebvander((values - self.centre) / (self.half_width or 1.0), degree) @ to_series
+        return chebvander((values - self.centre) / (self.half_width or 1.0), self.count - 1) @ self.to_series

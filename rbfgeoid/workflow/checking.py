@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from grids import unit_vectors
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.earth.region import Region
-from rbfgeoid.estimators.cost import FitCost, fit_cost, operations_per_second
+from rbfgeoid.estimators.cost import FitCost, operations_per_second
 from rbfgeoid.estimators.prior import HIGHEST_DEGREE, data_spacing
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.fields.field import Field
@@ -69,25 +69,18 @@ def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None)
         }
 
 
-def job_cost(inputs: Inputs, least: bool = False) -> tuple[FitCost, int, int]:
-    """The fit's cost with the model and the DEMs in memory, its values, and its γ.
+def job_cost(inputs: Inputs, least: bool = False) -> tuple[FitCost, int]:
+    """The fit's cost with the model and the DEMs in memory, and its values.
 
     Where γ is to be chosen, the data are taken to be rough enough to need a node each; or with `least`, smooth.
     """
     directions, estimator = _directions(inputs), inputs.estimator
     spacing = data_spacing(directions)
     values = sum(_usable(each).sizes["point"] * (1 + ("xi" in each)) for each in inputs.observations)
-    gamma = estimator.gamma or int(np.clip((0.2 if least else 0.9) * np.pi / spacing, 100, HIGHEST_DEGREE))
-    cost = fit_cost(
-        directions,
-        values,
-        spacing,
-        gamma,
-        "regular" if estimator.grid == "regular" else "reuter",
-        estimator.solver,
-    )
+    gamma = int(np.clip((0.2 if least else 0.9) * np.pi / spacing, 100, HIGHEST_DEGREE))
+    cost = estimator._cost(directions, values, spacing, gamma)
     held = 6 * inputs.ggm.coefficients.nbytes + DEM_CELL_BYTES * sum(dem.values.size for dem in inputs.dems)
-    return cost._replace(bytes=cost.bytes + held), values, gamma
+    return cost._replace(bytes=cost.bytes + held), values
 
 
 def _usable(data: xr.Dataset) -> xr.Dataset:

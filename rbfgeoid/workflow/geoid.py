@@ -8,6 +8,7 @@ import xarray as xr
 from rbfgeoid.fields.field import Field, FieldSum
 from rbfgeoid.formats.grids.registry import read_grid
 from rbfgeoid.heights.plumbline import separation
+from rbfgeoid.support.compute import Floats
 from rbfgeoid.terrain.bodies import Masses
 from rbfgeoid.terrain.model import ResidualTerrain
 from rbfgeoid.workflow.dems import DEM_MARGIN
@@ -33,8 +34,8 @@ def read_masses(project: Project, max_degree: int) -> list[Masses]:
     return found
 
 
-def with_geoid(grid: xr.Dataset, field: Field, formula: str = "complete") -> xr.Dataset:
-    """Add the `separation` N − ζ and the `geoid` to the grid of a field that holds a terrain.
+def geoid_separation(field: Field, formula: str, lat: Floats, lon: Floats) -> Floats:
+    """N − ζ from a field that holds a terrain.
 
     The "complete" formula takes the field's terrain and masses as wholes; "bouguer" takes a plate under each node.
     """
@@ -44,8 +45,13 @@ def with_geoid(grid: xr.Dataset, field: Field, formula: str = "complete") -> xr.
     if formula == "complete":
         bodies = [replace(part, max_degree=None) for part in field._parts if isinstance(part, Masses)]
         masses = FieldSum((*terrain.whole(density), *bodies), field.reference)
+    return separation(field, masses, lat, lon)
+
+
+def with_geoid(grid: xr.Dataset, field: Field, formula: str = "complete") -> xr.Dataset:
+    """Add the `separation` and the `geoid` to that field's grid."""
     lat, lon = (each.ravel() for each in np.meshgrid(grid["lat"], grid["lon"], indexing="ij"))
-    apart = grid["zeta"].copy(data=separation(field, masses, lat, lon).reshape(grid["zeta"].shape))
+    apart = grid["zeta"].copy(data=geoid_separation(field, formula, lat, lon).reshape(grid["zeta"].shape))
     return grid.assign(
         separation=apart.assign_attrs(long_name="geoid less quasigeoid"),
         geoid=(grid["zeta"] + apart).assign_attrs(units="m", long_name="geoid height"),

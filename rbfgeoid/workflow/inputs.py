@@ -8,20 +8,20 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.estimators.splines import NAMED_SPECTRA, Splines
+from rbfgeoid.estimators.estimator import NAMED_SPECTRA, Estimator
 from rbfgeoid.fields.field import Field, FieldSum
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.models import read_degree_variances, read_ggm, read_topography
 from rbfgeoid.formats.tables.points import read_levelling, read_observations
 from rbfgeoid.harmonics.join import join_models
 from rbfgeoid.harmonics.model import GlobalModel
-from rbfgeoid.support.errors import bad_file
+from rbfgeoid.support.errors import bad_file, log
 from rbfgeoid.terrain.bodies import Masses
 from rbfgeoid.terrain.model import ResidualTerrain
 from rbfgeoid.workflow.dems import read_dems
 from rbfgeoid.workflow.geoid import read_masses
 from rbfgeoid.workflow.loading import Project, load_project
-from rbfgeoid.workflow.plausibility import check_near_region
+from rbfgeoid.workflow.plausibility import check_against_field, check_near_region
 
 # Observations farther than this from the region, in m, tell less of it than the global model does.
 REACH = 400e3
@@ -35,11 +35,18 @@ class Inputs:
     dems: list[Lattice]
     terrain: ResidualTerrain | None
     masses: list[Masses]
-    estimator: Splines
+    estimator: Estimator
 
     @property
     def known(self) -> Field:
         return FieldSum(tuple(filter(None, (self.ggm, self.terrain, *self.masses))), self.ggm.reference)
+
+    def reduced(self) -> list[xr.Dataset]:
+        """The observations less the known field, once they are found plausible beside it."""
+        found = [self.known.remove(each) for each in self.observations]
+        for each in found:
+            check_against_field(self.known, each, self.estimator.screen)
+        return found
 
 
 def read_inputs(project: Project) -> Inputs:
@@ -62,11 +69,7 @@ def read_inputs(project: Project) -> Inputs:
         )
         check_near_region(levelling, settings.region.box, 0.0)
     dems = read_dems(project)
-    spectrum = settings.model.spectrum
-    estimator = settings.model.estimator(
-        spectrum if spectrum in NAMED_SPECTRA else read_degree_variances(project.resolve(spectrum)),
-        settings.compute.precision,
-    )
+    estimator = read_estimator(project)
     ggm = _read_ggm(project)
     return Inputs(
         observations,
@@ -77,6 +80,15 @@ def read_inputs(project: Project) -> Inputs:
         read_masses(project, ggm.max_degree),
         estimator,
     )
+
+
+def read_estimator(project: Project, method: str | None = None) -> Estimator:
+    model = project.settings.model
+    if model.unused_keys and not method:
+        log.warning("method = %r has no use for model.%s.", model.method, ", model.".join(model.unused_keys))
+    is_named = model.spectrum in NAMED_SPECTRA
+    spectrum = model.spectrum if is_named else read_degree_variances(project.resolve(model.spectrum))
+    return model.estimator(spectrum, project.settings.compute.precision, method)
 
 
 def read_terrain(project_file: FilePath) -> ResidualTerrain:

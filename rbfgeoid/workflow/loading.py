@@ -1,8 +1,9 @@
 """Reading a project file, with overrides, into checked settings."""
 
 import difflib
+import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args
@@ -11,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from rbfgeoid.earth.region import Region
-from rbfgeoid.estimators.splines import NAMED_SPECTRA
+from rbfgeoid.estimators.estimator import NAMED_SPECTRA
 from rbfgeoid.formats.cache import StepCache
 from rbfgeoid.formats.downloads import fetch_copernicus, fetch_model
 from rbfgeoid.formats.files import FilePath, checksum
@@ -46,11 +47,16 @@ class Project:
         with self.blame(table, "name"):
             return [fetch_model(name)] if table == "ggm" else fetch_copernicus(self.download_region)
 
-    def resources(self, scheduler: str | None = None) -> AbstractContextManager:
+    def resources(self, scheduler: str | None = None, fallback: Path | None = None) -> AbstractContextManager:
+        """If the cache is turned off, finished steps go to the `fallback` folder, or nowhere."""
         compute = self.settings.compute
         return using(
             compute.memory and compute.memory * 1e9,
-            StepCache(compute.cache * 1e9) if compute.cache else None,
+            StepCache(compute.cache * 1e9)
+            if compute.cache
+            else StepCache(folder=fallback)
+            if fallback
+            else None,
             scheduler,
         )
 
@@ -81,6 +87,23 @@ class Project:
         if settings.validation:
             named.append((("validation", "file"), settings.validation.file))
         return [(key, name) for key, name in named if name is not None]
+
+    def content_for(self, folder: Path) -> dict[str, Any]:
+        """The keys that are set, with paths that work from a project file in another folder."""
+        content = self.settings.model_dump(exclude_unset=True, exclude_none=True)
+        for (*tables, last), name in self.files():
+            table: Any = content
+            for each in tables:
+                table = table[each]
+            path = self.resolve(name).resolve()
+            # On Windows, no relative path leads to another drive.
+            with suppress(ValueError):
+                path = Path(os.path.relpath(path, folder.resolve()))
+            if isinstance(table[last], list):
+                table[last][table[last].index(name)] = path.as_posix()
+            else:
+                table[last] = path.as_posix()
+        return content
 
     def error(self, key: Key, message: str) -> InputError:
         return _key_error(self.path, key, message)

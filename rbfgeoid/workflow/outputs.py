@@ -17,6 +17,7 @@ from rbfgeoid.support.errors import InputError, bad_file
 from rbfgeoid.workflow.loading import Project
 
 SUMMARY = "summary.json"
+BRIEF = (SUMMARY, "report.html")
 TABLES = ("model.nc", "observations.csv", "validation.csv", SUMMARY, "report.html")
 
 

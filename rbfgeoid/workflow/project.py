@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import fields
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -11,7 +12,10 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.earth.region import Region
 from rbfgeoid.earth.tides import TIDE_SYSTEMS
-from rbfgeoid.estimators.splines import NAMED_SPECTRA, Splines
+from rbfgeoid.estimators.collocation import Collocation
+from rbfgeoid.estimators.estimator import NAMED_SPECTRA, Estimator
+from rbfgeoid.estimators.splines import Splines
+from rbfgeoid.estimators.stokes import Stokes
 from rbfgeoid.formats.cache import USUAL_BYTES
 from rbfgeoid.formats.downloads import DEMS, MODELS
 from rbfgeoid.formats.grids.registry import WRITERS
@@ -159,27 +163,53 @@ class ValidationSection(PointsSection):
     heights: Literal["normal", "orthometric"] = "normal"
 
 
+METHODS: dict[str, type[Estimator]] = {"splines": Splines, "stokes": Stokes, "collocation": Collocation}
+
+
 class ModelSection(Section):
-    method: Literal["splines"] = "splines"
+    """The arguments of all the estimators. Each takes those that it knows."""
+
+    method: Annotated[str, _one_of(METHODS)] = "splines"
+    spectrum: str = "fit"
+    long_wave_error: float = Splines.long_wave_error
+    screen: bool = Splines.screen
+    trend: str = Splines.trend
     grid: str = Splines.grid
     node_threshold: float = Splines.node_threshold
     kernel: str = Splines.kernel
     gamma: int | None = None
     bandwidth: int | None = None
     regularization: float | str = Splines.regularization
-    spectrum: str = "fit"
-    long_wave_error: float = Splines.long_wave_error
-    screen: bool = Splines.screen
     solver: str = Splines.solver
+    cap: float | None = None
+    stokes_kernel: str = Stokes.stokes_kernel
+    kernel_degree: int | None = None
+    block_size: float | None = None
+    block_means: str = Stokes.block_means
+    inner_zone: str = Stokes.inner_zone
+    covariance: str = Collocation.covariance
+    covariance_length: float | None = None
+    covariance_estimator: str = Collocation.covariance_estimator
+    form: str = Collocation.form
+    inner_cap: float = Collocation.inner_cap
 
     @model_validator(mode="after")
-    def _makes_an_estimator(self) -> "ModelSection":
-        self.estimator(self.spectrum if self.spectrum in NAMED_SPECTRA else np.ones(1))
+    def _makes_every_estimator(self) -> "ModelSection":
+        for method in METHODS:
+            self.estimator(self.spectrum if self.spectrum in NAMED_SPECTRA else np.ones(1), method=method)
         return self
 
-    def estimator(self, spectrum: str | Floats, precision: str = Splines.precision) -> Splines:
-        return Splines(
-            **self.model_dump(exclude={"method", "spectrum"}), spectrum=spectrum, precision=precision
+    def estimator(
+        self, spectrum: str | Floats, precision: str = "double", method: str | None = None
+    ) -> Estimator:
+        kind = METHODS[method or self.method]
+        given: dict[str, Any] = self.model_dump() | {"spectrum": spectrum, "precision": precision}
+        return kind(**{each.name: given[each.name] for each in fields(kind)})
+
+    @property
+    def unused_keys(self) -> list[str]:
+        return sorted(
+            self.model_fields_set - {"method", *(each.name for each in fields(METHODS[self.method]))}
         )
 
 

@@ -25,7 +25,6 @@ from rbfgeoid.workflow.geoid import with_geoid
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.loading import Project, load_project
 from rbfgeoid.workflow.outputs import check_outputs, grid_names, published
-from rbfgeoid.workflow.plausibility import check_against_field
 from rbfgeoid.workflow.validation import validate
 
 _VALIDATION_COLUMNS = ["id", "lat", "lon", "zeta", "zeta_grid", "misfit", "misfit_ggm", "reason"]
@@ -79,13 +78,9 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         with project.blame("compute", "memory"):
             check_memory(*job_cost(inputs, least=True))
     with step("remove"):
-        known = inputs.known
-        reduced = [known.remove(each) for each in inputs.observations]
-        for each in reduced:
-            check_against_field(known, each, settings.model.screen)
+        known, reduced = inputs.known, inputs.reduced()
     with step("fit"), project.blame("model"):
-        fit = inputs.estimator.fit(reduced)
-        assert fit.report is not None
+        fit = inputs.estimator.fit(reduced, settings.region.box)
     with step("restore"):
         grid = (known + fit).grid(settings.region.box, settings.region.spacing)
         if np.isnan(inputs.ggm.error_variances[2:]).all():

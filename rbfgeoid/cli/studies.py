@@ -1,0 +1,95 @@
+"""The commands that ask what a choice or an error does to the result."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import rbfgeoid as rg
+from rbfgeoid.cli.options import AsJson, Project, Scheduler, Settings, overrides
+from rbfgeoid.cli.printing import reporting
+
+app = typer.Typer()
+Folder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
+Geoid = typer.Argument(help="A geoid grid, or the folder of a run.")
+
+
+@app.command()
+def budget(
+    project: Project,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, budget beside the project.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Give the errors of zeta against the cap, the best cap, and the survey that 1 cm needs."""
+    from rbfgeoid.workflow.budget import budget_table
+
+    out = out or project.parent / "budget"
+    with reporting():
+        found = rg.error_budget(project, out, overrides(settings))
+    print("Standard deviations in mm, of zeta and of its differences, by cap in degrees:")
+    print(budget_table(found).to_string(index=False))
+    print(
+        f"The best cap is {found.attrs['best_cap']:g} degrees. {found.attrs['advice']}\nReport: {out / 'report.html'}"
+    )
+
+
+@app.command()
+def compare(
+    a: Annotated[Path, Geoid],
+    b: Annotated[Path, Geoid],
+    out: Folder = Path("comparison"),
+    as_json: AsJson = False,
+) -> None:
+    """Give the statistics, map, tilt and spectrum of A less B."""
+    with reporting():
+        found = rg.compare_grids(a, b, out).attrs
+    cm = {key: f"{100 * value:z.2f} cm" for key, value in found.items()}
+    print(
+        json.dumps(found)
+        if as_json
+        else f"A less B at {found['n']:,} nodes: mean {cm['mean_m']}, sd {cm['sd_m']}, "
+        f"from {cm['min_m']} to {cm['max_m']}\n"
+        f"Tilt: {found['tilt_north_ppm']:z.3f} mm/km north, {found['tilt_east_ppm']:z.3f} east; "
+        f"without it the sd is {cm['sd_untilted_m']}\nReport: {out / 'report.html'}"
+    )
+
+
+@app.command()
+def sweep(
+    file: Annotated[
+        Path, typer.Argument(metavar="SWEEP.toml", help="Names a project, and the values to try.")
+    ],
+    out: Folder,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit many settings of a project, and name the best by cross-validation of the gravity."""
+    from rbfgeoid.workflow.sweepresults import best_row
+
+    with reporting():
+        table = rg.sweep(file, out, scheduler=scheduler)
+    print(f"Fitted {(table['status'] == 'ok').sum()} of {len(table)} settings.")
+    if (best := best_row(table)) is not None:
+        named = ", ".join(
+            f"{key} = {table[key][best]}" for key in table.columns[: table.columns.get_loc("status")]
+        )
+        print(f"The best predicts left-out gravity to {table['cv_rms_mgal'][best]:.3f} mGal: {named}")
+    print(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+def simulate(
+    project: Project,
+    out: Folder,
+    noise: Annotated[
+        float | None, typer.Option(metavar="MGAL", help="By default, what each survey has.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Of the field and the noise.")] = 0,
+    settings: Settings = None,
+) -> None:
+    """Write a project with the same stations, a known field, and its true zeta to validate against."""
+    with reporting():
+        written = rg.simulate(project, out, overrides(settings), noise=noise, seed=seed)
+    print(f"Wrote {written}. To see what these stations can deliver: rbfgeoid run {written}")

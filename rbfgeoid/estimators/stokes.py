@@ -1,0 +1,220 @@
+"""Stokes's integral as an estimator."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbfgeoid.earth.reference import MEAN_RADIUS, MGAL
+from rbfgeoid.earth.region import Region
+from rbfgeoid.estimators.capping import Capping, best_cap
+from rbfgeoid.estimators.cost import FitCost, check_memory, lattice_cost
+from rbfgeoid.estimators.estimator import Estimator
+from rbfgeoid.estimators.fitted import FittedField
+from rbfgeoid.estimators.gridding import Gridding, lattice_around
+from rbfgeoid.estimators.reporting import fit_report
+from rbfgeoid.estimators.residuals import GRAVITY, Residuals
+from rbfgeoid.estimators.study import Study
+from rbfgeoid.estimators.uncertainty import Uncertainty
+from rbfgeoid.integration.integral import Integral
+from rbfgeoid.integration.kernels import STOKES_KERNELS, StokesKernel
+from rbfgeoid.integration.quadrature import integrate_blocks, integrate_points, point_areas
+from rbfgeoid.kernels.table import longest_chord
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import InputError, log
+
+BLOCKS_PER_HALF_WAVE = 3
+# A cap is at least so many blocks. One that is chosen here is at most so many radians.
+SMALLEST_CAP, LARGEST_CAP, CAPS = 5, np.radians(3), 12
+# Points stand in for the blocks within so many data spacings.
+POINT_ZONE = 3
+# A block is empty if no point lies within so many data spacings of it.
+EMPTY_FROM = 4
+
+
+@dataclass(frozen=True)
+class Integration:
+    """The blocks of some data, and the kernel that their budget picks."""
+
+    capping: Capping
+    kernel: StokesKernel
+    budget: xr.Dataset
+    choices: dict[str, Any]
+
+    def integral(self, part: StokesKernel | None, points: bool = False) -> Integral:
+        """Of a `part` of the kernel, or of none, with the errors of the whole."""
+        gridding, plane = self.capping.gridding, self.capping.plane
+        means, count = (
+            replace(gridding.lattice, values=gridding.means(gridding.levelled)),
+            len(gridding.variances),
+        )
+        potential = downward = 0 * means.values
+        if part:
+            zone = min(POINT_ZONE * gridding.study.prior.spacing, part.cap / 2) * points
+            potential = gridding.level * integrate_blocks(part.beyond(max(zone, part.inner)), means)
+            if points:
+                potential += gridding.level * self._inner_zone(part, zone, means.values)
+            # The shortest waves all come from the point's own neighbourhood.
+            share = plane.by_mode(part.data_share(count), float(not part.inner))
+            downward = plane.values(share * plane.transform(means.values)) + 2 * potential / gridding.level
+        bandwidth = gridding.study.bandwidth
+        return Integral(
+            replace(means, values=potential),
+            downward,
+            gridding.level,
+            bandwidth,
+            *self.capping.errors(self.kernel),
+        )
+
+    def _inner_zone(self, kernel: StokesKernel, zone: float, means: Floats) -> Floats:
+        """Points do not fill a circle exactly, so they give only their departures from the central block."""
+        gridding, data = self.capping.gridding, self.capping.gridding.study.data
+        # The same kernel, cut off at the zone's rim.
+        inner = StokesKernel(zone, np.array([np.polynomial.chebyshev.chebval(-1.0, kernel.series)]))
+        areas = point_areas(data.plane[gridding.rows] / data.frame.radius)
+        weighted, total = (
+            integrate_points(inner, *gridding.places, areas, each, gridding.lattice)
+            for each in (gridding.levelled, np.ones(len(areas)))
+        )
+        return weighted + (kernel.cap_integral - kernel.beyond(zone).cap_integral - total) * means
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stokes(Estimator):
+    """Stokes's integral over block means of gravity. What is not set is chosen from the error budget.
+
+    Parameters
+    ----------
+    cap : its radius, in degrees.
+    stokes_kernel : "error-weighted", "stokes", "meissl", "wong-gore" or "combined".
+    kernel_degree : to which the kernel is modified.
+    block_size : in degrees of latitude.
+    block_means : "least-squares", or "plain" wherever a block holds a point.
+    inner_zone : "blocks", or "points" to integrate the nearest stations themselves.
+    spectrum, long_wave_error, screen, trend : as for `Splines`.
+    """
+
+    cap: float | None = None
+    stokes_kernel: str = "error-weighted"
+    kernel_degree: int | None = None
+    block_size: float | None = None
+    block_means: str = "least-squares"
+    inner_zone: str = "blocks"
+    _words = {
+        **Estimator._words,
+        "stokes_kernel": STOKES_KERNELS,
+        "block_means": ("least-squares", "plain"),
+        "inner_zone": ("blocks", "points"),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_range("cap", 0.01, 30, "degrees")
+        self._check_range("block_size", 0.001, 1, "degrees")
+        self._check_range("kernel_degree", 2, 21_600)
+
+    def _block(self, spacing: float, bandwidth: float) -> float:
+        if self.block_size:
+            return np.radians(self.block_size)
+        # Smaller blocks gain nothing, beside either the data or the field.
+        own = max(np.pi / (BLOCKS_PER_HALF_WAVE * bandwidth), spacing / 2)
+        return min(own, np.radians(self.cap or np.inf) / SMALLEST_CAP)
+
+    def _cost(self, directions: Floats, values: int, spacing: float, gamma: int) -> FitCost:
+        cap = min(
+            np.radians(self.cap) if self.cap else LARGEST_CAP, longest_chord(directions, directions) / 2
+        )
+        return lattice_cost(directions, values, self._block(spacing, gamma), cap)
+
+    def _caps(self, directions: Floats, block: float) -> Floats:
+        radius = longest_chord(directions, directions) / 2
+        if self.cap is None:
+            largest = max(min(radius, LARGEST_CAP), SMALLEST_CAP * block)
+            return np.unique(np.linspace(max(largest / CAPS, SMALLEST_CAP * block), largest, CAPS))
+        if np.radians(self.cap) > radius:
+            cure = f"It is larger than the data, which reach {np.degrees(radius):.2f}° from their middle"
+            raise self._refuse("cap", f"{cure}. Give a smaller one, or leave it out")
+        if np.radians(self.cap) < SMALLEST_CAP * block * 0.999:
+            raise self._refuse("cap", f"Give at least {SMALLEST_CAP} times block_size")
+        return np.radians([self.cap])
+
+    def _admit(self, data: Residuals) -> int:
+        if others := sorted(set(data.quantity) - set(GRAVITY)):
+            raise InputError(
+                f"Stokes's integral takes gravity alone, and these data hold {' and '.join(others)}. "
+                "Use splines or ordinary collocation, or leave those data out."
+            )
+        if self.kernel_degree and self.kernel_degree > data.ggm_degree:
+            raise self._refuse(
+                "kernel_degree", f"Give at most the global model's last degree, {data.ggm_degree}"
+            )
+        self._caps(data.sites.direction, 0.0)
+        return 0
+
+    def _gridding(self, study: Study) -> Gridding:
+        data = study.data
+        directions, spacing = data.sites.direction, study.prior.spacing
+        bandwidth = int(max(study.bandwidth, 1.5 * data.ggm_degree, 100))
+        check_memory(self._cost(directions, len(data), spacing, bandwidth), len(data))
+        block = self._block(spacing, bandwidth)
+        lattice = lattice_around(directions, block, self._caps(directions, block)[-1])
+        return Gridding.of(study, lattice, self.block_means == "plain")
+
+    def _integration(self, study: Study, region: Region | None) -> Integration:
+        capping = Capping(self._gridding(study), region)
+        block = float(capping.plane.steps[0])
+        caps = self._caps(study.data.sites.direction, block)
+        kernels = [capping.model.kernel(self.stokes_kernel, cap, self.kernel_degree) for cap in caps]
+        budget = capping.budget(kernels)
+        best = best_cap(budget)
+        choices = {
+            "stokes_kernel": self.stokes_kernel,
+            "cap": float(budget["cap"][best]),
+            "block_size": round(float(np.degrees(block)), 5),
+            "budget_sd_m": round(float(budget["total"][best, 0]), 5),
+        }
+        self._warn_of_gaps(capping, budget.isel(cap=best, distance=0))
+        return Integration(capping, kernels[best], budget, choices)
+
+    def _warn_of_gaps(self, capping: Capping, budget: xr.Dataset) -> None:
+        gridding = capping.gridding
+        limit = max(EMPTY_FROM * gridding.study.prior.spacing, capping.model.block)
+        empty = np.mean(gridding.distance[capping.inside] > limit)
+        gaps = float(budget["sd"].sel(source="gaps"))
+        if empty > 0 or (self.cap and gaps > float(budget["total"]) / 2):
+            log.warning(
+                "%.1f%% of the region's blocks have no station within %.0f km. Empty blocks, there and in the cap "
+                "beyond the data, are predicted and fade to the global model; they cost about %.1f cm.",
+                *(100 * empty, limit * MEAN_RADIUS / 1000, 100 * gaps),
+            )
+
+    def _fit(self, study: Study, region: Region | None) -> FittedField:
+        study = self._shaped(study, len(study.above))
+        found, data = self._integration(study, region), study.data
+        gridding, integral = found.capping.gridding, found.integral(found.kernel, self.inner_zone == "points")
+        excess, plane = float(gridding.excess), found.capping.plane
+        means = gridding.means(gridding.levelled)
+        kept = plane.by_mode(found.kernel.data_share(len(study.above)), 1.0)
+        fitted = gridding.at_rows(plane.values(kept * plane.transform(means))) + excess * data.column("rtm")
+        whole = gridding.at_rows(means) + gridding.trend
+        choices = {
+            "method": "stokes",
+            **found.choices,
+            "nodes": int(np.count_nonzero(means)),
+            "alpha": float(1 / np.mean(gridding.variances.sum() / gridding.scattered.noise)),
+            "gcv": None,
+            "terrain_factor": round(1 + excess, 4),
+            "unstated_ggm_error_mgal": round(float(np.sqrt(gridding.study.unstated.sum())) / MGAL, 3),
+        }
+        long_waves = gridding.study.long_waves, study.cap / MGAL
+        report = fit_report(study, choices, (fitted, whole - fitted), long_waves, gridding.cross_validation())
+        return FittedField(
+            data.frame,
+            (),
+            data.frame.reference,
+            Uncertainty((), np.zeros(1)),
+            excess,
+            integral=integral,
+            _report=replace(report, budget=found.budget),
+        )

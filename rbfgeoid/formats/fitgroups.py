@@ -1,0 +1,152 @@
+"""A fitted field as groups of netCDF, and back."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from grids import latitude_longitude, unit_vectors
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.reference import Reference
+from rbfgeoid.estimators.fitted import FittedField
+from rbfgeoid.estimators.patchwork import Patch, Patchwork
+from rbfgeoid.estimators.uncertainty import LevelErrors, Uncertainty
+from rbfgeoid.integration.integral import Integral
+from rbfgeoid.kernels.frame import Frame, Sites
+from rbfgeoid.kernels.level import Level
+from rbfgeoid.kernels.representers import Representers
+from rbfgeoid.kernels.tiling import Tiling
+from rbfgeoid.support.compute import Floats
+
+# A representer's quantity is stored as its place here.
+_QUANTITIES = np.array(["anomaly", "disturbance", "eta", "xi", "zeta"])
+
+
+def fit_groups(fit: FittedField) -> dict[str, xr.Dataset]:
+    attrs = {
+        "centre": fit.frame.centre,
+        "radius": fit.frame.radius,
+        "levels": len(fit.levels),
+        "patchworks": len(fit.patchworks),
+        "terrain_excess": fit._terrain_excess,
+    }
+    groups = {"fit": xr.Dataset({"omitted_variance": ("any_degree", fit.uncertainty.omitted)}, attrs=attrs)}
+    for index, ((level, values), errors) in enumerate(zip(fit.levels, fit.uncertainty.levels, strict=True)):
+        groups[f"fit/level{index}"] = _level_group([level], [errors]).assign(coefficient=("node", values))
+    for index, patchwork in enumerate(fit.patchworks):
+        groups |= _patchwork_groups(f"fit/patchwork{index}", patchwork)
+    if integral := fit.integral:
+        variables = {
+            "potential": integral.potential.labelled(),
+            "downward": replace(integral.potential, values=integral.downward).labelled(),
+            "error_variance": (("map", "source", "lat", "lon"), integral.errors),
+            "error_spectrum": (("source", "degree"), integral.error_spectra),
+        }
+        groups["fit/integral"] = xr.Dataset(
+            variables, attrs={"sphere": integral.sphere, "sharpest": integral.sharpest}
+        )
+    return groups
+
+
+def _level_group(levels: Sequence[Level], errors: Sequence[LevelErrors]) -> xr.Dataset:
+    """One level, or the same level of several patches, one after another."""
+    lat, lon = latitude_longitude(np.concatenate([level.nodes for level in levels]))
+    variables = {
+        "lat": ("node", lat),
+        "lon": ("node", lon),
+        "area": ("node", np.concatenate([each.areas for each in errors])),
+        "error": (("node", "source", "draw"), np.concatenate([each.draws for each in errors])),
+        "count": ("part", [len(level.nodes) for level in levels]),
+        "weight": ("degree", levels[0].weights),
+        "variance": (("part", "error_degree"), [each.variances for each in errors]),
+    }
+    if observed := [each for each in levels if isinstance(each, Representers)]:
+        variables |= {
+            "site_radius": ("node", np.concatenate([each.sites.radius for each in observed])),
+            "site_axes": (("node", "local", "xyz"), np.concatenate([each.sites.axes for each in observed])),
+            "quantity": (
+                "node",
+                np.searchsorted(_QUANTITIES, np.concatenate([each.quantity for each in observed])),
+            ),
+            "scale": ("node", np.concatenate([each.scale for each in observed])),
+        }
+    return xr.Dataset(variables, attrs={"source": errors[0].source})
+
+
+def _patchwork_groups(name: str, patchwork: Patchwork) -> dict[str, xr.Dataset]:
+    patches, tiling = list(patchwork.patches.values()), patchwork.tiling
+    variables = {
+        "cell": (("patch", "axis"), np.reshape(list(patchwork.patches), (-1, 2))),
+        "level_variance": ("level_degree", patchwork.variances),
+    }
+    groups = {name: xr.Dataset(variables, attrs=vars(tiling) | {"axes": tiling.axes.ravel()})}
+    for index in range(len(patches[0].levels) if patches else 0):
+        levels, errors = (
+            [each.levels[index] for each in patches],
+            [each.uncertainty.levels[index] for each in patches],
+        )
+        groups[f"{name}/level{index}"] = _level_group(levels, errors)
+    if patches:
+        groups[f"{name}/level0"]["coefficient"] = (
+            "node",
+            np.concatenate([each.coefficients for each in patches]),
+        )
+    return groups
+
+
+def read_fit(group: xr.DataTree | xr.DataArray, reference: Reference) -> FittedField:
+    attrs = group.attrs
+    frame = Frame(attrs["centre"], float(attrs["radius"]), reference)
+    parts = [next(_level_parts(group[f"level{index}"], frame.radius)) for index in range(attrs["levels"])]
+    return FittedField(
+        frame,
+        tuple((level, values) for level, values, _ in parts),
+        reference,
+        Uncertainty(tuple(errors for *_, errors in parts), group["omitted_variance"].to_numpy()),
+        float(attrs["terrain_excess"]),
+        tuple(_patchwork(group[f"patchwork{index}"], frame.radius) for index in range(attrs["patchworks"])),
+        _integral(group["integral"].to_dataset()) if "integral" in group.children else None,
+    )
+
+
+def _integral(group: xr.Dataset) -> Integral:
+    downward, errors, spectra = (
+        group[name].to_numpy() for name in ("downward", "error_variance", "error_spectrum")
+    )
+    sphere, sharpest = (float(group.attrs[name]) for name in ("sphere", "sharpest"))
+    return Integral(Lattice.of(group["potential"]), downward, sphere, sharpest, errors, spectra)
+
+
+def _level_parts(
+    group: xr.DataTree | xr.DataArray, sphere: float
+) -> Iterator[tuple[Level, Floats, LevelErrors]]:
+    own = {str(key): value.to_numpy() for key, value in group.data_vars.items()}
+    for (start, stop), variances in zip(
+        pairwise([0, *np.cumsum(own["count"])]), own["variance"], strict=True
+    ):
+        level = Level(unit_vectors(own["lat"][start:stop], own["lon"][start:stop]), own["weight"], sphere)
+        if "quantity" in own:
+            sites = Sites(level.nodes, own["site_radius"][start:stop], own["site_axes"][start:stop])
+            quantity = _QUANTITIES[own["quantity"][start:stop]]
+            level = Representers(
+                level.nodes, level.weights, sphere, sites, quantity, own["scale"][start:stop]
+            )
+        errors = LevelErrors(
+            own["error"][start:stop], own["area"][start:stop], variances, int(group.attrs["source"])
+        )
+        yield level, own.get("coefficient", np.empty(0))[start:stop], errors
+
+
+def _patchwork(group: xr.DataTree | xr.DataArray, sphere: float) -> Patchwork:
+    attrs = group.attrs
+    tiling = Tiling(
+        attrs["axes"].reshape(3, 3), attrs["corner"], attrs["sides"], attrs["counts"], attrs["blend"]
+    )
+    by_level = [_level_parts(group[f"level{index}"], sphere) for index in range(len(group.children))]
+    patches = {}
+    for (i, j), *parts in zip(group["cell"].to_numpy().tolist(), *by_level, strict=True):
+        levels, values, errors = zip(*parts, strict=True)
+        patches[i, j] = Patch(levels, values[0], Uncertainty(errors, np.zeros(1)))
+    return Patchwork(tiling, patches, group["level_variance"].to_numpy(), sphere)

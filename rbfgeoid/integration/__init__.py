@@ -1,0 +1,1 @@
+"""Stokes's integral: kernels, quadrature, continuation and errors, on a lattice of blocks."""

@@ -1,0 +1,60 @@
+"""Pages that need no other file. Whatever goes into one is escaped."""
+
+import base64
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from rbfgeoid.formats.staging import write_text
+from rbfgeoid.report.style import rendered
+
+# A paragraph, a table, or a figure with its name.
+Part: TypeAlias = str | pd.DataFrame | tuple[str, Figure]
+
+
+def embedded(folder: Path, formats: Sequence[str], name: str, figure: Figure) -> str:
+    """The figure as an address that holds it. It is also saved under figures/, in each of the `formats`."""
+    image = rendered(figure, "png")
+    for each in formats:
+        (folder / "figures").mkdir(exist_ok=True)
+        (folder / "figures" / f"{name}.{each}").write_bytes(
+            image if each == "png" else rendered(figure, each)
+        )
+    return "data:image/png;base64," + base64.b64encode(image).decode()
+
+
+def write_page(folder: Path, template: str, **content: object) -> None:
+    environment = Environment(
+        loader=PackageLoader("rbfgeoid", "report"), autoescape=True, undefined=StrictUndefined
+    )
+    environment.filters |= {"fixed": _fixed, "brief": brief}
+    write_text(folder / "report.html", environment.get_template(template).render(**content))
+
+
+def write_brief(folder: Path, title: str, parts: Sequence[Part], warnings: Sequence[str]) -> None:
+    """A report.html of these parts in turn."""
+
+    def labelled(part: Part) -> tuple[str, object]:
+        if isinstance(part, tuple):
+            return "figure", {"name": part[0], "image": embedded(folder, ("png", "pdf"), *part)}
+        return "text" if isinstance(part, str) else "table", part
+
+    write_page(folder, "brief.html", title=title, parts=list(map(labelled, parts)), warnings=warnings)
+
+
+def brief(value: object) -> str:
+    """A number to four digits; anything else as it is."""
+    if isinstance(value, float):
+        return "–" if np.isnan(value) else f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    return "–" if value is None else str(value)
+
+
+def _fixed(value: float | None, decimals: int, scale: float = 1) -> str:
+    if value is None or np.isnan(value):
+        return "–"
+    return f"{value * scale:z,.{decimals}f}".replace("-", "−")

@@ -1,0 +1,139 @@
+"""Two geoids against each other."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import fft
+
+from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.reference import MEAN_RADIUS
+from rbfgeoid.earth.tides import zeta_shift
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.registry import read_grid, write_grid
+from rbfgeoid.report.html import Part, write_brief
+from rbfgeoid.report.maps import difference_maps
+from rbfgeoid.report.studies import band_curve
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import bad_file, collect_warnings, log
+from rbfgeoid.workflow.heights import geoid_of
+from rbfgeoid.workflow.outputs import BRIEF, check_ours, published
+
+Geoid = FilePath | xr.Dataset | xr.DataArray
+STATISTICS = {
+    "n": "Nodes",
+    "mean_m": "Mean, m",
+    "sd_m": "SD, m",
+    "rms_m": "Rms, m",
+    "min_m": "Least, m",
+    "max_m": "Greatest, m",
+    "tilt_north_ppm": "Tilt north, mm/km",
+    "tilt_east_ppm": "Tilt east, mm/km",
+    "sd_untilted_m": "SD without the tilt, m",
+}
+
+
+def compare_grids(a: Geoid, b: Geoid, out: FilePath | None = None) -> xr.Dataset:
+    """A less B, for two grids, their files, or the folders of two runs.
+
+    The finer one is interpolated at the coarser's nodes. B is converted to A's tide system if both state theirs.
+    Returns the `difference`, that `untilted`, and its `band_rms` by `wavelength` in km; the statistics are attributes.
+    With `out`, that folder gets difference.nc, summary.json and report.html.
+    """
+    with collect_warnings() as warnings:
+        if out is not None:
+            check_ours(Path(out), ["difference.nc", *BRIEF])
+        first, second = map(_geoid, (a, b))
+        difference = _difference(first, second)
+    known, values = np.isfinite(difference.values), difference.values
+    lat, lon = np.radians(np.meshgrid(difference.lat, difference.lon, indexing="ij"))
+    north, east = (
+        MEAN_RADIUS * (lat - lat[known].mean()),
+        MEAN_RADIUS * (lon - lon[known].mean()) * np.cos(lat),
+    )
+    design = np.stack([np.ones_like(north), north / 1e6, east / 1e6], axis=-1)
+    plane = np.linalg.lstsq(design[known], values[known])[0]
+    untilted, own = replace(difference, values=values - design @ plane), values[known]
+    numbers = (
+        own.mean(),
+        own.std(),
+        np.sqrt(np.mean(own**2)),
+        own.min(),
+        own.max(),
+        *plane[1:],
+        np.nanstd(untilted.values),
+    )
+    wavelengths, rms = _octaves(untilted)
+    found = xr.Dataset(
+        {
+            "difference": difference.labelled(units="m", long_name="A less B"),
+            "untilted": untilted.labelled(units="m", long_name="A less B, without its mean and tilt"),
+            "band_rms": xr.DataArray(rms, {"wavelength": wavelengths}, attrs={"units": "m"}),
+        },
+        attrs=dict(zip(STATISTICS, (own.size, *map(float, numbers)), strict=True)),
+    )
+    if out is not None:
+        _write(found, Path(out), [each.attrs.get("source", "a grid") for each in (first, second)], warnings)
+    return found
+
+
+def _geoid(geoid: Geoid) -> xr.DataArray:
+    if isinstance(geoid, xr.Dataset | xr.DataArray):
+        return geoid_of(geoid)
+    of_run = Path(geoid) / "quasigeoid.nc"
+    return geoid_of(read_grid(of_run if of_run.is_file() else geoid))
+
+
+def _difference(first: xr.DataArray, second: xr.DataArray) -> Lattice:
+    both = [Lattice.of(each) for each in (first, second)]
+    coarse = both[int(np.prod(both[1].steps) > 1.001 * np.prod(both[0].steps))]
+    lat, lon = np.meshgrid(coarse.lat, coarse.lon, indexing="ij")
+    closed = [each.closed() for each in both]
+    a, b = (np.where(each.covers(lat, lon, rim=0.0), each.bilinear(lat, lon), np.nan) for each in closed)
+    systems = [each.attrs.get("tide_system", "unknown") for each in (second, first)]
+    if "unknown" not in systems:
+        b = b + zeta_shift(lat, *systems)
+    for key in ("ellipsoid", "W0"):
+        if len(stated := {each.attrs[key] for each in (first, second) if key in each.attrs}) > 1:
+            log.warning(
+                "The grids differ in %s (%s), which is part of their difference.",
+                key,
+                " and ".join(map(str, stated)),
+            )
+    rows, columns = np.nonzero(np.isfinite(a - b))
+    if min(len(np.unique(rows)), len(np.unique(columns))) < 2:
+        message = f"it covers {both[0].extent}, and {both[1].source} covers {both[1].extent}. Give grids that overlap."
+        raise bad_file(both[0].source, message)
+    box = slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
+    return Lattice(coarse.lat[box[0]], coarse.lon[box[1]], (a - b)[box], "difference")
+
+
+def _octaves(grid: Lattice) -> tuple[Floats, Floats]:
+    """Wavelengths in km, and rms values whose squares add up to the variance. Cosines, unlike waves, need no window."""
+    power = fft.dctn(np.nan_to_num(grid.values), norm="ortho") ** 2 / np.isfinite(grid.values).sum()
+    sides = (
+        np.radians(grid.steps) * [1, np.cos(np.radians(grid.lat.mean()))] * power.shape * MEAN_RADIUS / 1000
+    )
+    north, east = (np.arange(count) / (2 * side) for count, side in zip(power.shape, sides, strict=True))
+    octaves, band = np.unique(
+        np.round(-np.log2(np.hypot(north[:, None], east).ravel()[1:])), return_inverse=True
+    )
+    return 2**octaves, np.sqrt(np.bincount(band, power.ravel()[1:]))
+
+
+def _write(found: xr.Dataset, folder: Path, sources: list[str], warnings: list[str]) -> None:
+    parts: list[Part] = [
+        f"A is {sources[0]}, and B is {sources[1]}.",
+        pd.DataFrame([found.attrs]).rename(columns=STATISTICS),
+        ("difference", difference_maps(found["difference"], found["untilted"])),
+        ("spectrum", band_curve(found["band_rms"])),
+    ]
+    spectrum = {
+        "wavelength_km": found["wavelength"].to_numpy().tolist(),
+        "rms_m": found["band_rms"].to_numpy().tolist(),
+    }
+    with published(folder, {**found.attrs, "spectrum": spectrum, "warnings": warnings}) as scratch:
+        write_grid(found["difference"], scratch / "difference.nc")
+        write_brief(scratch, "Two geoids compared", parts, warnings)

@@ -1,0 +1,129 @@
+"""A closed loop on a project's own stations."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rbfgeoid.earth.reference import MGAL
+from rbfgeoid.estimators.residuals import GRAVITY
+from rbfgeoid.estimators.study import Study
+from rbfgeoid.fields.field import Field
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.results import write_table
+from rbfgeoid.formats.toml import write_toml
+from rbfgeoid.harmonics.packets import WavePackets
+from rbfgeoid.kernels.table import longest_chord
+from rbfgeoid.support.errors import InputError, collect_warnings, log
+from rbfgeoid.workflow.inputs import read_inputs
+from rbfgeoid.workflow.loading import Project, load_project
+from rbfgeoid.workflow.outputs import SUMMARY, check_ours, published
+
+# The truth is given at about so many of the grid's nodes along each side.
+TRUTH_NODES = 25
+_KEPT_KEYS = ("kind", "atmosphere", "drift", "tide_system")
+
+
+def simulate(
+    project: FilePath,
+    out: FilePath,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    noise: float | None = None,
+    seed: int = 0,
+) -> Path:
+    """Write a project with this one's stations, values from a known field, and that field's ζ to validate against.
+
+    The field is the project's global model and terrain, plus a random one with the spectrum of the real residuals and
+    of the model's errors. Returns the new project file.
+
+    Parameters
+    ----------
+    noise : of the gravity, in mGal. By default, and for other kinds, each survey gets what it is found to have.
+    """
+    if not ((noise is None or 0 <= noise < 1000) and seed >= 0):
+        raise InputError(
+            f"noise = {noise} and seed = {seed} cannot be used. Give mGal from 0, and a seed from 0."
+        )
+    folder, random = Path(out), np.random.default_rng(seed)
+    with collect_warnings() as warnings, (job := load_project(project, overrides)).resources():
+        names = [f"observations{number}.csv" for number in range(len(job.settings.observations))]
+        check_ours(
+            folder,
+            ["project.toml", "truth.csv", SUMMARY, *names],
+            [job.path, *(job.resolve(name) for _, name in job.files())],
+        )
+        inputs = read_inputs(job)
+        reduced = inputs.reduced()
+        with job.blame("model"):
+            study = inputs.estimator._study(reduced)
+        truth = inputs.known + _random_field(study, random)
+        sd = np.sqrt(study.tuning.noise + study.tuning.track_noise.sum(axis=1))
+        if noise is not None:
+            sd = np.where(np.isin(study.data.quantity, GRAVITY), noise * MGAL, sd)
+        noisy = study.data.unstack(noise=sd * random.normal(size=len(sd)))
+        tables = [_stations(truth, *each) for each in zip(inputs.observations, noisy, strict=True)]
+        true_zeta = _true_zeta(job, truth)
+
+    content = job.content_for(folder)
+    content["title"] = f"Simulation of {job.settings.title or job.path.name}"
+    content["validation"] = {"file": "truth.csv"}
+    content["observations"] = [
+        {"file": name, "heights": data.attrs.get("heights", "normal")}
+        | {key: section[key] for key in _KEPT_KEYS if key in section}
+        for name, section, data in zip(names, content["observations"], inputs.observations, strict=True)
+    ]
+    with published(folder, {"seed": seed, "noise_mgal": noise, "warnings": warnings}) as scratch:
+        for name, table in {**dict(zip(names, tables, strict=True)), "truth.csv": true_zeta}.items():
+            write_table(table, scratch / name, {})
+        write_toml(
+            content,
+            scratch / "project.toml",
+            "The stations are real. Their values are simulated, and truth.csv is exact.",
+        )
+    return folder / "project.toml"
+
+
+def _random_field(study: Study, random: np.random.Generator) -> Field:
+    frame, directions = study.data.frame, study.data.sites.direction
+    middle = directions.mean(axis=0) / np.linalg.norm(directions.mean(axis=0))
+    # The samples overstate the unstated long waves, so a modern model's stand in for them.
+    variances = study.signal + replace(study, unstated=0 * study.unstated).long_waves
+    reach = longest_chord(directions, directions) / 2
+    return WavePackets.random(variances, middle, reach, (frame.centre, frame.radius, frame.reference), random)
+
+
+def _stations(truth: Field, observations: xr.Dataset, noisy: xr.Dataset) -> pd.DataFrame:
+    """What is left of the real values after the truth is just what has to come off them."""
+    values = (noisy["observed"] - truth.remove(observations)["reduced"] + noisy["noise"]).to_numpy()
+    is_sound = (
+        np.isfinite(values).all(axis=1)
+        & ~noisy["reason"].to_series().str.startswith(("duplicate", "height")).to_numpy()
+    )
+    if not is_sound.all():
+        log.warning(
+            "%s: %d rows that a run would not use are left out.",
+            observations.attrs["source"],
+            (~is_sound).sum(),
+        )
+    kept = [name for name in ("id", "lat", "lon", "height", "survey", "track") if name in observations]
+    table = pd.DataFrame({name: observations[name].to_numpy() for name in kept})
+    table[["xi", "eta"] if values.shape[1] > 1 else ["value"]] = values
+    return table[is_sound]
+
+
+def _true_zeta(project: Project, truth: Field) -> pd.DataFrame:
+    axes = project.settings.region.box.axes(project.settings.region.spacing)
+    picked = (
+        axis[np.unique(np.linspace(0, len(axis) - 1, TRUTH_NODES).round().astype(int))] for axis in axes
+    )
+    lat, lon = (each.ravel() for each in np.meshgrid(*picked, indexing="ij"))
+    nodes = truth._on_ground(lat, lon)
+    zeta = truth._potential(nodes) / truth.reference.normal_gravity(lat, nodes.normal)
+    return pd.DataFrame(
+        {"id": np.arange(len(lat)) + 1, "lat": lat, "lon": (lon + 180) % 360 - 180, "zeta": zeta}
+    )
