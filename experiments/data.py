@@ -22,7 +22,8 @@ SOURCES = {
     "newmexico/nmzeta.dat": (_GRAVSOFT, "0896d3ef8eaa688a88d2c85a32a9626cef45c415e5e520377f5ca84b06ac365f"),
     "auvergne/anomaly.xyz": (_CSHSOFT, "7b1bba0aee75e76d830f66edfea249ffe71abe58d80ba8c1b6addb8f356e6fb7"),
     "auvergne/elevation.xyz": (_CSHSOFT, "86995e15254555e3ec8ba5bb2d66af000ea535aa99f7a4db1f2f67bedbc0feec"),
-    "auvergne/gnss.dat": (_CSHSOFT, "f623ab51a6725bb784158bdf9bc31a782048399d29940cdf93e5e508f53e3749"),
+    "auvergne/model.xyz": (_CSHSOFT, "f623ab51a6725bb784158bdf9bc31a782048399d29940cdf93e5e508f53e3749"),
+    "auvergne/gnss.dat": (_CSHSOFT, "15435659b238e7d450381322d71b3735b73daf68932ab95ef1b22e57b85c1f98"),
 }
 
 

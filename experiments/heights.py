@@ -9,7 +9,9 @@ from experiments.data import fetch
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.heights", description=__doc__)
-    parser.add_argument("--grid", type=Path, default=Path("results/auvergne/ITU_GGC16/quasigeoid.tif"))
+    parser.add_argument(
+        "--grid", type=Path, default=Path("results/auvergne/ITU_GGC16-splines/quasigeoid.tif")
+    )
     grid, points = rg.read_grid(parser.parse_args().grid), rg.read_levelling(fetch("auvergne/gnss.dat"))
     print("Leave-one-out rms in cm: of the trend alone, and with collocation; the suspects")
     for trend in ("bias", "tilt", "four", "quadratic", "cubic"):

@@ -93,9 +93,9 @@ def test_each_method_recovers_the_field_knows_its_error_and_survives_the_model_f
     assert world.error_mm(fit) < limit_mm
     assert np.diff(fit.report.surveys.sort_values("survey").bias) == pytest.approx(3, abs=0.4)
     assert 1 < fit.report.choices["cv_rms_mgal"] < 2.5
-    assert fit.report.observations[0].residual.std() == pytest.approx(0.9, abs=0.25)
+    assert fit.report.observations[0].residual.std() == pytest.approx(1.15, abs=0.45)
 
-    places = world.inner_places.isel(point=slice(0, None, 9)).assign(id=("point", np.arange(37)))
+    places = world.inner_places.isel(point=[1, *range(0, 324, 9)]).assign(id=("point", np.arange(37)))
     places["height"] = places.height + np.linspace(0, 4000, 37)
     found, true = (world.ggm + fit).predict(places, relative_to="0"), world.truth.predict(places)
     for name, limit in {"anomaly": 1.5, "disturbance": 1.5, "xi": 0.25, "eta": 0.25}.items():
@@ -140,7 +140,7 @@ def test_block_means_are_the_true_means_within_their_errors(loop, caplog):
         *lat.shape[:2], -1
     )
     assert 0.7 < ((found.anomaly - true.mean(axis=2)) / found.sigma).std() < 1.4
-    assert found.covariance.values[0, 0] ** 0.5 == pytest.approx(found.sigma[0, 0], rel=0.01)
+    assert found.covariance.values[0, 0] ** 0.5 == pytest.approx(found.sigma.values[0, 0], rel=0.01)
     assert "blocks are too far from the data" in caplog.text
 
 

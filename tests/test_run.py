@@ -461,6 +461,16 @@ def test_the_tutorial_on_heights_runs(demo, tmp_path, monkeypatch):
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
 
 
+def test_the_studies_in_the_manual_run(demo, tmp_path, monkeypatch):
+    (tmp_path / demo.name).symlink_to(demo)
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs/studies.md").read_text()
+    Path("sweep.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    commands = re.findall(r"^rbfgeoid (.*)", page, re.MULTILINE)
+    assert [cli(*command.split()).exit_code for command in commands] == [0] * 4
+    assert len(read_inputs(load_project("simulated/project.toml")).observations) == 2
+
+
 def test_the_readme_s_project_is_valid(project):
     project.write_text(re.search(r"```toml\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1])
     assert read_inputs(load_project(project)).observations[0].sizes["point"] == 3000

@@ -10,7 +10,19 @@ from pathlib import Path
 from rbfgeoid.estimators.cost import operations_per_second
 from rbfgeoid.support.resources import physical_memory
 
-PARTS = ("thesis", "ggm", "terrain", "country", "solvers", "sources", "design_matrix", "reading", "levelling")
+PARTS = (
+    "thesis",
+    "ggm",
+    "terrain",
+    "country",
+    "solvers",
+    "sources",
+    "stokes",
+    "sweeps",
+    "design_matrix",
+    "reading",
+    "levelling",
+)
 
 
 def main() -> None:

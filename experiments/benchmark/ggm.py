@@ -9,8 +9,8 @@ import pyshtools
 import rbfgeoid as rg
 from experiments import truth
 from experiments.benchmark.timing import timed
-from experiments.benchmark.twin import STATIONS
 from experiments.data import fetch
+from experiments.twin import STATIONS
 from experiments.world import points
 
 SAMPLED_POINTS = 8

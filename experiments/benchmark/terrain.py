@@ -8,8 +8,8 @@ import numpy as np
 
 import rbfgeoid as rg
 from experiments.benchmark.timing import timed
-from experiments.benchmark.twin import STATIONS, twin
 from experiments.prisms import every_prism
+from experiments.twin import STATIONS, twin
 from experiments.world import points
 from rbfgeoid.support.compute import slices
 

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from experiments.benchmark.timing import run, timed
-from experiments.benchmark.twin import STATIONS, twin
+from experiments.twin import STATIONS, twin
 from regularization import dense
 
 THESIS_NODES = 9057

@@ -30,6 +30,8 @@ from rbfgeoid.support.resources import map_tasks
 BLEND, RIM_STEP = 2.5, 1.5
 # So many patches choose α and the terrain's density for all.
 PILOTS = 3
+# The first level's normal equations serve for any α. They take 100 MB a patch, so only so many are cached.
+MOST_KEPT_SYSTEMS = 20
 
 
 class _Stage:
@@ -55,7 +57,7 @@ class _Stage:
             map_tasks(fit_pilot, regularization, plans, lambda: regularization, "Choosing α", len(chosen))
         )
 
-    def fit(self, plan: Plan, alpha_ratio: float) -> tuple[Patchwork, Floats, Plan]:
+    def fit(self, plan: Plan, alpha_ratio: float, is_first: bool) -> tuple[Patchwork, Floats, Plan]:
         """The level, what it makes of each row, and the plan of the coarser levels."""
         blends = {cell: self.tiling.weights(self.position[index], cell) for cell, index in self.cells.items()}
         radius = plan.data.sites.radius
@@ -69,6 +71,7 @@ class _Stage:
                 self._rim(cell, index),
                 np.flatnonzero(blends[cell]),
                 level[index[blends[cell] > 0]],
+                is_first and len(self.cells) <= MOST_KEPT_SYSTEMS,
             )
             for cell, index in self.cells.items()
         )
@@ -112,7 +115,7 @@ def solve_in_patches(plan: Plan, regularization: str | float, cap: float) -> Out
     rest, fitted = replace(plan, data=whole), excess * rtm
     patchworks: list[Patchwork] = []
     while True:
-        patchwork, finest, rest = stage.fit(rest, middle.alpha_ratio)
+        patchwork, finest, rest = stage.fit(rest, middle.alpha_ratio, not patchworks)
         fitted = fitted + (
             patchwork.values(whole.sites, whole.quantity, whole.column("gamma")) if patchworks else finest
         )

@@ -19,7 +19,8 @@ from rbfgeoid.estimators.solving import draw_errors, level_errors
 from rbfgeoid.estimators.uncertainty import OMISSION, Uncertainty
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.support.compute import Floats, map_blocks
-from regularization import Posterior, Solution
+from rbfgeoid.support.resources import remembered
+from regularization import Posterior, Solution, System
 
 # Patches are many, and overlap; so each keeps fewer draws of its errors than a dense fit.
 PATCH_DRAWS = 48
@@ -46,6 +47,7 @@ class PatchTask(NamedTuple):
     rim: Sites
     inner: NDArray[np.int_]
     level_radius: Floats
+    keeps_system: bool
 
 
 def _equations(plan: Plan) -> tuple[Equations, float, float]:
@@ -68,33 +70,55 @@ def _equations(plan: Plan) -> tuple[Equations, float, float]:
     return Equations(plan.data, [plan.finest_block(finest, coarse), *coarse], weights), alpha, floor
 
 
-def fit_pilot(regularization: str | float, plan: Plan) -> Pilot:
+def _pilot_system(plan: Plan) -> tuple[Equations, System, float, float, float, float]:
+    """All that does not depend on the choice of α, so that the patches' values do not either."""
     equations, alpha, floor = _equations(plan)
     system = equations.system(is_single=plan.is_single)
+    posterior = Posterior(system, alpha)
+    # The share of the density's prior variance that is left. The prior is to count only once.
+    left = posterior.alpha * posterior.solve(np.eye(len(posterior.mean), 1)[::-1])[-1, 0]
+    return (
+        equations,
+        system,
+        alpha,
+        floor,
+        DENSITY_SD * posterior.mean[-1] / max(1 - left, 1e-9),
+        1 / left - 1,
+    )
+
+
+def fit_pilot(regularization: str | float, plan: Plan) -> Pilot:
+    equations, system, alpha, floor, *density = remembered(
+        lambda: ("pilot", plan), lambda: _pilot_system(plan)
+    )
     solution = system.solve(regularization, alpha, floor)
     posterior = Posterior(system, solution.alpha)
-    # The share of the density's prior variance that is left. The prior is to count only once.
-    left = solution.alpha * posterior.solve(np.eye(len(solution.x), 1)[::-1])[-1, 0]
     checks = cross_validate(equations, [posterior], solution.x[:, None], plan.prior.spacing)[0]
     return Pilot(
         solution,
         solution.alpha / alpha,
-        DENSITY_SD * solution.x[-1] / max(1 - left, 1e-9),
-        1 / left - 1,
+        density[0],
+        density[1],
         checks,
         solution.gcv * equations.unit_variance,
     )
 
 
-def fit_patch(alpha_ratio: float, task: PatchTask) -> tuple[Patch, Floats]:
-    """The patch, and (3, inner rows): its finest level, the whole local fit, and the rest of that on the level."""
-    plan, rim = task.plan, task.rim
+def _patch_system(plan: Plan) -> tuple[Equations, System, float]:
     equations, alpha, _ = _equations(plan)
     # A mean of rows is an exact observation too, and knows nearly all that they do.
     square = plan.data.squares(np.pi / plan.gamma / MEANS_PER_SPACING)
     means = sparse.csr_array((np.bincount(square)[square] ** -0.5, (square, np.arange(len(square)))))
     equations = replace(equations, weights=means @ equations.weights)
-    system = equations.system(PATCH_DRAWS, plan.is_single)
+    return equations, equations.system(PATCH_DRAWS, plan.is_single), alpha
+
+
+def fit_patch(alpha_ratio: float, task: PatchTask) -> tuple[Patch, Floats]:
+    """The patch, and (3, inner rows): its finest level, the whole local fit, and the rest of that on the level."""
+    plan, rim = task.plan, task.rim
+    equations, system, alpha = remembered(
+        lambda: ("patch", plan), lambda: _patch_system(plan), task.keeps_system
+    )
     posterior = Posterior(system, alpha_ratio * alpha)
     x, count = posterior.mean, len(equations.blocks)
     draws = draw_errors(equations, posterior, [OMISSION] * count, np.ones(count))

@@ -17,6 +17,7 @@ from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.estimators.uncertainty import DRAWS, GGM, NOISE, OMISSION, LevelErrors, Uncertainty
 from rbfgeoid.fields.quantities import ERROR_SOURCES
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.resources import remembered
 from regularization import Posterior, Solution, System
 
 
@@ -82,7 +83,8 @@ class Problem:
 
 def solve(plan: Plan, regularization: str | float, cap: float, whole: Residuals | None = None) -> Outcome:
     """If the plan's rows only stand for the `whole` data, `regularization` is α over its expected value."""
-    data, prior, problem = plan.data, plan.prior, Problem.of(plan, cap, DRAWS)
+    data, prior = plan.data, plan.prior
+    problem = remembered(lambda: ("problem", plan, cap), lambda: Problem.of(plan, cap, DRAWS), whole is None)
     equations, sources, restored = problem.equations, problem.sources, len(problem.sources)
     solution = problem.solve(
         regularization if whole is None else float(regularization) * problem.expected_alpha

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebinterpolate, chebval, chebvander
+from numpy.polynomial.chebyshev import chebfit, chebpts1, chebval, chebvander
 from numpy.polynomial.legendre import legval, legvander
 from scipy.special import roots_legendre
 
@@ -52,10 +52,8 @@ class StokesKernel:
         """Wong and Gore's leaves out the degrees up to `degree`. Meissl's is zero at the rim. "combined" is both."""
         count = degree + 1 if name in ("wong-gore", "combined") else 1
         removed = (np.arange(count) + 0.5) * whole_spectrum(count)
-        series: Floats = chebinterpolate(  # type: ignore[type-var, assignment]
-            lambda x: legval(np.cos(cap * np.sqrt((x + 1) / 2)), removed),
-            int(0.6 * count * cap) + 10 * (count > 1),
-        )
+        x = chebpts1(int(0.6 * count * cap) + 10 * (count > 1) + 1)
+        series = chebfit(x, legval(np.cos(cap * np.sqrt((x + 1) / 2)), removed), len(x) - 1).astype(float)
         if name in ("meissl", "combined"):
             series[0] += stokes_function(np.array(cap)) - series.sum()
         return cls(cap, series)

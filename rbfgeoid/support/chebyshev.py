@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy.special import ive, jv
 

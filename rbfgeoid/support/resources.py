@@ -83,9 +83,11 @@ def _connect(address: str) -> "Client":
     return client
 
 
-def remembered(identity: Callable[[], object], compute: Callable[[], Outcome]) -> Outcome:
+def remembered(
+    identity: Callable[[], object], compute: Callable[[], Outcome], is_worth_it: bool = True
+) -> Outcome:
     """`compute()`, or its stored outcome. `identity()` has to hold all that the outcome depends on."""
-    if (store := resources().store) is None:
+    if (store := resources().store) is None or not is_worth_it:
         return compute()
     key = store.key(identity())
     if (outcome := store.get(key)) is None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -111,7 +112,7 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         "warnings": warnings,
         "seconds": seconds,
     }
-    with published(folder, summary) as scratch, step("write"):
+    with published(folder, summary) as scratch, step("write"), ThreadPoolExecutor(1) as beside:
         records: dict[str, Any] = {
             "settings": settings.model_dump(mode="json"),
             "choices": fit.report.choices,
@@ -119,12 +120,16 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         }
         for name, layer in grid_names(project).items():
             write_grid(grid if layer == "zeta" else grid[layer].assign_attrs(grid.attrs), scratch / name)
-        write_model(scratch / "model.nc", inputs.ggm, inputs.terrain, inputs.masses, fit, records)
+        # Packing the model and drawing the report each keep one core busy.
+        model = beside.submit(
+            write_model, scratch / "model.nc", inputs.ggm, inputs.terrain, inputs.masses, fit, records
+        )
         write_table(observations, scratch / "observations.csv", grid.attrs)
         write_table(points, scratch / "validation.csv", grid.attrs)
         title = settings.title or f"Quasigeoid from {project.path.name}"
         job = Job(title, settings.region.box, records["settings"], checksums)
         write_report(scratch, settings.output.figures, job, summary, grid, fit.report, points)
+        model.result()
     return Result(folder, summary, grid, known + fit)
 
 

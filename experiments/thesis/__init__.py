@@ -1,0 +1,1 @@
+"""What Vorkinn (2019) found and left open, on a synthetic twin of its region and in Auvergne."""

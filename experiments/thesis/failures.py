@@ -1,0 +1,97 @@
+"""The thesis's tables, and each cause of its failure alone."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg.blas import dsymv
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+import rbfgeoid as rg
+from experiments.thesis.job import Job
+from rbfgeoid.estimators.basis import band_limited, fine_nodes, spline_block
+from rbfgeoid.estimators.equations import Equations
+from rbfgeoid.estimators.fitted import FittedField
+from rbfgeoid.estimators.residuals import Residuals
+from rbfgeoid.estimators.uncertainty import Uncertainty
+from rbfgeoid.fields.quantities import Places
+from rbfgeoid.kernels.frame import Frame
+from rbfgeoid.kernels.spectra import POTENTIAL_SCALE, kaula
+from rbfgeoid.surveys.tracks import TRACK_LENGTHS, whitening
+
+Rows = Iterator[tuple[str, dict[str, object]]]
+# The thesis's kernels reach this many times the γ of its finer grid. Its remove step keeps this share of the
+# degrees that the satellite model lacks.
+KERNEL_REACH, REMOVED_SHARE = 21_600 / 7000, 6.4 / 22
+
+
+def steps(job: Job) -> Rows:
+    """Gravity after each step of the removal, in mGal, and the misfit of ζ after each step of the restoring, in mm."""
+
+    def statistics(values: np.ndarray) -> dict[str, object]:
+        measures = {
+            "min": np.min,
+            "max": np.max,
+            "mean": np.mean,
+            "sd": np.std,
+            "rms": lambda each: np.mean(each**2) ** 0.5,
+        }
+        return {name: round(float(measure(values)), 1) for name, measure in measures.items()}
+
+    fit = rg.Splines(gamma=job.gamma).fit(job.reduced)
+    own = fit.report.observations[0].isel(quantity=0).dropna("point", subset=["residual"])
+    yield "anomaly", statistics((own["reduced"] + own["ggm"] + own["rtm"]).values)
+    yield "less the model", statistics((own["reduced"] + own["rtm"]).values)
+    yield "less the terrain", statistics(own["reduced"].values)
+    yield "less the fit", statistics(own["residual"].values)
+    flat = rg.ResidualTerrain(job.dem, job.ggm.max_degree)
+    flat._potential = lambda places: np.zeros(len(places))
+    for name, field in {
+        "ζ of the model": job.ggm + flat,
+        "with the terrain": job.known,
+        "with the fit": job.known + fit,
+    }.items():
+        yield name, statistics(1e3 * (job.levelling["zeta"].values - job.zeta(field)))
+
+
+def _plain(job: Job, data: Residuals, variances: np.ndarray) -> dict[str, object]:
+    """The thesis's own estimator: one grid, Kaula's rule from degree 2, equal weights, and α by GCV."""
+    block = spline_block(data, *fine_nodes(data, "reuter", job.gamma), variances * POTENTIAL_SCALE**2)
+    count = len(data)
+    weights = whitening(
+        np.ones(count), np.zeros((count, len(TRACK_LENGTHS))), np.full(count, -1), np.zeros(count)
+    )
+    equations = Equations(replace(data, rows=data.rows.assign(rtm=0.0)), [block], weights)
+    system = equations.system()
+    solution = system.solve("gcv", 0.01 * np.diag(system.gram)[: block.columns].mean())
+    largest = eigsh(
+        LinearOperator(system.gram.shape, lambda x: dsymv(1.0, system.gram, x, lower=1), dtype=float),
+        1,
+        tol=1e-2,
+    )[0][0]
+    levels = ((block.design.level, equations.coefficients(solution.x)[0]),)
+    fit = FittedField(data.frame, levels, data.frame.reference, Uncertainty((), np.zeros(1)))
+    return {
+        "sd_mm": job.sd_mm(job.known + fit),
+        "alpha": float(f"{solution.alpha:.1e}"),
+        "condition": float(f"{largest / solution.alpha:.0e}"),
+    }
+
+
+def causes(job: Job) -> Rows:
+    data, degrees = Residuals.stack([job.reduced]), np.arange(int(KERNEL_REACH * job.gamma) + 1.0)
+    yield "no fit", {"sd_mm": job.sd_mm(job.known)}
+    yield "plain splines, none of the causes", _plain(job, data, band_limited(kaula(degrees), job.gamma))
+
+    equator = Frame(np.zeros(3), data.frame.reference.level.semimajor_axis, data.frame.reference)
+    places = Places(*(data.column(name) for name in ("lat", "lon", "ellipsoidal_height", "normal_height")))
+    above = replace(data, frame=equator, sites=equator.sites(places))
+    yield "1: nodes above the data", _plain(job, above, band_limited(kaula(degrees), job.gamma))
+    yield "2: kernels narrower than their spacing", _plain(job, data, kaula(degrees))
+    yield "1 and 2", _plain(job, above, kaula(degrees))
+
+    shares = np.where(np.arange(job.ggm.max_degree + 1) > 250, REMOVED_SHARE, 1)
+    weak = replace(job.ggm, coefficients=job.ggm.coefficients * shares[:, None]) + job.terrain
+    unlike = Residuals.stack([weak.remove(job.observations)])
+    yield "3: less removed than is restored", _plain(job, unlike, band_limited(kaula(degrees), job.gamma))
+    yield "rbfgeoid", job.score()

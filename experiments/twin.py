@@ -1,0 +1,85 @@
+"""A synthetic twin of Vorkinn's (2019) job, whose own data are not public."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import fft
+
+import rbfgeoid as rg
+from experiments.data import fetch
+from experiments.world import points
+from rbfgeoid.earth.lattice import Lattice
+
+STATIONS, BENCHMARKS = 28_370, 405
+# Cells of 50 m over 60.5 to 63.5° N, 2.5 to 8.5° E.
+SHAPE = (6750, 6250)
+
+
+def _coast(random: np.random.Generator, shape: tuple[int, int]) -> Lattice:
+    """Sea in the west and mountains of 2 km in the east, rough down to the cells."""
+    lat, lon = np.linspace(60.5, 63.5, shape[0]), np.linspace(2.5, 8.5, shape[1])
+    per_km = np.hypot(
+        *np.meshgrid(
+            *(
+                np.arange(count, dtype=np.float32) / (0.1 * whole)
+                for count, whole in zip(shape, SHAPE, strict=True)
+            ),
+            indexing="ij",
+            sparse=True,
+        )
+    )
+    relief = fft.idctn(random.standard_normal(shape, np.float32) / (per_km**2 + 12.0**-2), workers=-1)
+    land = ((1 + np.tanh((lon - 4.7 - 0.6 * (lat[:, None] - 62)) * 2)) / 2).astype(np.float32)
+    return Lattice(lat, lon, (1150 * land - 250 + (30 + 370 * land) * relief / relief.std()).round())
+
+
+def _buried(masses: NDArray, lat: NDArray, lon: NDArray, height: NDArray) -> NDArray:
+    """Gravity in mGal and ζ in m, of point masses with a latitude, a longitude, a depth in km and a peak in mGal."""
+    found = np.zeros((2, len(lat)))
+    for north, east, depth, peak in masses:
+        below = depth + height / 1000
+        squared = ((lat - north) * 111) ** 2 + ((lon - east) * 52) ** 2 + below**2
+        found += peak * depth**2 / np.sqrt(squared) * np.array([below / squared, 0 * below + 1 / 982])
+    return found
+
+
+def twin(folder: Path, quick: bool = False) -> Path:
+    """The project file. The truth is EGM2008, terrain that is 3% denser than is assumed, and buried masses.
+
+    A `quick` twin has EGM96, cells of 2.5 km and few stations.
+    """
+    project = folder / "twin" / "project.toml"
+    if project.exists():
+        return project
+    random, stations = np.random.default_rng(0), 1000 if quick else STATIONS
+    dem, model = (
+        _coast(random, (135, 125) if quick else SHAPE),
+        fetch(f"ggm/{'EGM96' if quick else 'EGM2008'}.gfc"),
+    )
+    lat, lon = random.uniform([[60.52], [2.54]], [[63.48], [8.46]], (2, stations))
+    noise, masses = (
+        random.normal(0, 1, stations),
+        random.uniform([60.5, 2.5, 2, -6], [63.5, 8.5, 5, 6], (2000, 4)),
+    )
+    # The benchmarks lie on nodes of the result, east of the coast.
+    north, east = random.integers([[0], [75]], [[101], [201]], (2, BENCHMARKS))
+    lat, lon = np.append(lat, 61 + 0.02 * north), np.append(lon, 3.5 + 0.02 * east)
+    height, ggm = np.maximum(dem.bilinear(lat, lon), 0), rg.read_ggm(model)
+    true = (ggm + rg.ResidualTerrain(dem.labelled(), ggm.max_degree, density=2750)).predict(
+        points(lat, lon, height)
+    )
+    anomaly, zeta = np.array([true["anomaly"], true["zeta"]]) + _buried(masses, lat, lon, height)
+    table = pd.DataFrame({"lat": lat, "lon": lon, "height": height})
+    rg.write_grid(dem.labelled(), project.with_name("dem.tif"))
+    table[:stations].assign(value=anomaly[:stations] + noise).to_csv(
+        project.with_name("gravity.csv"), index=False
+    )
+    table.assign(zeta=zeta)[stations:].to_csv(project.with_name("truth.csv"), index=False)
+    project.write_text(
+        "[region]\nsouth = 61\nnorth = 63\nwest = 3.5\neast = 7.5\nspacing = 0.02\n"
+        f'[ggm]\nfile = "{model.as_posix()}"\n[terrain]\nfile = "dem.tif"\n[validation]\nfile = "truth.csv"\n'
+        '[[observations]]\nfile = "gravity.csv"\nkind = "anomaly"\n[model]\ngamma = 7000\nregularization = "gcv"\n'
+    )
+    return project

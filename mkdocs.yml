@@ -1,0 +1,37 @@
+site_name: rbfgeoid
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - index.md
+  - tutorial.md
+  - project.md
+  - files.md
+  - conventions.md
+  - method.md
+  - estimators.md
+  - studies.md
+  - heights.md
+  - accuracy.md
+  - speed.md
+  - thesis.md
+  - python.md
+  - reference.md
+  - architecture.md
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warnings: false
+            docstring_section_style: list
+            show_source: false
+            show_bases: false
+            inherited_members: [fit]
+            members_order: source

@@ -1,0 +1,68 @@
+"""Observations less a field, step by step."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from rbfgeoid.earth.reference import MGAL, atmospheric_correction
+from rbfgeoid.fields.quantities import QUANTITIES_OF_KIND, UNITS, is_ellipsoidal, quantities
+from rbfgeoid.support.compute import Floats
+
+if TYPE_CHECKING:
+    from rbfgeoid.fields.field import Field
+
+
+def reduced_observations(field: "Field", observations: xr.Dataset) -> xr.Dataset:
+    """See `Field.remove`."""
+    kind = observations.attrs["kind"]
+    heights = observations.attrs.get("heights", "ellipsoidal" if kind == "disturbance" else "normal")
+    ellipsoidal = is_ellipsoidal(heights) and "height" in observations
+    # Gravity at an ellipsoidal height is a disturbance, and needs no ζ to be reduced.
+    names = QUANTITIES_OF_KIND["disturbance" if kind == "gravity" and ellipsoidal else kind]
+    unit, size = UNITS[names[0]]
+    located = field._place(observations, ellipsoidal, observed=kind)
+    earlier = observations["reason"].to_numpy() if "reason" in observations else ""
+    usable = np.isfinite(located.normal) & (earlier == "")
+    places = located[usable]
+    observed = np.stack([observations[name if len(names) > 1 else "value"] for name in names], axis=1)
+
+    def column(values: Floats | float) -> Floats:
+        full = np.full(observed.shape, np.nan)
+        full[usable] = values
+        return full
+
+    reason = np.where(usable | (earlier != ""), earlier, "no height, and off the DEM").astype(object)
+    corrects = observations.attrs.get("atmosphere", kind == "gravity")
+    height = places.ellipsoidal if ellipsoidal else places.normal
+    gamma = field.reference.normal_gravity(places.lat, height)[:, None] / MGAL
+    steps = {
+        "observed": observed.astype(float),
+        "normal_gravity": column(gamma if kind == "gravity" else 0.0),
+        "atmosphere": column(atmospheric_correction(places.normal)[:, None] / MGAL if corrects else 0.0),
+    }
+    # The quantities are not quite linear, so each share is the step that its part adds to the total.
+    total, before = np.zeros((len(places), 4)), column(0.0)
+    # What is left after a model in the data's own tide system is the same in every system.
+    system = observations.attrs.get("tide_system")
+    for part, values in (field.in_tide_system(system) if system else field)._shares(places).items():
+        total += values
+        found = quantities(total, places, field.reference)
+        after = column(np.stack([found[name] for name in names], axis=1) / size)
+        steps[part], before = after - before, after
+    steps["reduced"] = observed - steps["normal_gravity"] + steps["atmosphere"] - before
+
+    reduced = observations.assign(
+        {name: (("point", "quantity"), values, {"units": unit}) for name, values in steps.items()}
+    ).assign(
+        normal_height=("point", located.normal, {"units": "m"}),
+        ellipsoidal_height=("point", located.ellipsoidal, {"units": "m"}),
+        reason=("point", reason),
+    )
+    for name, look_up in (("dem_height", field._ground), ("dem_relief", field._relief)):
+        if (on_dem := look_up(places.lat, places.lon)) is not None:
+            reduced[name] = "point", column(on_dem[:, None])[:, 0], {"units": "m"}
+    # The estimator has to know what the removed field leaves behind.
+    if (errors := field._error_variances()) is not None:
+        reduced["ggm_error_variance"] = ("degree", errors)
+    return reduced.assign_coords(quantity=list(names)).assign_attrs(field._conventions())
