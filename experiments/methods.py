@@ -50,10 +50,12 @@ def variants(world: World) -> Figures:
 
 
 def budget(world: World) -> Figures:
-    """The rms error beside the budget's, with a perturbed model and a long-wave error of 1 mGal."""
+    """The rms error beside the budget's, with a perturbed model and the long-wave error that it assumes."""
     world.perturb_ggm()
     places = world.scatter()
-    fit = rg.Stokes().fit(spoiled(world.observe(places), world.long_wave_error(places, 1.0)), world.region)
+    fit = rg.Stokes().fit(
+        spoiled(world.observe(places), world.long_wave_error(places, 1.0, is_gaussian=True)), world.region
+    )
     error, total = (world.zeta(fit) - world.inner["zeta"].values).reshape(13, 25), fit.report.budget["total"]
     predicted = 1e3 * total.sel(cap=fit.report.choices["cap"], distance=[0, 50]).values
     # Five rows are 46 km.

@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 import rbfgeoid as rg
 from experiments.data import fetch
 from rbfgeoid.demo.world import random_coefficients
+from rbfgeoid.estimators.prior import LONG_WAVE_DEGREE
 from rbfgeoid.harmonics.model import GlobalModel
 
 CUT = 250
@@ -67,11 +68,13 @@ class World:
         }
         return self.ggm.remove(places.assign(values).assign_attrs(kind=kind))
 
-    def long_wave_error(self, places: xr.Dataset, sd: float) -> NDArray:
-        """Plane waves of degrees 20 to 150."""
+    def long_wave_error(self, places: xr.Dataset, sd: float, is_gaussian: bool = False) -> NDArray:
+        """Plane waves of degrees 20 to 150; or with the Gaussian covariance that the product assumes."""
         degree, azimuth, phase = self.random.uniform([20, 0, 0], [150, 2 * np.pi, 2 * np.pi], (40, 3)).T[
             ..., None
         ]
+        if is_gaussian:
+            degree = LONG_WAVE_DEGREE * np.sqrt(-np.log((degree - 20) / 130))
         north, east = (
             np.radians(places["lat"].values),
             np.radians(places["lon"].values) * np.cos(np.radians(self.south + 1.5)),

@@ -171,10 +171,11 @@ def test_methods_a_and_b_agree_and_find_the_geoid(shared, caplog):
         places[0], 0 * radius
     )
     grid, cut = labelled_grid(lat, lon, anomalies.reshape(121, 121)), truth.truncated(180)
-    a, b = (rg.stokes_geoid(grid, cut, 2, method=each, kernel="combined", kernel_degree=30) for each in "AB")
-    # They differ by the sphere that B takes for the ellipsoid. The model alone is 0.3 m off.
-    assert abs(a - b).max() < 0.005 and a.count() > 1000
-    assert (a - geoid.reshape(121, 121)).std() < 0.01
+    a, b = (rg.stokes_geoid(grid, cut, 2, method=each, kernel="combined", kernel_degree=60) for each in "AB")
+    # B takes the ellipsoid for a sphere, which costs the flattening times the cap's share of the model, 2 m.
+    assert abs(a - b).max() < 0.007 and a.count() > 1000
+    # The model alone is 0.3 m off, and the omission error of this kernel is left.
+    assert (a - geoid.reshape(121, 121)).std() < 1.5 * omission(kernel("combined", 2, 60), 181, 360) < 0.03
     shifted = rg.stokes_geoid(grid.where(grid.lat != 45), cut, 2, kernel="meissl", atmosphere=0.87)
     assert "121 empty blocks" in caplog.text
     assert (shifted - geoid.reshape(121, 121)).mean() == pytest.approx(

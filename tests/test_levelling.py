@@ -279,3 +279,9 @@ def test_too_few_control_points_are_named(benchmarks):
     points = rg.read_levelling(benchmarks / "gnss.csv").isel(point=[3, 4, 5])
     with pytest.raises(rg.InputError, match=r"gnss.csv: .* needs 5 points .* there are 3, 4, 5"):
         rg.fit_hybrid(rg.read_grid(benchmarks / "q.tif"), points)
+
+
+@pytest.mark.parametrize("header", ["", "from,to,dh,length\n", "A,B,dh,L\n"])
+def test_benchmarks_may_be_named_like_the_columns(tmp_path, header):
+    (tmp_path / "s.csv").write_text(f"{header}A,B,1.5,2\nstart,end,-2.5,3\n")
+    assert rg.read_sections(tmp_path / "s.csv").rise.values.tolist() == [1.5, -2.5]

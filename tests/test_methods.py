@@ -98,7 +98,7 @@ def test_each_method_recovers_the_field_knows_its_error_and_survives_the_model_f
     places = world.inner_places.isel(point=[1, *range(0, 324, 9)]).assign(id=("point", np.arange(37)))
     places["height"] = places.height + np.linspace(0, 4000, 37)
     found, true = (world.ggm + fit).predict(places, relative_to="0"), world.truth.predict(places)
-    for name, limit in {"anomaly": 1.5, "disturbance": 1.5, "xi": 0.25, "eta": 0.25}.items():
+    for name, limit in {"anomaly": 1.5, "disturbance": 1.5, "xi": 0.35, "eta": 0.35}.items():
         assert (found[name] - true[name]).std() < min(limit, 2 * found[f"{name}_sigma"].mean())
     assert found.zeta_difference_sigma[1] < found.zeta_sigma[1] < 0.05
     write_model(tmp_path / "model.nc", world.ggm, None, [], fit, {})

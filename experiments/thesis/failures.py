@@ -16,13 +16,15 @@ from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.estimators.uncertainty import Uncertainty
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.frame import Frame
-from rbfgeoid.kernels.spectra import POTENTIAL_SCALE, kaula
+from rbfgeoid.kernels.spectra import POTENTIAL_SCALE, kaula, taper
 from rbfgeoid.surveys.tracks import TRACK_LENGTHS, whitening
 
 Rows = Iterator[tuple[str, dict[str, object]]]
 # The thesis's kernels reach this many times the γ of its finer grid. Its remove step keeps this share of the
 # degrees that the satellite model lacks.
 KERNEL_REACH, REMOVED_SHARE = 21_600 / 7000, 6.4 / 22
+# Sound kernels set in between these degrees. The thesis's start at degree 2.
+HANDOVER = (125, 250)
 
 
 def steps(job: Job) -> Rows:
@@ -55,7 +57,7 @@ def steps(job: Job) -> Rows:
 
 
 def _plain(job: Job, data: Residuals, variances: np.ndarray) -> dict[str, object]:
-    """The thesis's own estimator: one grid, Kaula's rule from degree 2, equal weights, and α by GCV."""
+    """The thesis's own estimator: one grid, Kaula's rule, equal weights, and α by GCV."""
     block = spline_block(data, *fine_nodes(data, "reuter", job.gamma), variances * POTENTIAL_SCALE**2)
     count = len(data)
     weights = whitening(
@@ -80,18 +82,21 @@ def _plain(job: Job, data: Residuals, variances: np.ndarray) -> dict[str, object
 
 def causes(job: Job) -> Rows:
     data, degrees = Residuals.stack([job.reduced]), np.arange(int(KERNEL_REACH * job.gamma) + 1.0)
+    sharp = kaula(degrees) * (1 - taper(degrees, *HANDOVER))
+    sound = band_limited(sharp, job.gamma)
     yield "no fit", {"sd_mm": job.sd_mm(job.known)}
-    yield "plain splines, none of the causes", _plain(job, data, band_limited(kaula(degrees), job.gamma))
+    yield "plain splines, none of the causes", _plain(job, data, sound)
 
     equator = Frame(np.zeros(3), data.frame.reference.level.semimajor_axis, data.frame.reference)
     places = Places(*(data.column(name) for name in ("lat", "lon", "ellipsoidal_height", "normal_height")))
     above = replace(data, frame=equator, sites=equator.sites(places))
-    yield "1: nodes above the data", _plain(job, above, band_limited(kaula(degrees), job.gamma))
-    yield "2: kernels narrower than their spacing", _plain(job, data, kaula(degrees))
-    yield "1 and 2", _plain(job, above, kaula(degrees))
+    yield "1: nodes above the data", _plain(job, above, sound)
+    yield "2: kernels narrower than their spacing", _plain(job, data, sharp)
+    yield "1 and 2", _plain(job, above, sharp)
 
     shares = np.where(np.arange(job.ggm.max_degree + 1) > 250, REMOVED_SHARE, 1)
     weak = replace(job.ggm, coefficients=job.ggm.coefficients * shares[:, None]) + job.terrain
     unlike = Residuals.stack([weak.remove(job.observations)])
-    yield "3: less removed than is restored", _plain(job, unlike, band_limited(kaula(degrees), job.gamma))
+    yield "3: less removed than is restored", _plain(job, unlike, sound)
+    yield "4: no handover", _plain(job, data, band_limited(kaula(degrees), job.gamma))
     yield "rbfgeoid", job.score()

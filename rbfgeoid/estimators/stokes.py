@@ -131,7 +131,15 @@ class Stokes(Estimator):
         radius = longest_chord(directions, directions) / 2
         if self.cap is None:
             largest = max(min(radius, LARGEST_CAP), SMALLEST_CAP * block)
-            return np.unique(np.linspace(max(largest / CAPS, SMALLEST_CAP * block), largest, CAPS))
+            return np.radians(
+                np.unique(
+                    np.ceil(
+                        100
+                        * np.degrees(np.linspace(max(largest / CAPS, SMALLEST_CAP * block), largest, CAPS))
+                    )
+                    / 100
+                )
+            )
         if np.radians(self.cap) > radius:
             cure = f"It is larger than the data, which reach {np.degrees(radius):.2f}° from their middle"
             raise self._refuse("cap", f"{cure}. Give a smaller one, or leave it out")

@@ -87,14 +87,10 @@ class Uncertainty:
 
 def _uncovered(level: Level, areas: Floats, sites: Sites) -> Floats:
     """The share of a level's variance that its nodes fail to carry at each site."""
-    # It changes little within a third of the nodes' spacing.
-    cells = np.floor(sites.direction * 3 * len(level.weights) / np.pi) @ [1, 1e6, 1e12]
-    first, cell = np.unique(cells, return_index=True, return_inverse=True)[1:]
-    sites = sites[first]
     design = Design(level, sites, np.full(len(sites), "disturbance"), np.ones(len(sites)))
     parts = slices(len(sites), ROWS_PER_CALL)
     carried = np.concatenate(
         map_blocks(lambda part: design.rows(np.arange(part.start, part.stop)) ** 2 @ areas, parts)
     )
     whole = variance_at(level.variances, "disturbance", level.sphere, sites.radius)
-    return np.maximum(1 - carried / (COMPLETE * whole), 0)[cell]
+    return np.maximum(1 - carried / (COMPLETE * whole), 0)

@@ -39,7 +39,7 @@ def sweep_table(plan: SweepFile, rows: list[dict[str, Any]]) -> pd.DataFrame:
     found = (
         pd.DataFrame(rows).reindex(columns=["status", *UNITS, "cause"]).astype(dict.fromkeys(UNITS, float))
     )
-    found["cause"] = found["cause"].fillna("").astype(str)
+    found["cause"] = [row.get("cause", "") for row in rows]
     return pd.concat([values.infer_objects(), found.astype({"nodes": "Int64"})], axis=1)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.numbers import is_number
 from rbfgeoid.formats.tables.columns import split_unit
 from rbfgeoid.formats.tables.pointtable import PointTable
 from rbfgeoid.formats.tables.table import read_table
@@ -29,9 +30,14 @@ def _name(title: str) -> str | None:
     return _NAME_OF.get(re.sub(r"[\s_.\-]", "", title.lower()))
 
 
+def _is_header(cells: list[str]) -> bool:
+    """Benchmarks may be called A and B too, but their row holds numbers."""
+    return {"from", "to"} <= set(map(_name, cells)) and not any(map(is_number, cells))
+
+
 def read_sections(path: FilePath) -> xr.Dataset:
     """Read levelled sections: `from`, `to`, the `rise` (or dh) in m, the `length` in km, and perhaps a `sigma` in m."""
-    table = read_table(path, lambda cells: {"from", "to"} <= {_name(cell) for cell in cells})
+    table = read_table(path, _is_header)
     found: dict[str, tuple[int, str]] = {}
     for place, title in enumerate(table.header or ["from", "to", "rise", "length"][: len(table.columns)]):
         name, unit = split_unit(title, _name)

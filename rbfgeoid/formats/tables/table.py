@@ -145,7 +145,7 @@ def _table(path: FilePath, records: Iterable[Record], is_header: IsHeader, quiet
         else:
             titles.append(record)
     if not rows:
-        raise bad_file(path, "no rows of numbers were found. Give a table with latitude and longitude.")
+        raise bad_file(path, "no rows of numbers were found. Give a table with a row for each item.")
 
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     if header is None and titles and len(titles[-1].cells) == width:
