@@ -15,6 +15,8 @@ LARGEST_EXACT = 1500
 # One factor serves for α within this ratio of its own, to 1e-4 in x after these many steps.
 TRUSTED_RATIO = 100.0
 LANCZOS_STEPS = 48
+# A given α is solved for exactly, and the steps only draw the curves around it.
+STEPS_FOR_CURVES = 16
 PROBES = 15
 MOST_FACTORS = 4
 
@@ -117,7 +119,8 @@ class System:
             else:
                 alphas = np.geomspace(max(centre / TRUSTED_RATIO, floor), centre * TRUSTED_RATIO, 81)
                 is_small = len(self.gram) <= LARGEST_EXACT
-                spectrum, solver = self._decompose(alphas[0]) if is_small else self._iterate(centre)
+                steps = LANCZOS_STEPS if isinstance(choice, str) else STEPS_FOR_CURVES
+                spectrum, solver = self._decompose(alphas[0]) if is_small else self._iterate(centre, steps)
             alpha = spectrum.choose(choice, alphas) if isinstance(choice, str) else max(choice, floor)
             if isinstance(choice, str):
                 alpha = max(alpha, least)
@@ -139,13 +142,11 @@ class System:
         components = self.right @ vectors / (values + anchor)
         return self._summarise(anchor, values, components, vectors, values, np.ones_like(values))
 
-    def _iterate(self, anchor: float) -> tuple[Spectrum, Callable[[float], Floats]]:
+    def _iterate(self, anchor: float, steps: int) -> tuple[Spectrum, Callable[[float], Floats]]:
         """Lanczos steps on (AᵀA + anchor·I)⁻¹, from the solution and from Hutchinson's random signs."""
         factor = dense.cholesky(self.gram, anchor)
         starts = np.column_stack([dense.solve(factor, self.right), self.probes()])
-        inverse, components, vectors = lanczos(
-            lambda block: dense.solve(factor, block), starts, LANCZOS_STEPS
-        )
+        inverse, components, vectors = lanczos(lambda block: dense.solve(factor, block), starts, steps)
         values = np.maximum(1 / np.maximum(inverse, 1e-18 / anchor) - anchor, 0)
         multiplicity = components[1:].ravel() ** 2 / PROBES
         return self._summarise(anchor, values[0], components[0], vectors, values[1:].ravel(), multiplicity)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.kernels.spectra import difference_variances
 from rbfgeoid.kernels.table import ROWS_PER_CALL
 from rbfgeoid.support.compute import Floats, map_blocks, slices
+from rbfgeoid.support.resources import remembered
 
 # A standard deviation from these many draws is itself uncertain by 7%.
 DRAWS = 96
@@ -58,7 +60,9 @@ class Uncertainty:
                     size * level.unexplained(sites, name, gamma, base) for name in names
                 ]
             elif errors.variances.any():
-                spectra.append((errors.variances, errors.source, _uncovered(level, errors.areas, sites)))
+                known = level, errors.areas, sites
+                share = remembered(partial(tuple, ("uncovered", *known)), partial(_uncovered, *known))
+                spectra.append((errors.variances, errors.source, share))
         for row, name in zip(total, names, strict=True):
             row += self._drawn(
                 [level.design(sites, np.full(len(sites), name), gamma) for level in levels], base
