@@ -4,13 +4,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import fft
 
 import rbfgeoid as rg
 from experiments.data import fetch
 from experiments.world import points
 from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.fields.quantities import Places
+from rbfgeoid.harmonics.packets import WavePackets
+from rbfgeoid.kernels.frame import Frame
 
 STATIONS, BENCHMARKS = 28_370, 405
 # Cells of 50 m over 60.5 to 63.5° N, 2.5 to 8.5° E.
@@ -35,18 +37,19 @@ def _coast(random: np.random.Generator, shape: tuple[int, int]) -> Lattice:
     return Lattice(lat, lon, (1150 * land - 250 + (30 + 370 * land) * relief / relief.std()).round())
 
 
-def _buried(masses: NDArray, lat: NDArray, lon: NDArray, height: NDArray) -> NDArray:
-    """Gravity in mGal and ζ in m, of point masses with a latitude, a longitude, a depth in km and a peak in mGal."""
-    found = np.zeros((2, len(lat)))
-    for north, east, depth, peak in masses:
-        below = depth + height / 1000
-        squared = ((lat - north) * 111) ** 2 + ((lon - east) * 52) ** 2 + below**2
-        found += peak * depth**2 / np.sqrt(squared) * np.array([below / squared, 0 * below + 1 / 982])
-    return found
+def _geology(last: int, random: np.random.Generator) -> rg.Field:
+    """2.5 mGal in the degrees above the model's last, as from sources 2.5 km deep; and 1 mGal as its errors."""
+    centre = Places(*np.array([[62.0], [5.5], [0], [0]]))
+    frame, degrees = Frame.under(centre, rg.Reference()), np.arange(1.0, 15_000)
+    parts = (np.exp(-degrees / 1300) * (degrees > last), degrees * (degrees > 200) * (degrees <= last))
+    gravity = sum(each / each.sum() * (mgal * 1e-5) ** 2 for each, mgal in zip(parts, (2.5, 1), strict=True))
+    variances = np.append(0, gravity * (frame.radius / degrees) ** 2)
+    middle = frame.sites(centre).direction[0]
+    return WavePackets.random(variances, middle, 0.04, (frame.centre, frame.radius, frame.reference), random)
 
 
 def twin(folder: Path, quick: bool = False) -> Path:
-    """The project file. The truth is EGM2008, terrain that is 3% denser than is assumed, and buried masses.
+    """The project file. The truth is EGM2008, terrain that is 3% denser than is assumed, and random geology.
 
     A `quick` twin has EGM96, cells of 2.5 km and few stations.
     """
@@ -59,23 +62,16 @@ def twin(folder: Path, quick: bool = False) -> Path:
         fetch(f"ggm/{'EGM96' if quick else 'EGM2008'}.gfc"),
     )
     lat, lon = random.uniform([[60.52], [2.54]], [[63.48], [8.46]], (2, stations))
-    noise, masses = (
-        random.normal(0, 1, stations),
-        random.uniform([60.5, 2.5, 2, -6], [63.5, 8.5, 5, 6], (2000, 4)),
-    )
     # The benchmarks lie on nodes of the result, east of the coast.
     north, east = random.integers([[0], [75]], [[101], [201]], (2, BENCHMARKS))
     lat, lon = np.append(lat, 61 + 0.02 * north), np.append(lon, 3.5 + 0.02 * east)
     height, ggm = np.maximum(dem.bilinear(lat, lon), 0), rg.read_ggm(model)
-    true = (ggm + rg.ResidualTerrain(dem.labelled(), ggm.max_degree, density=2750)).predict(
-        points(lat, lon, height)
-    )
-    anomaly, zeta = np.array([true["anomaly"], true["zeta"]]) + _buried(masses, lat, lon, height)
+    terrain = rg.ResidualTerrain(dem.labelled(), ggm.max_degree, density=2750)
+    true = (ggm + terrain + _geology(ggm.max_degree, random)).predict(points(lat, lon, height))
+    anomaly, zeta = true["anomaly"].values + random.normal(0, 1, len(lat)), true["zeta"].values
     table = pd.DataFrame({"lat": lat, "lon": lon, "height": height})
     rg.write_grid(dem.labelled(), project.with_name("dem.tif"))
-    table[:stations].assign(value=anomaly[:stations] + noise).to_csv(
-        project.with_name("gravity.csv"), index=False
-    )
+    table[:stations].assign(value=anomaly[:stations]).to_csv(project.with_name("gravity.csv"), index=False)
     table.assign(zeta=zeta)[stations:].to_csv(project.with_name("truth.csv"), index=False)
     project.write_text(
         "[region]\nsouth = 61\nnorth = 63\nwest = 3.5\neast = 7.5\nspacing = 0.02\n"

@@ -23,8 +23,6 @@ Rows = Iterator[tuple[str, dict[str, object]]]
 # The thesis's kernels reach this many times the γ of its finer grid. Its remove step keeps this share of the
 # degrees that the satellite model lacks.
 KERNEL_REACH, REMOVED_SHARE = 21_600 / 7000, 6.4 / 22
-# Sound kernels set in between these degrees. The thesis's start at degree 2.
-HANDOVER = (125, 250)
 
 
 def steps(job: Job) -> Rows:
@@ -82,7 +80,8 @@ def _plain(job: Job, data: Residuals, variances: np.ndarray) -> dict[str, object
 
 def causes(job: Job) -> Rows:
     data, degrees = Residuals.stack([job.reduced]), np.arange(int(KERNEL_REACH * job.gamma) + 1.0)
-    sharp = kaula(degrees) * (1 - taper(degrees, *HANDOVER))
+    # Sound kernels set in where the model ends. The thesis's start at degree 2.
+    sharp = kaula(degrees) * (1 - taper(degrees, job.ggm.max_degree / 2, job.ggm.max_degree))
     sound = band_limited(sharp, job.gamma)
     yield "no fit", {"sd_mm": job.sd_mm(job.known)}
     yield "plain splines, none of the causes", _plain(job, data, sound)

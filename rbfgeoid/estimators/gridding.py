@@ -30,7 +30,7 @@ from rbfgeoid.support.errors import InputError
 from rbfgeoid.surveys.blocks import Scattered, block_nodes, clusters, equal_weights
 from rbfgeoid.surveys.tracks import track_correlations
 
-CLUSTER_SIZE = 400
+CLUSTER_SIZE, HELD_OUT_SUPPORT = 400, 160
 # Blocks are small beside the covariance, so 2 × 2 nodes give their means.
 NODES = 2
 # Means are predicted this far beyond the data, in half-waves of the global model's last degree.
@@ -247,5 +247,8 @@ class Gridding:
             return []
         out, kept = np.searchsorted(self.rows, held.rows), ~np.isin(self.rows, held.rows)
         others = replace(self.scattered, points=self.scattered.points[kept], noise=self.scattered.noise[kept])
-        weights = others.predictors(self.scattered.points[out, None], spacing)
-        return held.scores(self.levelled[out] - weights @ self.levelled[kept])
+        targets, ranks = self.scattered.points[out], list(range(1, min(HELD_OUT_SUPPORT, kept.sum()) + 1))
+        weights = others.least_squares(targets[:, None], KDTree(others.points).query(targets, ranks)[1])
+        # At the rows' own heights: on the level, short waves are larger than any that were measured.
+        values = self._merged[self.rows]
+        return held.scores(values[out] - weights @ values[kept])
