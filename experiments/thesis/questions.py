@@ -20,7 +20,8 @@ def grids(job: Job) -> Rows:
 
 
 def criteria(job: Job) -> Rows:
-    return ((each, job.score(regularization=each)) for each in CRITERIA)
+    """On the automatic grid. On a coarser one, the floor under α would decide for all three."""
+    return ((each, job.score(gamma=None, regularization=each)) for each in CRITERIA)
 
 
 def spacings(job: Job) -> Rows:

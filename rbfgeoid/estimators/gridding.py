@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft, sparse
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve
+from scipy.ndimage import laplace
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -57,6 +58,11 @@ def covariance_function(variances: Floats, reach: float) -> Callable[[Floats], F
         return table[index] + (position - index) * slopes[index]
 
     return look_up
+
+
+def centre_values(means: Floats, more: float = 0.0) -> Floats:
+    """Means with their smoothing undone to second order, and with `more` of it, in units of a whole block's."""
+    return means - (1 - NODES**-2 + more) / 24 * laplace(means)
 
 
 def lattice_around(directions: Floats, block: float, margin: float) -> Lattice:
@@ -195,7 +201,7 @@ class Gridding:
 
     def at_rows(self, means: Floats, is_level: bool = False) -> Floats:
         """What these means make of every row; or of an anomaly on the level below it."""
-        data, plane = self.study.data, Plane(self.lattice)
+        data, plane, means = self.study.data, Plane(self.lattice), centre_values(means)
         modes, (lat, lon) = plane.transform(means), latitude_longitude(data.sites.direction)
         if is_level:
             return plane.sample(means, lat, lon)

@@ -12,7 +12,7 @@ from rbfgeoid.estimators.capping import Capping, best_cap
 from rbfgeoid.estimators.cost import FitCost, check_memory, lattice_cost
 from rbfgeoid.estimators.estimator import Estimator
 from rbfgeoid.estimators.fitted import FittedField
-from rbfgeoid.estimators.gridding import Gridding, lattice_around
+from rbfgeoid.estimators.gridding import Gridding, centre_values, lattice_around
 from rbfgeoid.estimators.reporting import fit_report
 from rbfgeoid.estimators.residuals import GRAVITY, Residuals
 from rbfgeoid.estimators.study import Study
@@ -52,12 +52,17 @@ class Integration:
         potential = downward = 0 * means.values
         if part:
             zone = min(POINT_ZONE * gridding.study.prior.spacing, part.cap / 2) * points
-            potential = gridding.level * integrate_blocks(part.beyond(max(zone, part.inner)), means)
+            # Taking gravity to be constant in each block smooths it once more.
+            sharpened = replace(means, values=centre_values(means.values, 1))
+            potential = gridding.level * integrate_blocks(part.beyond(max(zone, part.inner)), sharpened)
             if points:
                 potential += gridding.level * self._inner_zone(part, zone, means.values)
             # The shortest waves all come from the point's own neighbourhood.
             share = plane.by_mode(part.data_share(count), float(not part.inner))
-            downward = plane.values(share * plane.transform(means.values)) + 2 * potential / gridding.level
+            downward = (
+                plane.values(share * plane.transform(centre_values(means.values)))
+                + 2 * potential / gridding.level
+            )
         bandwidth = gridding.study.bandwidth
         return Integral(
             replace(means, values=potential),

@@ -8,6 +8,9 @@ from rbfgeoid.integration.integral import zeta_factor
 from rbfgeoid.integration.kernels import StokesKernel, disc_smoothing, whole_spectrum
 from rbfgeoid.support.compute import Floats
 
+# The signal is measured, whereas the long-wave errors are allowances that are seldom used up. So a kernel fears it more.
+SIGNAL_WEIGHT = 4
+
 
 @dataclass(frozen=True)
 class ErrorModel:
@@ -32,7 +35,10 @@ class ErrorModel:
         """Without a `degree`, a modification gets the one that errs least."""
         if name == "error-weighted":
             return StokesKernel.error_weighted(
-                cap, degree or self.last, self.commission + self.signal, self.noise + self.long_wave
+                cap,
+                degree or self.last,
+                self.commission + SIGNAL_WEIGHT * self.signal,
+                self.noise + self.long_wave,
             )
         if degree or name in ("stokes", "meissl"):
             return StokesKernel.classical(name, cap, degree or 0)
