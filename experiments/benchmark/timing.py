@@ -29,6 +29,8 @@ class Run(NamedTuple):
     def __str__(self) -> str:
         steps = ", ".join(f"{name} {seconds:.0f}" for name, seconds in self.summary["seconds"].items())
         fit = f"{self.summary['nodes']:,} nodes, γ = {self.summary['gamma']}, {self.summary['solver']}"
+        if score := self.summary["validation"]:
+            fit += f"; ζ to {1e3 * score['sd_m']:.1f} mm"
         return f"{self.seconds:.0f} s ({steps}), {self.gigabytes:.1f} GB; {fit}"
 
 
