@@ -31,6 +31,7 @@ plugins:
             docstring_options:
               warnings: false
             docstring_section_style: list
+            show_root_heading: true
             show_source: false
             show_bases: false
             inherited_members: [fit]

@@ -47,7 +47,10 @@ def test_a_full_disk_leaves_the_earlier_grid(tmp_path, ending):
     assert {each.name: each.read_text() for each in tmp_path.iterdir()} == {path.name: "earlier"}
 
 
-def test_ctrl_c_among_the_moves_waits_for_the_last(tmp_path, monkeypatch):
+def test_ctrl_c_among_the_moves_waits_for_the_last(tmp_path, monkeypatch, request):
+    # A process that was started in the background ignores Ctrl-C.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     move = Path.replace
     monkeypatch.setattr(Path, "replace", lambda *paths: (move(*paths), signal.raise_signal(signal.SIGINT)))
     with pytest.raises(KeyboardInterrupt), staged(tmp_path) as scratch:

@@ -93,7 +93,9 @@ def test_each_method_recovers_the_field_knows_its_error_and_survives_the_model_f
     assert world.error_mm(fit) < limit_mm
     assert np.diff(fit.report.surveys.sort_values("survey").bias) == pytest.approx(3, abs=0.4)
     assert 1 < fit.report.choices["cv_rms_mgal"] < 2.5
-    assert fit.report.observations[0].residual.std() == pytest.approx(1.15, abs=0.45)
+    # A plain mean of one or two points takes them to lie at the block's centre.
+    most = 2 if getattr(estimator, "block_means", "") == "plain" else 1.6
+    assert 0.7 < fit.report.observations[0].residual.std() < most
 
     places = world.inner_places.isel(point=[1, *range(0, 324, 9)]).assign(id=("point", np.arange(37)))
     places["height"] = places.height + np.linspace(0, 4000, 37)

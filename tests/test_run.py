@@ -482,3 +482,7 @@ def test_the_manual_names_every_key_and_every_public_name():
         if section is not Settings:
             assert [key for key in section.model_fields if not re.search(rf"[`.]{key}`", keys)] == []
     assert [name for name in rg.__all__ if f"`{name}" not in names] == []
+    assert (
+        re.findall(r"^::: rbfgeoid\.(\w+)", (ROOT / "docs/reference.md").read_text(), re.MULTILINE)
+        == rg.__all__
+    )

@@ -8,7 +8,7 @@ from rbfgeoid.integration.integral import zeta_factor
 from rbfgeoid.integration.kernels import StokesKernel, disc_smoothing, whole_spectrum
 from rbfgeoid.support.compute import Floats
 
-# The signal is measured, whereas the long-wave errors are allowances that are seldom used up. So a kernel fears it more.
+# The signal is measured, whereas the long-wave errors are allowances that are seldom used up. So it counts for more.
 SIGNAL_WEIGHT = 4
 
 
