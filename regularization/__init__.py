@@ -1,6 +1,6 @@
 """Linear inverse problems. Algebra only: nothing here knows of gravity."""
 
-from regularization.batch import Batch
+from regularization.batch import Batch, solvers
 from regularization.components import ColumnGroups, Cost, GaussianSample, maximise_evidence
 from regularization.criteria import CRITERIA, Curves
 from regularization.posterior import Posterior
@@ -17,4 +17,5 @@ __all__ = [
     "Solution",
     "System",
     "maximise_evidence",
+    "solvers",
 ]

@@ -17,6 +17,8 @@ class Posterior:
         solved, data = dense.solve(self.factor, system.right), system.data
         self.mean = solved @ system.design if system.is_dual else solved
         objective = self.alpha * data @ solved if system.is_dual else data @ data - system.right @ solved
+        size = solved @ solved
+        self._misfit = self.alpha**2 * size if system.is_dual else objective - self.alpha * size
         # The data may widen the prior that the columns were scaled to, but never narrow it.
         self.prior_sd = max(float(objective) / (len(data) * self.alpha), 1.0) ** 0.5
 
@@ -27,8 +29,15 @@ class Posterior:
         design = self.system.design
         return (right - design.T @ dense.solve(self.factor, design @ right)) / self.alpha
 
+    def solutions(self) -> Floats:
+        """As `Batch.solutions`, for this one α; and so are the next two."""
+        return self.mean[:, None]
+
+    def gcv(self) -> Floats:
+        trace = np.sum(dense.whiten(self.factor, self.system.probes()) ** 2, keepdims=True)[0]
+        return self.system.gcv(np.array([self._misfit]), self.alpha * trace)
+
     def products(self, rows: Floats, first: NDArray[np.int_], second: NDArray[np.int_]) -> Floats:
-        """As `Batch.products`, for this one α."""
         if self.system.is_dual:
             return (rows @ self.solve(rows.T))[first, second][:, None]
         white = dense.whiten(self.factor, rows.T)

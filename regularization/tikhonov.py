@@ -1,6 +1,7 @@
 """Tikhonov regularisation, with the design matrix given in blocks of rows."""
 
 from collections.abc import Callable, Iterable
+from copy import copy, deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,12 +45,13 @@ class System:
         """`blocks` are consecutive rows of A. `draws` of white noise e are kept as Aᵀe, for `Posterior`.
 
         With `is_single`, the blocks' products are formed in float32 and summed in float64.
+        `data` with several columns are for a `Batch`, or to be taken apart by `column`.
         """
         self.data = data
         self.is_dual = unknowns > len(data)
         self.design = np.empty((len(data) if self.is_dual else 0, unknowns))
         self.gram = dense.zeros(min(unknowns, len(data)))
-        self.right = data if self.is_dual else np.zeros(unknowns)
+        self.right = data if self.is_dual else np.zeros((unknowns, *data.shape[1:]))
         self.projected_noise = np.zeros((unknowns, draws))
         random, start = np.random.default_rng(0), 0
         for block in blocks:
@@ -58,7 +60,9 @@ class System:
                 self.design[rows] = block
             else:
                 dense.add_gram(self.gram, block, is_single)
-                self.right += dense.product(block.T, data[rows, None])[:, 0]
+                self.right += dense.product(block.T, data[rows].reshape(len(block), -1)).reshape(
+                    self.right.shape
+                )
             self.projected_noise += dense.product(block.T, random.normal(size=(len(block), draws)))
             start = rows.stop
         if self.is_dual:
@@ -67,6 +71,13 @@ class System:
         self.least_alpha = (
             3e-8 * float(np.linalg.norm(self.gram)) if is_single else 1e-15 * float(np.trace(self.gram))
         )
+
+    def column(self, index: int) -> "System":
+        """The system of one column of the data, which shares its matrices with this one."""
+        own = copy(self)
+        if self.data.ndim > 1:
+            own.data, own.right = self.data[:, index], self.right[:, index]
+        return own
 
     def marginal(self, last: int, alpha: float) -> tuple[Floats, Floats, float]:
         """With B the `last` columns, F the others and W = α(FFᵀ + αI)⁻¹: BᵀWB, BᵀWl and lᵀWl.
@@ -87,18 +98,19 @@ class System:
         normal = own + np.tril(own, -1).T - taken[:-1, :-1]
         return normal, self.right[-last:] - taken[:-1, -1], self.data @ self.data - taken[-1, -1]
 
-    def scale_last(self, factors: Floats) -> None:
-        """Multiply the last columns of A by `factors`."""
-        last = slice(-len(factors), None)
-        self.projected_noise[last] *= factors[:, None]
-        if self.is_dual:
-            columns = self.design[:, last]
-            self.gram += (columns * (factors**2 - 1)) @ columns.T
+    def scaled_last(self, factors: Floats) -> "System":
+        """With the last columns of A multiplied by `factors`."""
+        own, last = deepcopy(self), slice(-len(factors), None)
+        own.projected_noise[last] *= factors[:, None]
+        if own.is_dual:
+            columns = own.design[:, last]
+            own.gram += (columns * (factors**2 - 1)) @ columns.T
             columns *= factors
         else:
-            self.gram[last] *= factors[:, None]
-            self.gram[:, last] *= factors
-            self.right[last] *= factors
+            own.gram[last] *= factors[:, None]
+            own.gram[:, last] *= factors
+            own.right[last] *= factors
+        return own
 
     def solve(self, choice: str | float, guess: float | None = None, least: float = 0.0) -> Solution:
         """Solve with α given, or chosen by one of CRITERIA but no lower than `least`.
@@ -134,7 +146,14 @@ class System:
         )
 
     def probes(self) -> Floats:
-        return np.random.default_rng(0).choice([-1.0, 1.0], (len(self.gram), PROBES))
+        """Columns p for which Σ pᵀMp is the trace of M: exactly in a small system, and else by random signs."""
+        if len(self.gram) <= LARGEST_EXACT:
+            return np.eye(len(self.gram))
+        return np.random.default_rng(0).choice([-1.0, 1.0], (len(self.gram), PROBES)) / np.sqrt(PROBES)
+
+    def gcv(self, misfit: Floats, unfitted: Floats) -> Floats:
+        """From ‖Ax − l‖² and the trace of α(gram + αI)⁻¹."""
+        return len(self.data) * misfit / (len(self.data) - len(self.gram) + unfitted) ** 2
 
     def _decompose(self, anchor: float) -> tuple[Spectrum, Callable[[float], Floats]]:
         values, vectors = eigh(self.gram, lower=True, driver="evd", check_finite=False)
@@ -148,7 +167,7 @@ class System:
         starts = np.column_stack([dense.solve(factor, self.right), self.probes()])
         inverse, components, vectors = lanczos(lambda block: dense.solve(factor, block), starts, steps)
         values = np.maximum(1 / np.maximum(inverse, 1e-18 / anchor) - anchor, 0)
-        multiplicity = components[1:].ravel() ** 2 / PROBES
+        multiplicity = components[1:].ravel() ** 2
         return self._summarise(anchor, values[0], components[0], vectors, values[1:].ravel(), multiplicity)
 
     def _summarise(

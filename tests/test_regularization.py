@@ -124,8 +124,9 @@ def test_the_marginal_problem_has_the_evidence_and_solution_of_the_whole(shape):
     )
     slope = (evidence(logs + [1e-4, 0]).value - evidence(logs - [1e-4, 0]).value) / 2e-4
     assert evidence(logs).gradient[0] == pytest.approx(slope, rel=1e-4)
-    whole.scale_last(factors)
-    np.testing.assert_allclose(whole.solve(alpha).x, direct(scaled, data, alpha), atol=1e-6)
+    np.testing.assert_allclose(
+        whole.scaled_last(factors).solve(alpha).x, direct(scaled, data, alpha), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("shape", [(60, 40), (40, 60)], ids=["primal", "dual"])

@@ -15,9 +15,9 @@ from helpers import cli, points_at
 import rbfgeoid as rg
 from experiments.twin import twin
 from rbfgeoid.earth.lattice import labelled_grid
-from rbfgeoid.estimators import regularised
 from rbfgeoid.harmonics.packets import WavePackets
 from rbfgeoid.workflow import sweep as sweeping
+from regularization import batch
 
 SCORES = ["alpha", "nodes", "gcv", "cv_rms_mgal", "validation_sd_m"]
 VARY = (
@@ -77,7 +77,7 @@ def test_a_killed_sweep_resumes_even_without_a_cache(project, swept, tmp_path, m
 
     monkeypatch.setattr(sweeping, "_trials", interrupted)
     # One Cholesky factor for each α, where the first sweep had one eigendecomposition for all.
-    monkeypatch.setattr(regularised, "SMALLEST_BATCH", 100)
+    monkeypatch.setattr(batch, "SMALLEST_BATCH", 100)
     with pytest.raises(KeyboardInterrupt):
         rg.sweep(file, tmp_path)
     np.testing.assert_allclose(rg.sweep(file, tmp_path)[SCORES].astype(float), swept[SCORES], rtol=1e-4)

@@ -70,7 +70,7 @@ def _plain(job: Job, data: Residuals, variances: np.ndarray) -> dict[str, object
         tol=1e-2,
     )[0][0]
     levels = ((block.design.level, equations.coefficients(solution.x)[0]),)
-    fit = FittedField(data.frame, levels, data.frame.reference, Uncertainty((), np.zeros(1)))
+    fit = FittedField(data.frame, levels, data.frame.reference, Uncertainty())
     return {
         "sd_mm": job.sd_mm(job.known + fit),
         "alpha": float(f"{solution.alpha:.1e}"),

@@ -12,7 +12,7 @@ from rbfgeoid.estimators.residuals import GRAVITY, Residuals
 from rbfgeoid.kernels.level import Design, Level, variance_at
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.kernels.spectra import spline_weights, taper
-from rbfgeoid.support.compute import Floats, map_blocks, slices
+from rbfgeoid.support.compute import Floats, map_blocks, resized, slices
 from regularization.dense import row_space, spanning_rows
 
 # A kernel keeps its whole weight up to this share of its bandwidth.
@@ -107,9 +107,8 @@ def fine_nodes(residuals: Residuals, grid: str, gamma: int) -> tuple[Floats, Flo
 
 
 def band_limited(variances: Floats, bandwidth: int) -> Floats:
-    return (variances * taper(np.arange(len(variances), dtype=float), WHOLE_SHARE * bandwidth, bandwidth))[
-        :bandwidth
-    ]
+    kept = variances[:bandwidth]
+    return kept * taper(np.arange(len(kept), dtype=float), WHOLE_SHARE * bandwidth, bandwidth)
 
 
 def share_out(variances: Floats) -> list[Floats]:
@@ -120,9 +119,14 @@ def share_out(variances: Floats) -> list[Floats]:
     """
     if len(variances) <= COARSEST_GAMMA:
         return [variances]
+    below = coarser_share(variances)
+    return [variances - resized(below, len(variances)), *share_out(below)]
+
+
+def coarser_share(variances: Floats) -> Floats:
+    """What the finest level leaves to all the others, as far as the next one's bandwidth."""
     coarser = len(variances) // LEVEL_RATIO
-    below = variances * taper(np.arange(len(variances), dtype=float), coarser / 2, coarser)
-    return [variances - below, *share_out(below[:coarser])]
+    return variances[:coarser] * taper(np.arange(coarser, dtype=float), coarser / 2, coarser)
 
 
 def spline_design(residuals: Residuals, level: Level, gravity_only: bool) -> Design:

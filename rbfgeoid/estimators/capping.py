@@ -17,7 +17,7 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY, MEAN_RADIUS
 from rbfgeoid.earth.region import Region
-from rbfgeoid.estimators.gridding import Gridding
+from rbfgeoid.estimators.blocks import Blocks
 from rbfgeoid.estimators.uncertainty import GGM, NOISE, OMISSION
 from rbfgeoid.fields.quantities import ERROR_SOURCES
 from rbfgeoid.integration.budget import ErrorModel, white_noise
@@ -35,22 +35,22 @@ WORTH_A_LARGER_CAP = 0.98
 
 @dataclass(frozen=True)
 class Capping:
-    gridding: Gridding
+    blocks: Blocks
     region: Region | None
 
-    @cached_property
+    @property
     def plane(self) -> Plane:
-        return Plane(self.gridding.lattice)
+        return self.blocks.plane
 
     @cached_property
     def inside(self) -> NDArray[np.bool_]:
         """The blocks of the region; without one, those with data in the middle half of the data's extent."""
-        lattice, distance = self.gridding.lattice, self.gridding.distance
+        lattice, distance = self.blocks.lattice, self.blocks.distance
         lat, lon = np.meshgrid(lattice.lat, lattice.lon, indexing="ij")
         if self.region:
             found = self.region.distance(lat, lon) < MEAN_RADIUS * self.plane.steps[0]
         else:
-            is_filled = distance < 2 * max(self.gridding.study.prior.spacing, self.plane.steps[0])
+            is_filled = distance < 2 * max(self.blocks.study.prior.spacing, self.plane.steps[0])
             found = is_filled.copy()
             for axis in (lat, lon):
                 found &= abs(axis - axis.mean()) <= np.ptp(axis[is_filled]) / 4
@@ -58,37 +58,37 @@ class Capping:
 
     @cached_property
     def model(self) -> ErrorModel:
-        gridding, study = self.gridding, self.gridding.study
+        blocks, study = self.blocks, self.blocks.study
         is_above = study.prior.degrees > study.data.ggm_degree
         # Noise and unresolved signal, spread over the area that each row has.
         volume = study.resolution.white * study.prior.spacing**2
         return ErrorModel(
-            gridding.variances * ~is_above,
-            gridding.variances * is_above,
+            blocks.variances * ~is_above,
+            blocks.variances * is_above,
             white_noise(volume, len(is_above)),
             study.prior.long_wave * study.to_anomaly * study.cap**2,
             study.data.ggm_degree,
             float(np.sqrt(self.plane.steps.prod())),
-            gridding.level,
+            blocks.level,
         )
 
     def _gridded(self, modes: NDArray) -> NDArray:
         """The modes of the block means that a field with these modes would give."""
-        values = self.plane.sample(self.plane.values(modes), *self.gridding.places)
-        return self.plane.transform(self.gridding.means(values))
+        values = self.plane.sample(self.plane.values(modes), *self.blocks.places)
+        return self.plane.transform(self.blocks.means(values))
 
     def _factors(self, by_degree: Floats) -> Floats:
         """From q_n or Q_n, what turns modes of the anomaly into ζ."""
-        return zeta_factor(self.gridding.level) * self.plane.by_mode(by_degree)
+        return zeta_factor(self.blocks.level) * self.plane.by_mode(by_degree)
 
     @cached_property
     def _gap_errors(self) -> list[NDArray]:
         def draw(seed: int) -> NDArray:
-            modes = self.plane.random_modes(self.gridding.variances, np.random.default_rng(seed))
+            modes = self.plane.random_modes(self.blocks.variances, np.random.default_rng(seed))
             return (self._gridded(modes) - modes).astype(np.complex64)
 
         # Made here, and not by two threads at once.
-        _ = self.gridding.weights
+        _ = self.blocks.weights
         return map_blocks(draw, range(BUDGET_DRAWS))
 
     def _gap_variances(self, kernel: StokesKernel) -> Floats:
@@ -138,11 +138,11 @@ class Capping:
 
     def errors(self, kernel: StokesKernel) -> tuple[NDArray, Floats]:
         """The `errors` and `error_spectra` of an `Integral`."""
-        gridding, plane, model, count = self.gridding, self.plane, self.model, len(self.model.signal)
+        blocks, plane, model, count = self.blocks, self.plane, self.model, len(self.model.signal)
         inside, whole = self._factors(kernel.spectrum(count)), self._factors(whole_spectrum(count))
-        slope = MEAN_GRAVITY * plane.degrees / gridding.level
-        whitening = gridding.study.tuning.weights(gridding.study.data, np.zeros(len(gridding.study.data)))
-        whitening = whitening[:, gridding.rows]
+        slope = MEAN_GRAVITY * plane.degrees / blocks.level
+        whitening = blocks.study.tuning.weights(blocks.study.data, np.zeros(len(blocks.study.data)))
+        whitening = whitening[:, blocks.rows]
 
         def squares(task: tuple[int, int]) -> NDArray:
             source, random = task[0], np.random.default_rng(task)
@@ -150,8 +150,8 @@ class Capping:
                 {NOISE: model.long_wave, OMISSION: model.signal, GGM: model.commission}[source], random
             )
             if source == NOISE:
-                noise = spsolve_triangular(whitening, random.normal(size=len(gridding.rows)))
-                error = inside * (self._gridded(modes) + plane.transform(gridding.means(noise)))
+                noise = spsolve_triangular(whitening, random.normal(size=len(blocks.rows)))
+                error = inside * (self._gridded(modes) + plane.transform(blocks.means(noise)))
             else:
                 error = inside * self._gridded(modes) - whole * modes
             return np.array([plane.values(error) ** 2, plane.values(slope * error) ** 2], np.float32)

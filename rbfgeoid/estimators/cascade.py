@@ -7,7 +7,8 @@ The thinned rows are also moved to each patch's mean height. Long waves weaken w
 the hills varies, and precise data would otherwise bend them by centimetres to explain whatever follows the terrain.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,12 @@ from numpy.typing import NDArray
 
 from rbfgeoid.estimators.basis import share_out
 from rbfgeoid.estimators.cost import CORE, HALO, is_small, patch_unit
+from rbfgeoid.estimators.crossvalidation import HeldBlocks, HeldOut, rows_of
 from rbfgeoid.estimators.patches import PatchTask, Pilot, fit_patch, fit_pilot
 from rbfgeoid.estimators.patchwork import Patchwork
 from rbfgeoid.estimators.plan import Plan
-from rbfgeoid.estimators.residuals import FEWEST_OBSERVATIONS
-from rbfgeoid.estimators.solving import Outcome, solve
+from rbfgeoid.estimators.residuals import FEWEST_OBSERVATIONS, Residuals
+from rbfgeoid.estimators.solving import Choice, Outcome, solve
 from rbfgeoid.estimators.thinning import coarser_plan
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.tiling import Cell, Tiling
@@ -34,6 +36,23 @@ PILOTS = 3
 MOST_KEPT_SYSTEMS = 20
 
 
+@dataclass(frozen=True)
+class _Step:
+    """One level's fit. Arrays are (alphas, rows).
+
+    Attributes
+    ----------
+    fitted, held_errors : what the level makes of each row; and the error when it is left out, or NaN.
+    rest, values : the plan of the coarser levels, and its values.
+    """
+
+    patchwork: Patchwork
+    fitted: Floats
+    held_errors: Floats
+    rest: Plan
+    values: Floats
+
+
 class _Stage:
     """The patches of a plan's finest level."""
 
@@ -45,7 +64,7 @@ class _Stage:
         members = self.tiling.members(self.position, HALO * self.unit)
         self.cells = {cell: index for cell, index in members if used[index].sum() >= FEWEST_OBSERVATIONS}
 
-    def pilots(self, regularization: str | float) -> list[Pilot]:
+    def pilots(self, choices: Sequence[Choice]) -> list[Pilot]:
         """Spread over the fuller half of the patches."""
         counts = {cell: self.plan.data.used[index].sum() for cell, index in self.cells.items()}
         fuller = [cell for cell, count in counts.items() if count >= np.median(list(counts.values()))]
@@ -53,43 +72,61 @@ class _Stage:
             {fuller[int((place + 0.5) * len(fuller) / PILOTS)] for place in range(PILOTS) if fuller}
         )
         plans = (self.plan.subset(self.cells[cell]) for cell in chosen)
-        return list(
-            map_tasks(fit_pilot, regularization, plans, lambda: regularization, "Choosing α", len(chosen))
-        )
+        return list(map_tasks(fit_pilot, choices, plans, lambda: choices, "Choosing α", len(chosen)))
 
-    def fit(self, plan: Plan, alpha_ratio: float, is_first: bool) -> tuple[Patchwork, Floats, Plan]:
-        """The level, what it makes of each row, and the plan of the coarser levels."""
+    def fit(
+        self, plan: Plan, values: Floats | None, ratios: Floats, held: HeldBlocks, has_errors: bool
+    ) -> _Step:
+        """`values` are None for the first level, whose data are the plan's own at any α."""
         blends = {cell: self.tiling.weights(self.position[index], cell) for cell, index in self.cells.items()}
-        radius = plan.data.sites.radius
-        level = radius.copy()
-        for cell, index in self.cells.items():
-            mean = pd.Series(radius[index]).groupby(plan.data.column("survey")[index]).transform("mean")
-            level[index] += blends[cell] * (mean.to_numpy() - radius[index])
+        level, own_held = self._levelled(blends), self._shared_out(held)
         tasks = (
             PatchTask(
                 plan.subset(index),
-                self._rim(cell, index),
+                None if values is None else values[:, index],
+                [np.searchsorted(index, each) for each in own_held[cell]],
+                self._rim(cell, index) if has_errors else None,
                 np.flatnonzero(blends[cell]),
                 level[index[blends[cell] > 0]],
-                is_first and len(self.cells) <= MOST_KEPT_SYSTEMS,
+                values is None and len(self.cells) <= MOST_KEPT_SYSTEMS,
             )
             for cell, index in self.cells.items()
         )
-        label = f"Patches at γ = {plan.gamma}"
-        fits = map_tasks(fit_patch, alpha_ratio, tasks, lambda: alpha_ratio, label, len(self.cells))
-        patches, sums = {}, np.zeros((3, len(plan.data)))
-        for (cell, index), (patch, values) in zip(self.cells.items(), fits, strict=True):
-            inner, patches[cell] = blends[cell] > 0, patch
-            sums[:, index[inner]] += blends[cell][inner] * values
-        finest, total, rest = sums
-        patchwork = Patchwork(self.tiling, patches, share_out(plan.carried)[0], plan.data.frame.radius)
-        return (
-            patchwork,
-            finest,
-            coarser_plan(
-                replace(plan, data=plan.data.at_radius(level)), rest, plan.data.column("value") - total
-            ),
+        fits = map_tasks(
+            fit_patch, ratios, tasks, lambda: ratios, f"Patches at γ = {plan.gamma}", len(self.cells)
         )
+        patches, sums = {}, np.zeros((3, len(ratios), len(plan.data)))
+        held_errors = np.full(sums.shape[1:], np.nan)
+        for (cell, index), fit in zip(self.cells.items(), fits, strict=True):
+            inner, patches[cell] = blends[cell] > 0, fit.patch
+            sums[..., index[inner]] += blends[cell][inner] * fit.parts
+            held_errors[:, rows_of(own_held[cell])] = fit.held_errors
+        finest, total, rest = sums
+        misfit = (plan.data.column("value") if values is None else values) - total
+        return _Step(
+            Patchwork(self.tiling, patches, share_out(plan.carried)[0], plan.data.frame.radius),
+            finest,
+            held_errors,
+            *coarser_plan(replace(plan, data=plan.data.at_radius(level)), rest, misfit),
+        )
+
+    def _levelled(self, blends: dict[Cell, Floats]) -> Floats:
+        """The radius of each row, moved to its survey's mean in the patch."""
+        radius, survey = self.plan.data.sites.radius, self.plan.data.column("survey")
+        level = radius.copy()
+        for cell, index in self.cells.items():
+            mean = pd.Series(radius[index]).groupby(survey[index]).transform("mean").to_numpy()
+            level[index] += blends[cell] * (mean - radius[index])
+        return level
+
+    def _shared_out(self, blocks: HeldBlocks) -> dict[Cell, HeldBlocks]:
+        """Each block goes to the patch that its middle lies in, as far as that holds its rows."""
+        found: dict[Cell, HeldBlocks] = {cell: [] for cell in self.cells}
+        for block in blocks:
+            i, j = self.tiling.cell_of(self.position[block].mean(axis=0)).tolist()
+            if (i, j) in found and len(rows := np.intersect1d(block, self.cells[i, j])):
+                found[i, j].append(rows)
+        return found
 
     def _rim(self, cell: Cell, index: NDArray[np.int_]) -> Sites:
         """Sites in the outer part of the overlap, one to each small square that holds data."""
@@ -100,63 +137,66 @@ class _Stage:
         return self.plan.data.sites[outer[np.unique(squares, axis=0, return_index=True)[1]]]
 
 
-def solve_in_patches(plan: Plan, regularization: str | float, cap: float) -> Outcome:
-    stage, rtm = _Stage(plan), plan.data.column("rtm")
-    pilots = sorted(stage.pilots(regularization), key=lambda each: each.alpha_ratio)
-    if not pilots:
-        return solve(plan, regularization, cap)
-    middle = pilots[len(pilots) // 2]
-    excess = float(
-        sum(each.excess * each.excess_weight for each in pilots)
-        / (1 + sum(each.excess_weight for each in pilots))
-    )
-    rows = plan.data.rows.assign(value=plan.data.column("value") - excess * rtm, rtm=0.0)
-    whole = replace(plan.data, rows=rows)
-    rest, fitted = replace(plan, data=whole), excess * rtm
-    patchworks: list[Patchwork] = []
-    while True:
-        patchwork, finest, rest = stage.fit(rest, middle.alpha_ratio, not patchworks)
-        fitted = fitted + (
-            patchwork.values(whole.sites, whole.quantity, whole.column("gamma")) if patchworks else finest
-        )
-        patchworks.append(patchwork)
-        if is_small(rest.data, rest.gamma):
-            break
-        stage = _Stage(rest)
+@dataclass(frozen=True)
+class Cascade:
+    """The levels that are fitted in patches, for several choices of α at once.
 
-    last = solve(rest, middle.alpha_ratio, cap, whole)
+    Attributes
+    ----------
+    pilots, alpha_ratios : for each choice, the pilot whose α is the middle one, and that α over the expected one.
+    excess, data : the terrain's excess density, and the data without its effect.
+    fitted : (alphas, rows) what the first level makes of those.
+    rest, values : what is left for the dense solver.
+    """
+
+    pilots: list[Pilot]
+    alpha_ratios: Floats
+    excess: float
+    data: Residuals
+    patchworks: list[Patchwork]
+    fitted: Floats
+    cross_validation: list[list[dict]]
+    rest: Plan
+    values: Floats
+
+    @classmethod
+    def of(cls, plan: Plan, choices: Sequence[Choice], has_errors: bool) -> "Cascade | None":
+        """None if the data are too scattered to fill any patch."""
+        stage, held = _Stage(plan), HeldOut.of(plan.data, plan.prior.spacing)
+        if not (pilots := stage.pilots(choices)):
+            return None
+        ratios = np.array([each.alphas / each.expected_alpha for each in pilots])
+        middle, ratios = (order(ratios, axis=0)[len(pilots) // 2] for order in (np.argsort, np.sort))
+        weights = np.array([each.excess_weight for each in pilots])
+        excess = float(weights @ [each.excess for each in pilots] / (1 + weights.sum()))
+        value = plan.data.column("value") - excess * plan.data.column("rtm")
+        data = replace(plan.data, rows=plan.data.rows.assign(value=value, rtm=0.0))
+        first = step = stage.fit(replace(plan, data=data), None, ratios, held.blocks, has_errors)
+        patchworks = [first.patchwork]
+        while not is_small(step.rest.data, step.rest.gamma):
+            step = _Stage(step.rest).fit(step.rest, step.values, ratios, [], has_errors)
+            patchworks.append(step.patchwork)
+        checks = [held.scores(each) for each in first.held_errors[:, held.rows]]
+        chosen = [pilots[at] for at in middle]
+        return cls(chosen, ratios, excess, data, patchworks, first.fitted, checks, step.rest, step.values)
+
+
+def solve_in_patches(plan: Plan, regularization: Choice, cap: float) -> Outcome:
+    if (cascade := Cascade.of(plan, [regularization], has_errors=True)) is None:
+        return solve(plan, regularization, cap)
+    data, patchworks = cascade.data, tuple(each.column(0) for each in cascade.patchworks)
+    last = solve(cascade.rest, float(cascade.alpha_ratios[0]), cap, data)
+    coarser = sum(each.values(data.sites, data.quantity, data.column("gamma")) for each in patchworks[1:])
     uncertainty = replace(last.field.uncertainty, omitted=plan.omitted)
-    field = replace(last.field, uncertainty=uncertainty, patchworks=tuple(patchworks), _terrain_excess=excess)
-    counts = [_distinct_nodes(each) for each in patchworks]
     return replace(
         last,
-        field=field,
-        fitted=fitted + last.fitted,
-        solution=middle.solution,
-        gcv=middle.gcv,
-        cross_validation=_pooled([check for each in pilots for check in each.cross_validation]),
-        nodes=counts[0],
-        unknowns=sum(counts) + last.unknowns,
+        field=replace(
+            last.field, uncertainty=uncertainty, patchworks=patchworks, _terrain_excess=cascade.excess
+        ),
+        fitted=cascade.excess * plan.data.column("rtm") + cascade.fitted[0] + coarser + last.fitted,
+        solution=cascade.pilots[0].solution,
+        gcv=float(cascade.pilots[0].gcv[0]),
+        cross_validation=cascade.cross_validation[0],
+        nodes=patchworks[0].nodes,
+        unknowns=sum(each.nodes for each in patchworks) + last.unknowns,
     )
-
-
-def _distinct_nodes(patchwork: Patchwork) -> int:
-    return len(
-        np.unique(
-            np.concatenate(
-                [np.empty((0, 3)), *(each.levels[0].nodes for each in patchwork.patches.values())]
-            ),
-            axis=0,
-        )
-    )
-
-
-def _pooled(checks: list[dict]) -> list[dict]:
-    pooled = []
-    for name in dict.fromkeys(each["quantity"] for each in checks):
-        counts, rms = np.array([(each["n"], each["rms"]) for each in checks if each["quantity"] == name]).T
-        first = next(each for each in checks if each["quantity"] == name)
-        pooled.append(
-            first | {"n": int(counts.sum()), "rms": round(float(np.sqrt(counts @ rms**2 / counts.sum())), 4)}
-        )
-    return pooled

@@ -9,13 +9,14 @@ import numpy as np
 from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.bandwidth import choose_gamma
 from rbfgeoid.estimators.covariancefit import with_model
-from rbfgeoid.estimators.estimator import Estimator, Trial
+from rbfgeoid.estimators.estimator import Estimator
 from rbfgeoid.estimators.fitted import FittedField
 from rbfgeoid.estimators.plan import Plan
 from rbfgeoid.estimators.regularised import Regularised
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.estimators.stokes import SMALLEST_CAP, Stokes
 from rbfgeoid.estimators.study import Study
+from rbfgeoid.estimators.trials import Trial
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.empirical import COVARIANCE_MODELS, EMPIRICAL_ESTIMATORS
 
@@ -91,10 +92,11 @@ class Collocation(Regularised):
         return study, plan, choices | {"bandwidth": int(bandwidth)}
 
     def _fit(self, study: Study, region: Region | None) -> FittedField:
-        fit = super()._fit(study, region)
+        study, plan, choices = self._plan(study)
+        fit = self._solved(study, plan, choices)
         if self.form == "ordinary":
             return fit
-        found, count = self._stokes._integration(self._plan(study)[0], region), len(study.above)
+        found, count = self._stokes._integration(study, region), len(study.above)
         inner = max(np.radians(self.inner_cap), SMALLEST_CAP * found.capping.model.block)
         outer = found.kernel.beyond(inner) if self.form == "hybrid" and inner < found.kernel.cap else None
         share = found.kernel.data_share(count) - (outer.data_share(count) if outer else 0)

@@ -79,7 +79,9 @@ def patch_cost(values: int, nodes: int, gamma: int, spacing: float) -> FitCost:
     )
 
 
-def fit_cost(directions: Floats, values: int, spacing: float, gamma: int, grid: str, solver: str) -> FitCost:
+def fit_cost(
+    directions: Floats, values: int, spacing: float, gamma: int, bandwidth: int | None, grid: str, solver: str
+) -> FitCost:
     """The cost with the `solver` that is named, or with the one that "auto" picks within the memory limit."""
     nodes = count_nodes(directions, gamma, grid)
     dense, patches = dense_cost(values, nodes), patch_cost(values, nodes, gamma, spacing)
@@ -90,11 +92,9 @@ def fit_cost(directions: Floats, values: int, spacing: float, gamma: int, grid: 
     is_dense = dense.bytes <= max(room, patches.bytes) and dense.operations <= max(
         MOST_DENSE_OPERATIONS, patches.operations
     )
-    cost = (
-        dense
-        if solver == "dense" or gamma < LEVEL_RATIO * HANDOVER_DEGREE or (solver == "auto" and is_dense)
-        else patches
-    )
+    # The finest level must not reach down into the handover, which only the dense solver can weigh.
+    can_split = (bandwidth or gamma) >= LEVEL_RATIO * HANDOVER_DEGREE
+    cost = patches if can_split and (solver == "patches" or (solver == "auto" and not is_dense)) else dense
     return cost._replace(
         operations=cost.operations + TUNING_OPERATIONS + SCREENING_OPERATIONS * values,
         bytes=cost.bytes + BASE_BYTES + VALUE_BYTES * values,
@@ -122,7 +122,10 @@ def check_memory(cost: FitCost, values: int) -> None:
 
 def is_small(data: Residuals, gamma: int) -> bool:
     """Whether the levels that are left go to the dense solver."""
-    return fit_cost(data.sites.direction, len(data), np.pi / gamma, gamma, "reuter", "auto").solver == "dense"
+    return (
+        fit_cost(data.sites.direction, len(data), np.pi / gamma, gamma, None, "reuter", "auto").solver
+        == "dense"
+    )
 
 
 def operations_per_second() -> float:

@@ -1,6 +1,5 @@
 """How well the fit predicts blocks of data that it has not seen."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -19,13 +18,18 @@ from regularization import Batch, Posterior
 BLOCK_SPACINGS, NARROWEST_BLOCK = 4, 10_000
 MOST_ROWS, MOST_ROWS_PER_BLOCK = 1000, 400
 
+HeldBlocks = list[NDArray[np.int_]]
+
 
 @dataclass(frozen=True)
 class HeldOut:
-    """A random sample of square blocks, `side` metres wide, as the rows in each."""
+    """A random sample of square blocks, `side` metres wide, as the rows in each.
+
+    It depends on the data alone, so that the scores of any two settings can be compared.
+    """
 
     residuals: Residuals
-    blocks: list[NDArray[np.int_]]
+    blocks: HeldBlocks
     side: float
 
     @classmethod
@@ -40,15 +44,11 @@ class HeldOut:
 
     @property
     def rows(self) -> NDArray[np.int_]:
-        return np.concatenate(self.blocks)
-
-    @property
-    def spans(self) -> list[slice]:
-        """Where each block stands among the `rows`."""
-        return [slice(*each) for each in pairwise(np.cumsum([0, *map(len, self.blocks)]))]
+        return rows_of(self.blocks)
 
     def scores(self, errors: Floats) -> list[dict]:
-        """For each quantity, the rms of these errors of the `rows`."""
+        """For each quantity, the rms of these errors of the `rows`. Those that are NaN do not count."""
+        known = np.isfinite(errors)
         return [
             {
                 "quantity": name,
@@ -57,32 +57,46 @@ class HeldOut:
                 "block_km": round(self.side / 1000, 1),
                 "rms": round(float(np.sqrt(np.mean(own**2))) / UNITS[str(name)][1], 6),
             }
-            for name, own in pd.Series(errors).groupby(self.residuals.quantity[self.rows])
+            for name, own in pd.Series(errors[known]).groupby(self.residuals.quantity[self.rows[known]])
         ]
 
 
-def cross_validate(
-    equations: Equations, solved: Iterable[Posterior | Batch], x: Floats, spacing: float
-) -> list[list[dict]]:
-    """The scores of each of the (unknowns, alphas) solutions `x`, with each block left out in its turn.
+def rows_of(blocks: HeldBlocks) -> NDArray[np.int_]:
+    return np.concatenate([np.empty(0, int), *blocks])
 
-    With C the data's covariance, a block's residuals are (C⁻¹)_BB⁻¹ (C⁻¹l)_B, so nothing is fitted again.
-    The spectrum and the noise stay those found from all data.
+
+class BlockErrors:
+    """The errors in each block when it is left out, with the spectrum and the noise that all data gave.
+
+    With C the data's covariance, they are (C⁻¹)_BB⁻¹ (C⁻¹l)_B, so nothing is fitted again.
     """
-    held, weights = HeldOut.of(equations.residuals, spacing), equations.weights
-    if not held.blocks:
-        return [[] for _ in x.T]
-    precision = (weights[:, held.rows].T @ weights).tocsr()
-    rows = equations.combine(precision)
-    first, second = np.hstack([np.mgrid[each, each].reshape(2, -1) for each in held.spans])
-    taken = np.hstack([each.products(rows, first, second) for each in solved])
-    inverse = precision[:, held.rows].toarray()[first, second][:, None] - taken
-    errors = (precision @ equations.residuals.column("value"))[:, None] - rows @ x
-    ends = np.cumsum([len(each) ** 2 for each in held.blocks])
-    for span, own in zip(held.spans, np.split(inverse, ends), strict=False):
-        size = span.stop - span.start
-        errors[span] = np.linalg.solve(own.T.reshape(-1, size, size), errors[span].T[..., None])[..., 0].T
-    return [held.scores(each) for each in errors.T]
+
+    def __init__(self, equations: Equations, blocks: HeldBlocks) -> None:
+        self._spans = [slice(*each) for each in pairwise(np.cumsum([0, *map(len, blocks)]))]
+        if blocks:
+            held, weights = rows_of(blocks), equations.weights
+            precision = (weights[:, held].T @ weights).tocsr()
+            self._rows, self._values = (
+                equations.combine(precision),
+                precision @ equations.residuals.column("value"),
+            )
+            self._first, self._second = np.hstack(
+                [np.mgrid[each, each].reshape(2, -1) for each in self._spans]
+            )
+            self._precision = precision[:, held].toarray()[self._first, self._second]
+
+    def __call__(self, solved: Posterior | Batch, x: Floats) -> Floats:
+        """(alphas, rows of the blocks), from the (unknowns, alphas) solutions."""
+        if not self._spans:
+            return np.empty((x.shape[1], 0))
+        inverse = self._precision - solved.products(self._rows, self._first, self._second).T
+        errors = self._values - (self._rows @ x).T
+        sizes = np.array([span.stop - span.start for span in self._spans])
+        for span, size, own in zip(
+            self._spans, sizes, np.split(inverse, np.cumsum(sizes**2), 1), strict=False
+        ):
+            errors[:, span] = np.linalg.solve(own.reshape(-1, size, size), errors[:, span, None])[..., 0]
+        return errors
 
 
 def gravity_rms(scores: list[dict]) -> float | None:

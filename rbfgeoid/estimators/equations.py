@@ -42,12 +42,12 @@ class Equations:
         squares = self.weights.power(2).sum(axis=0)[(self.residuals.quantity == name) & self.residuals.used]
         return float(1 / squares.mean()) / UNITS[name][1] ** 2
 
-    def system(self, draws: int = 0, is_single: bool = False) -> System:
+    def system(self, draws: int = 0, is_single: bool = False, values: Floats | None = None) -> System:
+        """Of the rows' own values, or of (sets, rows) others."""
         parts = slices(self.weights.shape[0], ROWS_PER_UPDATE)
         updates = (self.combine(self.weights[part]) for part in track(parts, "Normal equations", len(parts)))
-        return System(
-            updates, self.weights @ self.residuals.column("value"), self._ends[-1], draws, is_single
-        )
+        data = self.weights @ (self.residuals.column("value") if values is None else values.T)
+        return System(updates, data, self._ends[-1], draws, is_single)
 
     def combine(self, factors: sparse.csr_array) -> Floats:
         """factors @ A, from just the rows of A that it touches."""
@@ -74,7 +74,7 @@ class Equations:
         return [block.coefficients(each) for block, each in zip(self.blocks, self.split(x), strict=False)]
 
     def predicted(self, x: Floats, whole: Residuals | None = None) -> Floats:
-        """(blocks + 1, rows) what each block, and last the parameters, make of each row, or of the `whole` data's."""
+        """(blocks + 1, rows, ...) what each block, and last the parameters, make of each row, or of the `whole`'s."""
         if whole is None:
             designs, parameters = [block.design for block in self.blocks], self.parameters
         else:

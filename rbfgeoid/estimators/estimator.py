@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -14,21 +14,14 @@ from rbfgeoid.estimators.cost import FitCost
 from rbfgeoid.estimators.fitted import FittedField
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.estimators.study import Study
+from rbfgeoid.estimators.trials import Trial
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.spectra import SPECTRA
-from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.compute import Floats, resized
 from rbfgeoid.support.errors import InputError
 
 NAMED_SPECTRA = ("fit", *SPECTRA)
 Reduced = xr.Dataset | Sequence[xr.Dataset]
-
-
-class Trial(NamedTuple):
-    """What a sweep keeps of a fit: some of its `choices`, its `potential` at some places, and the terrain's excess."""
-
-    choices: Mapping[str, Any]
-    potential: Floats
-    excess: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,7 +83,7 @@ class Estimator(ABC):
     def _shaped(self, study: Study, bandwidth: int) -> Study:
         degrees = study.prior.degrees
         if not isinstance(self.spectrum, str):
-            return study.shaped(np.pad(self.spectrum, (0, len(degrees)))[None, : len(degrees)], bandwidth)
+            return study.shaped(resized(np.asarray(self.spectrum, float), len(degrees))[None], bandwidth)
         return (
             study.shaped(SPECTRA[self.spectrum](degrees)[None], bandwidth)
             if self.spectrum in SPECTRA

@@ -89,10 +89,7 @@ class FittedField(Field):
         sites = self.frame.sites(places)
         parts = [level.potential(values, sites) for level, values in self.levels]
         if len(sites):
-            parts += [
-                each.values(sites, np.full(len(sites), "zeta"), np.ones(len(sites)))
-                for each in self.patchworks
-            ]
+            parts += [each.potential(sites) for each in self.patchworks]
             parts += [self.integral.values(sites)] if self.integral else []
         return sum(parts, np.zeros(len(sites)))
 

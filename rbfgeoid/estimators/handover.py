@@ -48,14 +48,14 @@ class LongWaves:
             for block, size in zip(self.blocks, sizes, strict=True)
         ]
 
-    def weigh(self, system: System, others: int, alpha: float) -> Floats:
-        """Each block's size in mGal. Rescales the system, whose last columns are the blocks' and `others` more.
+    def weigh(self, system: System, others: int, alpha: float) -> tuple[Floats, System]:
+        """Each block's size in mGal, and the system with those sizes. Its last columns are theirs and `others` more.
 
         Small samples cannot tell these sizes, since they alias the short waves into the long ones.
         """
         count = len(self.blocks)
         if not count:
-            return np.empty(0)
+            return np.empty(0), system
         group = np.repeat([*range(count), -1], [*(block.columns for block in self.blocks), others])
         evidence = ColumnGroups(*system.marginal(len(group), alpha), alpha, len(system.data), group)
         is_ggm = np.arange(count) < len(self.ggm_errors)
@@ -72,5 +72,4 @@ class LongWaves:
             costs = [cost(np.log(each)).value for each in candidates]
         prices = PRICE_OF_AN_ERROR * np.array([0, 1, 1 + len(self.data_error)])
         sizes = np.sqrt(candidates[np.argmin(costs + prices)])
-        system.scale_last(np.append(sizes, 1)[group])
-        return sizes
+        return sizes, system.scaled_last(np.append(sizes, 1)[group])

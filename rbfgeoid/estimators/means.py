@@ -42,14 +42,14 @@ def block_means(
         )
     estimator = Stokes(block_means=method)
     own = estimator._gridding(estimator._study(residuals))
-    study = own.study
+    study = own.blocks.study
     # The frame's latitudes differ from the geodetic ones by metres.
     middle = np.full_like(lat, lon.mean())
     frame_lat = latitude_longitude(study.data.frame.sites(Places(lat, middle, 0 * lat, 0 * lat)).direction)[0]
     across = np.full_like(lon, lat.mean())
     frame_lon = latitude_longitude(study.data.frame.sites(Places(across, lon, 0 * lon, 0 * lon)).direction)[1]
     blocks = Lattice(lat, lon, np.zeros((lat.size, lon.size)))
-    asked = replace(own, lattice=replace(blocks, lat=frame_lat, lon=region.unwrap(frame_lon)))
+    asked = replace(own.blocks, lattice=replace(blocks, lat=frame_lat, lon=region.unwrap(frame_lon)))
     is_empty = asked.distance >= asked.reach
     if is_empty.any():
         log.warning(

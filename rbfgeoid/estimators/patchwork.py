@@ -49,13 +49,31 @@ class Patchwork:
         return total
 
     def values(self, sites: Sites, quantity: NDArray[np.str_], gamma: Floats) -> Floats:
-        """As `Design.times`."""
-        total = np.zeros(len(sites))
+        """(..., sites) as `Design.times`, for coefficients that are (nodes, ...)."""
+        sets = next((each.coefficients.shape[1:] for each in self.patches.values()), ())
+        total = np.zeros((*sets, len(sites)))
         for patch, index, weights in self._shares(sites, "Splines"):
             if patch:
                 design = patch.levels[0].design(sites[index], quantity[index], gamma[index])
-                total[index] += weights * design.times(patch.coefficients)
+                total[..., index] += weights * design.times(patch.coefficients).T
         return total
+
+    def potential(self, sites: Sites) -> Floats:
+        return self.values(sites, np.full(len(sites), "zeta"), np.ones(len(sites)))
+
+    def column(self, index: int) -> "Patchwork":
+        """With one of several sets of coefficients."""
+        patches = {
+            cell: replace(each, coefficients=each.coefficients[:, index])
+            for cell, each in self.patches.items()
+        }
+        return replace(self, patches=patches)
+
+    @property
+    def nodes(self) -> int:
+        """How many there are, with those that patches share counted once."""
+        nodes = np.concatenate([np.empty((0, 3)), *(each.levels[0].nodes for each in self.patches.values())])
+        return len(np.unique(nodes, axis=0))
 
     def filtered(self, factors: Floats) -> "Patchwork":
         patches = {

@@ -24,7 +24,7 @@ from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.estimators.study import Study
 from rbfgeoid.estimators.tuning import Tuning
 from rbfgeoid.kernels.level import variance_at
-from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.compute import Floats, resized
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Plan:
         signal = study.signal
         kept = band_limited(np.ones_like(signal), bandwidth)
         # A tapered degree is still fitted in part, so the square of its loss is taken as lost.
-        omitted = signal * (1 - np.pad(kept, (0, len(signal) - len(kept)))) ** 2
+        omitted = signal * (1 - resized(kept, len(signal))) ** 2
         carried = band_limited(signal, bandwidth)
         return cls(study.data, study.prior, study.tuning, carried, omitted, grid, gamma, threshold, is_single)
 
@@ -103,9 +103,7 @@ class Plan:
             )
         if self.grid in GRID_KINDS:
             return spline_block(self.data, *fine_nodes(self.data, self.grid, self.gamma), variances)
-        weights, alpha, _ = self.weights(
-            self.omitted + np.pad(variances, (0, len(self.omitted) - len(variances)))
-        )
+        weights, alpha, _ = self.weights(self.omitted + resized(variances, len(self.omitted)))
         noise = self.tuning.noise + self.row_variances(self.omitted)
         nodes, areas = refined_nodes(
             Equations(self.data, coarse, weights), alpha, noise, variances, self.gamma, self.node_threshold

@@ -1,12 +1,13 @@
 """The dense fit: build the equations, weigh the long waves, solve, and draw the errors."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rbfgeoid.earth.reference import MGAL
 from rbfgeoid.estimators.basis import coarse_blocks, share_out
-from rbfgeoid.estimators.crossvalidation import cross_validate
+from rbfgeoid.estimators.crossvalidation import MOST_ROWS, BlockErrors, HeldOut
 from rbfgeoid.estimators.equations import Equations
 from rbfgeoid.estimators.fitted import FittedField
 from rbfgeoid.estimators.handover import LongWaves
@@ -16,9 +17,13 @@ from rbfgeoid.estimators.prior import HANDOVER_DEGREE
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.estimators.uncertainty import DRAWS, GGM, NOISE, OMISSION, LevelErrors, Uncertainty
 from rbfgeoid.fields.quantities import ERROR_SOURCES
+from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.resources import remembered
 from regularization import Posterior, Solution, System
+
+# A criterion's name, or α itself.
+Choice = str | float
 
 
 @dataclass(frozen=True)
@@ -65,23 +70,40 @@ class Problem:
 
     @classmethod
     def of(cls, plan: Plan, cap: float, draws: int) -> "Problem":
+        return next(cls.each(plan, cap, draws, None))
+
+    @classmethod
+    def each(cls, plan: Plan, cap: float, draws: int, values: Floats | None) -> Iterator["Problem"]:
+        """One for each of the (sets, rows) values, from the same normal equations."""
         data, signal = plan.data, plan.signal_blocks()
         stated = coarse_blocks(data, share_out(plan.prior.stated[:HANDOVER_DEGREE]))
         long_waves = LongWaves.of(data, plan.prior, cap)
         sources = [OMISSION] * len(signal) + [GGM] * (len(stated) + len(long_waves.ggm_errors))
         weights, expected_alpha, least_alpha = plan.weights(plan.omitted)
         equations = Equations(data, signal + stated + long_waves.blocks, weights)
-        system = equations.system(draws, plan.is_single)
-        sizes = long_waves.weigh(system, equations.parameters.shape[1], expected_alpha)
-        equations = replace(equations, blocks=signal + stated + long_waves.resized(sizes))
-        ggm_error, data_error = np.split(sizes, [len(long_waves.ggm_errors)])
-        return cls(equations, system, sources, ggm_error, data_error, expected_alpha, least_alpha)
+        shared = equations.system(draws, plan.is_single, values)
+        for at in range(1 if values is None else len(values)):
+            sizes, system = long_waves.weigh(shared.column(at), equations.parameters.shape[1], expected_alpha)
+            resized = replace(equations, blocks=signal + stated + long_waves.resized(sizes))
+            ggm_error, data_error = np.split(sizes, [len(long_waves.ggm_errors)])
+            yield cls(resized, system, sources, ggm_error, data_error, expected_alpha, least_alpha)
 
-    def solve(self, choice: str | float) -> Solution:
+    def potential(self, x: Floats, sites: Sites) -> Floats:
+        """(sites, ...) what is restored of (unknowns, ...) solutions."""
+        pairs = zip(self.equations.blocks[: len(self.sources)], self.equations.coefficients(x), strict=False)
+        return np.sum([block.design.level.potential(each, sites) for block, each in pairs], axis=0)
+
+    def solve(self, choice: Choice) -> Solution:
         return self.system.solve(choice, self.expected_alpha, self.least_alpha)
 
 
-def solve(plan: Plan, regularization: str | float, cap: float, whole: Residuals | None = None) -> Outcome:
+def chosen_alphas(system: System, choices: Sequence[Choice], expected: float, least: float) -> Floats:
+    """Those that `System.solve` takes, without solving for one that is given."""
+    found = [system.solve(each, expected, least).alpha if isinstance(each, str) else each for each in choices]
+    return np.maximum(found, system.least_alpha)
+
+
+def solve(plan: Plan, regularization: Choice, cap: float, whole: Residuals | None = None) -> Outcome:
     """If the plan's rows only stand for the `whole` data, `regularization` is α over its expected value."""
     data, prior = plan.data, plan.prior
     problem = remembered(lambda: ("problem", plan, cap), lambda: Problem.of(plan, cap, DRAWS), whole is None)
@@ -97,7 +119,8 @@ def solve(plan: Plan, regularization: str | float, cap: float, whole: Residuals 
     bias = predicted.sum(axis=0) - fitted
 
     posterior, ggm_error = Posterior(problem.system, solution.alpha), problem.ggm_error
-    checks = [] if whole else cross_validate(equations, [posterior], solution.x[:, None], prior.spacing)[0]
+    held = HeldOut.of(data, prior.spacing, 0 if whole else MOST_ROWS)
+    checks = held.scores(BlockErrors(equations, held.blocks)(posterior, posterior.solutions())[0])
     # Errors that the data do not show are not restored, but σ has to allow for them.
     spreads = np.ones(restored)
     spreads[restored - len(ggm_error) :] = np.maximum(
@@ -146,7 +169,5 @@ def level_errors(
     for block, own, each, size in zip(equations.blocks, equations.split(draws), sources, sizes, strict=False):
         values = block.coefficients(own.reshape(len(own), -1)).reshape(-1, *own.shape[1:])
         values[:, each] += size * block.draw_unseen(random, draws.shape[-1])
-        errors.append(
-            LevelErrors(values.astype(np.float32), block.areas, size**2 * block.design.level.variances, each)
-        )
+        errors.append(LevelErrors(values.astype(np.float32), block.areas, float(size**2), each))
     return tuple(errors)

@@ -1,25 +1,24 @@
 """Stokes's integral as an estimator."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.reference import MEAN_RADIUS, MGAL
 from rbfgeoid.earth.region import Region
+from rbfgeoid.estimators.blocks import lattice_around
 from rbfgeoid.estimators.capping import Capping, best_cap
 from rbfgeoid.estimators.cost import FitCost, check_memory, lattice_cost
 from rbfgeoid.estimators.estimator import Estimator
 from rbfgeoid.estimators.fitted import FittedField
-from rbfgeoid.estimators.gridding import Gridding, centre_values, lattice_around
+from rbfgeoid.estimators.gridding import Gridding
+from rbfgeoid.estimators.integrating import Integration
 from rbfgeoid.estimators.reporting import fit_report
 from rbfgeoid.estimators.residuals import GRAVITY, Residuals
 from rbfgeoid.estimators.study import Study
 from rbfgeoid.estimators.uncertainty import Uncertainty
-from rbfgeoid.integration.integral import Integral
-from rbfgeoid.integration.kernels import STOKES_KERNELS, StokesKernel
-from rbfgeoid.integration.quadrature import integrate_blocks, integrate_points, point_areas
+from rbfgeoid.integration.kernels import STOKES_KERNELS
 from rbfgeoid.kernels.table import longest_chord
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, log
@@ -27,62 +26,8 @@ from rbfgeoid.support.errors import InputError, log
 BLOCKS_PER_HALF_WAVE = 3
 # A cap is at least so many blocks. One that is chosen here is at most so many radians.
 SMALLEST_CAP, LARGEST_CAP, CAPS = 5, np.radians(3), 12
-# Points stand in for the blocks within so many data spacings.
-POINT_ZONE = 3
 # A block is empty if no point lies within so many data spacings of it.
 EMPTY_FROM = 4
-
-
-@dataclass(frozen=True)
-class Integration:
-    """The blocks of some data, and the kernel that their budget picks."""
-
-    capping: Capping
-    kernel: StokesKernel
-    budget: xr.Dataset
-    choices: dict[str, Any]
-
-    def integral(self, part: StokesKernel | None, points: bool = False) -> Integral:
-        """Of a `part` of the kernel, or of none, with the errors of the whole."""
-        gridding, plane = self.capping.gridding, self.capping.plane
-        means, count = (
-            replace(gridding.lattice, values=gridding.means(gridding.levelled)),
-            len(gridding.variances),
-        )
-        potential = downward = 0 * means.values
-        if part:
-            zone = min(POINT_ZONE * gridding.study.prior.spacing, part.cap / 2) * points
-            # Taking gravity to be constant in each block smooths it once more.
-            sharpened = replace(means, values=centre_values(means.values, 1))
-            potential = gridding.level * integrate_blocks(part.beyond(max(zone, part.inner)), sharpened)
-            if points:
-                potential += gridding.level * self._inner_zone(part, zone, means.values)
-            # The shortest waves all come from the point's own neighbourhood.
-            share = plane.by_mode(part.data_share(count), float(not part.inner))
-            downward = (
-                plane.values(share * plane.transform(centre_values(means.values)))
-                + 2 * potential / gridding.level
-            )
-        bandwidth = gridding.study.bandwidth
-        return Integral(
-            replace(means, values=potential),
-            downward,
-            gridding.level,
-            bandwidth,
-            *self.capping.errors(self.kernel),
-        )
-
-    def _inner_zone(self, kernel: StokesKernel, zone: float, means: Floats) -> Floats:
-        """Points do not fill a circle exactly, so they give only their departures from the central block."""
-        gridding, data = self.capping.gridding, self.capping.gridding.study.data
-        # The same kernel, cut off at the zone's rim.
-        inner = StokesKernel(zone, np.array([np.polynomial.chebyshev.chebval(-1.0, kernel.series)]))
-        areas = point_areas(data.plane[gridding.rows] / data.frame.radius)
-        weighted, total = (
-            integrate_points(inner, *gridding.places, areas, each, gridding.lattice)
-            for each in (gridding.levelled, np.ones(len(areas)))
-        )
-        return weighted + (kernel.cap_integral - kernel.beyond(zone).cap_integral - total) * means
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -127,24 +72,20 @@ class Stokes(Estimator):
         return min(own, np.radians(self.cap or np.inf) / SMALLEST_CAP)
 
     def _cost(self, directions: Floats, values: int, spacing: float, gamma: int) -> FitCost:
-        cap = min(
+        return lattice_cost(directions, values, self._block(spacing, gamma), self._largest_cap(directions))
+
+    def _largest_cap(self, directions: Floats) -> float:
+        return min(
             np.radians(self.cap) if self.cap else LARGEST_CAP, longest_chord(directions, directions) / 2
         )
-        return lattice_cost(directions, values, self._block(spacing, gamma), cap)
 
     def _caps(self, directions: Floats, block: float) -> Floats:
-        radius = longest_chord(directions, directions) / 2
+        radius = self._largest_cap(directions)
         if self.cap is None:
-            largest = max(min(radius, LARGEST_CAP), SMALLEST_CAP * block)
-            return np.radians(
-                np.unique(
-                    np.ceil(
-                        100
-                        * np.degrees(np.linspace(max(largest / CAPS, SMALLEST_CAP * block), largest, CAPS))
-                    )
-                    / 100
-                )
-            )
+            largest = max(radius, SMALLEST_CAP * block)
+            caps = np.linspace(max(largest / CAPS, SMALLEST_CAP * block), largest, CAPS)
+            # In whole hundredths of a degree, as users would give them.
+            return np.radians(np.unique(np.ceil(100 * np.degrees(caps))) / 100)
         if np.radians(self.cap) > radius:
             cure = f"It is larger than the data, which reach {np.degrees(radius):.2f}° from their middle"
             raise self._refuse("cap", f"{cure}. Give a smaller one, or leave it out")
@@ -175,7 +116,8 @@ class Stokes(Estimator):
         return Gridding.of(study, lattice, self.block_means == "plain")
 
     def _integration(self, study: Study, region: Region | None) -> Integration:
-        capping = Capping(self._gridding(study), region)
+        gridding = self._gridding(study)
+        capping = Capping(gridding.blocks, region)
         block = float(capping.plane.steps[0])
         caps = self._caps(study.data.sites.direction, block)
         kernels = [capping.model.kernel(self.stokes_kernel, cap, self.kernel_degree) for cap in caps]
@@ -188,12 +130,11 @@ class Stokes(Estimator):
             "budget_sd_m": round(float(budget["total"][best, 0]), 5),
         }
         self._warn_of_gaps(capping, budget.isel(cap=best, distance=0))
-        return Integration(capping, kernels[best], budget, choices)
+        return Integration(gridding, capping, kernels[best], budget, choices)
 
     def _warn_of_gaps(self, capping: Capping, budget: xr.Dataset) -> None:
-        gridding = capping.gridding
-        limit = max(EMPTY_FROM * gridding.study.prior.spacing, capping.model.block)
-        empty = np.mean(gridding.distance[capping.inside] > limit)
+        limit = max(EMPTY_FROM * capping.blocks.study.prior.spacing, capping.model.block)
+        empty = np.mean(capping.blocks.distance[capping.inside] > limit)
         gaps = float(budget["sd"].sel(source="gaps"))
         if empty > 0 or (self.cap and gaps > float(budget["total"]) / 2):
             log.warning(
@@ -205,28 +146,29 @@ class Stokes(Estimator):
     def _fit(self, study: Study, region: Region | None) -> FittedField:
         study = self._shaped(study, len(study.above))
         found, data = self._integration(study, region), study.data
-        gridding, integral = found.capping.gridding, found.integral(found.kernel, self.inner_zone == "points")
-        excess, plane = float(gridding.excess), found.capping.plane
-        means = gridding.means(gridding.levelled)
-        kept = plane.by_mode(found.kernel.data_share(len(study.above)), 1.0)
-        fitted = gridding.at_rows(plane.values(kept * plane.transform(means))) + excess * data.column("rtm")
-        whole = gridding.at_rows(means) + gridding.trend
+        gridding, integral = found.gridding, found.integral(found.kernel, self.inner_zone == "points")
+        blocks, means, excess = gridding.blocks, gridding.means, gridding.excess
+        kept = blocks.plane.filtered(means, found.kernel.data_share(len(study.above)), 1.0)
+        fitted, whole = (
+            blocks.at_rows(kept) + excess * data.column("rtm"),
+            blocks.at_rows(means) + gridding.trend,
+        )
         choices = {
             "method": "stokes",
             **found.choices,
             "nodes": int(np.count_nonzero(means)),
-            "alpha": float(1 / np.mean(gridding.variances.sum() / gridding.scattered.noise)),
+            "alpha": float(1 / np.mean(blocks.variances.sum() / blocks.scattered.noise)),
             "gcv": None,
             "terrain_factor": round(1 + excess, 4),
-            "unstated_ggm_error_mgal": round(float(np.sqrt(gridding.study.unstated.sum())) / MGAL, 3),
+            "unstated_ggm_error_mgal": round(float(np.sqrt(blocks.study.unstated.sum())) / MGAL, 3),
         }
-        long_waves = gridding.study.long_waves, study.cap / MGAL
+        long_waves = blocks.study.long_waves, study.cap / MGAL
         report = fit_report(study, choices, (fitted, whole - fitted), long_waves, gridding.cross_validation())
         return FittedField(
             data.frame,
             (),
             data.frame.reference,
-            Uncertainty((), np.zeros(1)),
+            Uncertainty(),
             excess,
             integral=integral,
             _report=replace(report, budget=found.budget),

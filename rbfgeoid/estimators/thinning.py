@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from rbfgeoid.estimators.basis import LEVEL_RATIO, share_out
+from rbfgeoid.estimators.basis import coarser_share
 from rbfgeoid.estimators.plan import Plan
 from rbfgeoid.estimators.prior import HANDOVER_DEGREE
 from rbfgeoid.support.compute import Floats
@@ -14,33 +15,31 @@ from rbfgeoid.support.compute import Floats
 ROWS_PER_SPACING = 3.5
 
 
-def coarser_plan(plan: Plan, coarse: Floats, misfit: Floats) -> Plan:
+def coarser_plan(plan: Plan, coarse: Floats, misfit: Floats) -> tuple[Plan, Floats]:
     """The plan of the coarser levels, with one row standing for those of each small square.
 
     That row gets the local fits' `coarse` value at its own place, plus the square's mean `misfit`. A plain mean would
-    smooth the signal.
+    smooth the signal. Both are (sets, rows), as are the new values that are returned. The plan holds the first set.
     """
-    data, (_, *coarser) = plan.data, share_out(plan.carried)
-    gamma, used = len(plan.carried) // LEVEL_RATIO, np.flatnonzero(data.used)
-    carried = np.sum([np.pad(each, (0, gamma - len(each))) for each in coarser], axis=0)
+    data, carried = plan.data, coarser_share(plan.carried)
+    gamma, used = len(carried), np.flatnonzero(data.used)
     side = np.pi / max(gamma, HANDOVER_DEGREE) / ROWS_PER_SPACING
     square = data.squares(side)
     weight = 1 / (plan.tuning.noise + plan.lost(plan.omitted))[used]
-
-    def mean(values: Floats) -> Floats:
-        return np.bincount(square, weight * values) / np.bincount(square, weight)
-
-    off_centre = sum((axis - mean(axis)[square]) ** 2 for axis in data.plane[used].T)
+    total = np.bincount(square, weight)
+    means = sparse.csr_array((weight / total[square], (square, np.arange(len(used)))))
+    off_centre = np.sum((data.plane[used] - (means @ data.plane[used])[square]) ** 2, axis=1)
     central = np.sort(pd.Series(off_centre).groupby(square).idxmin().to_numpy())
     thinned, own = plan.subset(used[central]), square[central]
-    value = coarse[used[central]] + mean(misfit[used])[own]
-    return replace(
+    values = coarse[:, used[central]] + misfit[:, used] @ means[own].T
+    coarser = replace(
         thinned,
-        data=replace(thinned.data, rows=thinned.data.rows.assign(value=value)),
-        tuning=replace(thinned.tuning, noise=1 / np.bincount(square, weight)[own]),
+        data=replace(thinned.data, rows=thinned.data.rows.assign(value=values[0])),
+        tuning=replace(thinned.tuning, noise=1 / total[own]),
         prior=replace(plan.prior, spacing=max(plan.prior.spacing, side)),
         carried=carried,
         omitted=0 * plan.omitted,
         grid="reuter",
         gamma=gamma,
     )
+    return coarser, values

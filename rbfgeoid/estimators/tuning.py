@@ -31,6 +31,10 @@ class Tuning:
     noise: Floats
     track_noise: Floats
 
+    @property
+    def total_noise(self) -> Floats:
+        return self.noise + self.track_noise.sum(axis=1)
+
     def weights(self, residuals: Residuals, omitted: Floats) -> sparse.csr_array:
         """(used rows, all rows) whitening, where the signal that the kernels omit counts as noise."""
         used = residuals.used

@@ -1,7 +1,7 @@
 """The error of a fitted field: random draws of its coefficients' errors, and the signal that has no nodes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -29,13 +29,13 @@ class LevelErrors:
     ----------
     draws : (nodes, sources, draws) errors of the coefficients.
     areas : that the nodes stand for, which tell where they thin out.
-    variances : the level's potential degree variances, which are all error there.
+    unfitted : the error there, as a multiple of the level's own variance.
     source : under which that counts.
     """
 
     draws: np.ndarray
     areas: Floats
-    variances: Floats
+    unfitted: float
     source: int
 
 
@@ -43,8 +43,8 @@ class LevelErrors:
 class Uncertainty:
     """`omitted` are the potential degree variances beyond the bandwidth."""
 
-    levels: tuple[LevelErrors, ...]
-    omitted: Floats
+    levels: tuple[LevelErrors, ...] = ()
+    omitted: Floats = field(default_factory=lambda: np.zeros(1))
 
     def variances(
         self, levels: Sequence[Level], sites: Sites, gamma: Floats, names: Sequence[str], base: int | None
@@ -55,14 +55,13 @@ class Uncertainty:
         spectra = [(self.omitted, OMISSION, everywhere)]
         for level, errors in zip(levels, self.levels, strict=True):
             if isinstance(level, Representers):
-                size = errors.variances.sum() / level.variances.sum()
                 total[:, errors.source] += [
-                    size * level.unexplained(sites, name, gamma, base) for name in names
+                    errors.unfitted * level.unexplained(sites, name, gamma, base) for name in names
                 ]
-            elif errors.variances.any():
+            elif errors.unfitted:
                 known = level, errors.areas, sites
                 share = remembered(partial(tuple, ("uncovered", *known)), partial(_uncovered, *known))
-                spectra.append((errors.variances, errors.source, share))
+                spectra.append((errors.unfitted * level.variances, errors.source, share))
         for row, name in zip(total, names, strict=True):
             row += self._drawn(
                 [level.design(sites, np.full(len(sites), name), gamma) for level in levels], base

@@ -60,7 +60,7 @@ def _level_group(levels: Sequence[Level], errors: Sequence[LevelErrors]) -> xr.D
         "error": (("node", "source", "draw"), np.concatenate([each.draws for each in errors])),
         "count": ("part", [len(level.nodes) for level in levels]),
         "weight": ("degree", levels[0].weights),
-        "variance": (("part", "error_degree"), [each.variances for each in errors]),
+        "unfitted": ("part", [each.unfitted for each in errors]),
     }
     if observed := [each for each in levels if isinstance(each, Representers)]:
         variables |= {
@@ -123,8 +123,8 @@ def _level_parts(
     group: xr.DataTree | xr.DataArray, sphere: float
 ) -> Iterator[tuple[Level, Floats, LevelErrors]]:
     own = {str(key): value.to_numpy() for key, value in group.data_vars.items()}
-    for (start, stop), variances in zip(
-        pairwise([0, *np.cumsum(own["count"])]), own["variance"], strict=True
+    for (start, stop), unfitted in zip(
+        pairwise([0, *np.cumsum(own["count"])]), own["unfitted"].tolist(), strict=True
     ):
         level = Level(unit_vectors(own["lat"][start:stop], own["lon"][start:stop]), own["weight"], sphere)
         if "quantity" in own:
@@ -134,7 +134,7 @@ def _level_parts(
                 level.nodes, level.weights, sphere, sites, quantity, own["scale"][start:stop]
             )
         errors = LevelErrors(
-            own["error"][start:stop], own["area"][start:stop], variances, int(group.attrs["source"])
+            own["error"][start:stop], own["area"][start:stop], unfitted, int(group.attrs["source"])
         )
         yield level, own.get("coefficient", np.empty(0))[start:stop], errors
 
@@ -148,5 +148,5 @@ def _patchwork(group: xr.DataTree | xr.DataArray, sphere: float) -> Patchwork:
     patches = {}
     for (i, j), *parts in zip(group["cell"].to_numpy().tolist(), *by_level, strict=True):
         levels, values, errors = zip(*parts, strict=True)
-        patches[i, j] = Patch(levels, values[0], Uncertainty(errors, np.zeros(1)))
+        patches[i, j] = Patch(levels, values[0], Uncertainty(errors))
     return Patchwork(tiling, patches, group["level_variance"].to_numpy(), sphere)

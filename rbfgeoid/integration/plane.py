@@ -49,6 +49,9 @@ class Plane:
     def values(self, modes: NDArray) -> NDArray:
         return fft.irfft2(modes, self.lattice.values.shape)
 
+    def filtered(self, values: Floats, by_degree: Floats, beyond: float = 0.0) -> Floats:
+        return self.values(self.by_mode(by_degree, beyond) * self.transform(values))
+
     @property
     def longest_degree(self) -> int:
         """Longer waves do not fit on the lattice."""

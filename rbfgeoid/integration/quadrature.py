@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, sparse
 from scipy.spatial import Delaunay, KDTree
 
 from grids import unit_vectors
@@ -112,7 +112,7 @@ def point_areas(plane: Floats) -> Floats:
 def integrate_points(
     kernel: StokesKernel, lat: Floats, lon: Floats, areas: Floats, values: Floats, at: Lattice
 ) -> Floats:
-    """At a lattice's nodes, with each point as a square of its area. Positions are in degrees here."""
+    """(..., lat, lon) of (..., points) values, with each point as a square of its area. Positions are in degrees."""
     node_lat, node_lon = (each.ravel() for each in np.meshgrid(at.lat, at.lon, indexing="ij"))
     tree = KDTree(unit_vectors(lat, lon))
 
@@ -125,6 +125,8 @@ def integrate_points(
         weights = inner_weights(
             kernel, np.radians(node_lat[part][i]), other, turn, (side, side / np.cos(other))
         )
-        return np.bincount(i, weights * values[j], own.n)
+        return values @ sparse.csr_array((weights, (j, i)), (len(lat), own.n))
 
-    return np.concatenate(map_blocks(nodes, slices(len(node_lat), 2048))).reshape(at.values.shape)
+    return np.hstack(map_blocks(nodes, slices(len(node_lat), 2048))).reshape(
+        *values.shape[:-1], *at.values.shape
+    )

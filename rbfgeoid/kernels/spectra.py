@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rbfgeoid.kernels import empirical
 from rbfgeoid.kernels.table import legendre_sums
 from rbfgeoid.support.compute import Floats
 
@@ -16,9 +17,8 @@ def kaula(degrees: Floats) -> Floats:
 
 def tscherning_rapp(degrees: Floats) -> Floats:
     """Σ_m C² + S² from the anomaly degree variances of Tscherning and Rapp (1974), model 4."""
-    n = np.maximum(degrees, 3)
-    anomaly = 425.28 * (n - 1) / ((n - 2) * (n + 24)) * 0.999617 ** (n + 2)
-    return np.where(degrees >= 3, anomaly / (979_800 * (n - 1)) ** 2, 0.0)
+    anomaly = 425.28 * empirical.tscherning_rapp(degrees, 1 - 0.999617**0.5)
+    return anomaly / (979_800 * np.maximum(degrees - 1, 1)) ** 2
 
 
 def assumed_errors(degrees: Floats) -> Floats:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.polynomial.legendre import legder
+from scipy.interpolate import CubicSpline
 
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.support.chebyshev import ChebyshevAxis
@@ -34,6 +35,22 @@ def legendre_sums(weights: Floats, cosines: Floats) -> Floats:
             below, current = current, (2 * n + 1) / (n + 1) * cosines * current - n / (n + 1) * below
         total += weights[degrees].T @ polynomials[: degrees.stop - degrees.start]
     return total
+
+
+def covariance_function(variances: Floats, reach: float) -> Callable[[Floats], Floats]:
+    """By chord, from degree variances."""
+    chords = np.linspace(0, reach, int(4 * reach * len(variances)) + 8)
+    spline = CubicSpline(chords, legendre_sums(variances[:, None], 1 - chords**2 / 2)[0], bc_type="clamped")
+    count = 64 * len(chords)
+    table = spline(np.arange(count + 2) * reach / count)
+    slopes = np.diff(table)
+
+    def look_up(chord: Floats) -> Floats:
+        position = np.minimum(chord * (count / reach), count)
+        index = position.astype(np.int32)
+        return table[index] + (position - index) * slopes[index]
+
+    return look_up
 
 
 def longest_chord(first: Floats, second: Floats) -> float:

@@ -45,6 +45,9 @@ class Tiling:
         """(points, 2) in cells from the corner."""
         return (_project(directions, self.axes) - self.corner) / self.sides
 
+    def cell_of(self, position: Floats) -> NDArray[np.int_]:
+        return np.clip(np.floor(position), 0, self.counts - 1).astype(int)
+
     def beyond(self, position: Floats, cell: Cell) -> Floats:
         """(points, 2) how far outside a cell points lie along each axis; negative inside."""
         before = np.where(np.array(cell) > 0, cell - position, -np.inf)
@@ -59,7 +62,7 @@ class Tiling:
 
     def members(self, position: Floats, reach: float) -> Iterator[tuple[Cell, NDArray[np.int_]]]:
         """Each cell that has points within `reach`, which is less than a side, and their rising indices."""
-        own = np.clip(np.floor(position), 0, self.counts - 1).astype(int)
+        own = self.cell_of(position)
         inside: dict = pd.DataFrame(own).groupby([0, 1]).indices
         steps = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)]
         for i, j in sorted({(int(i + di), int(j + dj)) for i, j in inside for di, dj in steps}):

@@ -96,3 +96,8 @@ def slices(count: int, size: int) -> list[slice]:
 def pad_rows(array: NDArray, rows: int) -> NDArray:
     """Repeat the last row up to `rows`: one shape means one compilation."""
     return np.pad(array, [(0, rows - len(array))] + [(0, 0)] * (array.ndim - 1), mode="edge")
+
+
+def resized(values: Floats, count: int) -> Floats:
+    """Cut, or continued with zeros."""
+    return np.pad(values[:count], (0, max(count - len(values), 0)))

@@ -62,7 +62,7 @@ def simulate(
         with job.blame("model"):
             study = inputs.estimator._study(reduced)
         truth = inputs.known + _random_field(study, random)
-        sd = np.sqrt(study.tuning.noise + study.tuning.track_noise.sum(axis=1))
+        sd = np.sqrt(study.tuning.total_noise)
         if noise is not None:
             sd = np.where(np.isin(study.data.quantity, GRAVITY), noise * MGAL, sd)
         noisy = study.data.unstack(noise=sd * random.normal(size=len(sd)))

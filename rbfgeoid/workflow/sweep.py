@@ -14,7 +14,8 @@ import xarray as xr
 
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import Region
-from rbfgeoid.estimators.estimator import Estimator, Trial
+from rbfgeoid.estimators.estimator import Estimator
+from rbfgeoid.estimators.trials import Trial
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.formats.files import FilePath
