@@ -1,29 +1,57 @@
-"""Run every experiment, and keep what each prints in results/NAME.txt. These are the manual's tables and figures."""
+"""Make every figure and table of the manual. What each experiment prints is kept as results/NAME.txt.
 
+An experiment whose file is there is passed over, so a stopped run goes on. Remove the file to run it again.
+"""
+
+import argparse
+import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
+# In an order in which each finds the results that it needs.
 COMMANDS = {
-    "closed_loop": "closed_loop --seeds 0 1",
-    "closed_loop_without_noise": "closed_loop --noise 0",
-    "self_tuning": "self_tuning",
+    "closed_loop": "closed_loop --loops norway high",
+    "methods": "methods --loops noisy",
+    "dense": "methods --loops dense --seeds 0",
+    "variants": "methods --loops variants --seeds 0",
+    "choices": "self_tuning --loops plain coarse handover valleys --seeds 0 1",
+    "data": "self_tuning --loops blunders surveys deflections airborne --seeds 0 1",
+    "kernels": "self_tuning --loops kernels --seeds 0",
     "calibration": "self_tuning --loops calibration --seeds 0 1 2 3 4 5",
-    "methods": "methods",
-    "newmexico": "newmexico --method splines collocation stokes",
-    "auvergne": "auvergne --method splines collocation stokes",
-    "figures": "figures",
+    "budget": "methods --loops budget --seeds 0 1 2 3 4 5",
+    "newmexico": "real_data newmexico",
+    "auvergne": "real_data auvergne",
     "heights": "heights",
     "mountain": "mountain",
     "thesis": "thesis",
     "thesis_auvergne": "thesis --auvergne",
+    "figures": "figures",
     "fuzzing": "fuzzing",
     "benchmark": "benchmark",
 }
 
+
+def main(words: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=COMMANDS, default=list(COMMANDS))
+    parser.add_argument("--quick", action="store_true", help="small versions, in quick/results")
+    arguments = parser.parse_args(words)
+    # Small results must never be taken for the real ones.
+    folder = Path("quick" if arguments.quick else ".").resolve()
+    (folder / "results").mkdir(parents=True, exist_ok=True)
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1]), "PYTHONUTF8": "1"}
+    for name in arguments.only:
+        if (path := folder / "results" / f"{name}.txt").exists():
+            print(f"{name}: {path} is there already")
+            continue
+        line = ["-m", *f"experiments.{COMMANDS[name]}".split(), *["--quick"] * arguments.quick]
+        print(f"{name}: python {' '.join(line)}", flush=True)
+        with (unfinished := path.with_suffix(".unfinished")).open("wb") as file:
+            subprocess.run([sys.executable, *line], stdout=file, cwd=folder, env=environment, check=True)
+        unfinished.replace(path)
+
+
 if __name__ == "__main__":
-    Path("results").mkdir(exist_ok=True)
-    for name, command in COMMANDS.items():
-        print(command, flush=True)
-        with Path("results", f"{name}.txt").open("w") as file:
-            subprocess.run([sys.executable, "-m", *f"experiments.{command}".split()], stdout=file, check=True)
+    main()

@@ -2,7 +2,8 @@
 
 import argparse
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,9 @@ from numpy.typing import NDArray
 import rbfgeoid as rg
 from experiments import truth
 from experiments.data import fetch
+from rbfgeoid.workflow.run import Result
 
 CUT = 250
-STATIONS = 10_000
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Loop:
     south: float
     west: float
     highest: float = 0.0
+    stations: int = 10_000
+    degree: int = 2190
 
 
 LOOPS = {
@@ -38,13 +41,15 @@ def simulate(loop: Loop, model: Path, seed: int) -> tuple[pd.DataFrame, NDArray]
     """Stations with their true gravity, and the true ζ at sea level on the grid of the result."""
     random = np.random.default_rng(seed)
     lat, lon = (
-        random.uniform(loop.south, loop.south + 3, STATIONS),
-        random.uniform(loop.west, loop.west + 6, STATIONS),
+        random.uniform(loop.south, loop.south + 3, loop.stations),
+        random.uniform(loop.west, loop.west + 6, loop.stations),
     )
-    normal = loop.highest * (1 + np.sin(5 * lat) * np.cos(3 * lon)) / 2 * random.uniform(0.7, 1, STATIONS)
+    normal = (
+        loop.highest * (1 + np.sin(5 * lat) * np.cos(3 * lon)) / 2 * random.uniform(0.7, 1, loop.stations)
+    )
     grid = np.meshgrid(loop.south + np.linspace(1, 2, 21), loop.west + np.linspace(1, 5, 81), indexing="ij")
     lat, lon, normal = np.append(lat, grid[0]), np.append(lon, grid[1]), np.append(normal, 0 * grid[0])
-    values = truth.coefficients(model)
+    values = truth.coefficients(model)[: loop.degree + 1, : loop.degree + 1]
     # The cut model places the points to a metre; each station's normal height then follows exactly.
     height = normal + truth.field(values[: CUT + 1, : CUT + 1], lat, lon, normal, radii=3)["zeta"]
     found = truth.field(values, lat, lon, height, radii=6 if loop.highest else 5)
@@ -54,14 +59,14 @@ def simulate(loop: Loop, model: Path, seed: int) -> tuple[pd.DataFrame, NDArray]
         "height": height - found["zeta"],
         "value": found["gravity"],
     }
-    return pd.DataFrame(stations)[:STATIONS], found["zeta"][STATIONS:].reshape(grid[0].shape)
+    return pd.DataFrame(stations)[: loop.stations], found["zeta"][loop.stations :].reshape(grid[0].shape)
 
 
-def close_loop(loop: Loop, folder: Path, seed: int = 0, noise: float = 1.0) -> tuple[NDArray, rg.Result]:
+def close_loop(loop: Loop, folder: Path, seed: int = 0, noise: float = 1.0) -> tuple[NDArray, Result]:
     """The error of ζ in m, and the run that made it."""
     model = fetch("ggm/EGM2008.gfc")
     stations, zeta = simulate(loop, model, seed)
-    stations["value"] += np.random.default_rng([seed, 1]).normal(0, noise, STATIONS)
+    stations["value"] += np.random.default_rng([seed, 1]).normal(0, noise, loop.stations)
     stations.to_csv(folder / "gravity.csv", index=False)
     truth.write_gfc(truth.coefficients(model)[: CUT + 1, : CUT + 1], folder / "cut.gfc")
     west, east = ((loop.west + offset + 180) % 360 - 180 for offset in (1, 5))
@@ -74,17 +79,19 @@ def close_loop(loop: Loop, folder: Path, seed: int = 0, noise: float = 1.0) -> t
     return result.grid["zeta"].to_numpy() - zeta, result
 
 
-def main() -> None:
+def main(words: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.closed_loop", description=__doc__)
     parser.add_argument("--loops", nargs="+", choices=LOOPS, default=list(LOOPS))
     parser.add_argument("--seeds", nargs="+", type=int, default=[0])
     parser.add_argument("--noise", type=float, default=1.0, help="in mGal")
-    arguments = parser.parse_args()
+    parser.add_argument("--quick", action="store_true", help="700 stations, and a truth to degree 500")
+    arguments = parser.parse_args(words)
     print("| Loop | Seed | sd, mm | Mean, mm | γ | Seconds |\n| --- | --- | --- | --- | --- | --- |")
     for name in arguments.loops:
+        loop = replace(LOOPS[name], stations=700, degree=500) if arguments.quick else LOOPS[name]
         for seed in arguments.seeds:
             with tempfile.TemporaryDirectory() as folder:
-                error, result = close_loop(LOOPS[name], Path(folder), seed, arguments.noise)
+                error, result = close_loop(loop, Path(folder), seed, arguments.noise)
             seconds = sum(result.summary["seconds"].values())
             cells = f"{1e3 * error.std():.1f} | {1e3 * error.mean():.1f} | {result.summary['gamma']} | {seconds:.0f}"
             print(f"| {name} | {seed} | {cells} |", flush=True)

@@ -11,7 +11,7 @@ import traceback
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -19,7 +19,7 @@ import numpy as np
 
 import rbfgeoid as rg
 from rbfgeoid.earth.lattice import labelled_grid
-from rbfgeoid.formats.grids.registry import WRITERS
+from rbfgeoid.formats.grids.writing import WRITERS
 from rbfgeoid.formats.models import read_degree_variances
 from rbfgeoid.workflow.loading import load_project
 
@@ -153,18 +153,20 @@ def fuzz(folder: Path, rounds: int, seed: int) -> tuple[Counter, dict[str, bytes
     return outcomes, crashes
 
 
-def main() -> None:
+def main(words: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.fuzzing", description=__doc__)
     parser.add_argument("--rounds", type=int, default=2000, help="for each kind of file")
     parser.add_argument("--seed", type=int, default=1)
-    arguments = parser.parse_args()
+    parser.add_argument("--quick", action="store_const", const=20, dest="rounds", help="20 rounds")
+    arguments = parser.parse_args(words)
     logging.getLogger("rbfgeoid").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
         outcomes, crashes = fuzz(Path(folder), arguments.rounds, arguments.seed)
     print(dict(outcomes), f"{len(crashes)} kinds of crash")
     for crash, data in crashes.items():
         print(crash, data[:400], sep="\n    ")
-    raise SystemExit(bool(crashes))
+    if crashes:
+        raise SystemExit(1)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
 """Splines, collocation and Stokes's integral in the same closed loops."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
 import rbfgeoid as rg
-from experiments.self_tuning import Figures, run_loops
+from experiments.loops import Figures, run_loops
 from experiments.world import World, points, spoiled
 from rbfgeoid.integration.kernels import CLASSICAL_KERNELS
 from rbfgeoid.kernels.empirical import COVARIANCE_MODELS
@@ -65,5 +66,10 @@ def budget(world: World) -> Figures:
 
 LOOPS = {loop.__name__: loop for loop in (noisy, dense, variants, budget)}
 
+
+def main(words: Sequence[str] | None = None) -> None:
+    run_loops("methods", __doc__, LOOPS, ["budget"], words)
+
+
 if __name__ == "__main__":
-    run_loops("methods", __doc__, LOOPS, pooled=["budget"])
+    main()

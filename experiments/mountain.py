@@ -3,6 +3,9 @@
 It is a spherical cap of rock. Its field comes from a quadrature over vertical columns; no prism has a part in it.
 """
 
+import argparse
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -90,6 +93,13 @@ def errors() -> dict[str, NDArray]:
     }
 
 
-if __name__ == "__main__":
+def main(words: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments.mountain", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="changes nothing: it takes seconds")
+    parser.parse_args(words)
     for name, values in errors().items():
         print(f"{name:12}", *(f"{each:10.4f}" for each in values))
+
+
+if __name__ == "__main__":
+    main()

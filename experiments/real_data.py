@@ -1,48 +1,59 @@
-"""Run a project of public data with each global model, and print a table of the results."""
+"""Run a project of public data with each global model and method, and print a table of the results."""
 
 import argparse
 import tomllib
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
 import rbfgeoid as rg
 from experiments.data import fetch
+from rbfgeoid.formats.toml import write_toml
 from rbfgeoid.workflow.project import METHODS
 
-MODELS = ("EGM96", "ITU_GGC16", "EGM2008")
+REGIONS, MODELS = ("newmexico", "auvergne"), ("EGM96", "ITU_GGC16", "EGM2008")
+QUICK_ROWS = 700
 
 
-def run_with(project: Path, model: str, out: Path, method: str = "splines") -> rg.Result:
-    """The project names its files as they lie in RBFGEOID_DATA."""
-    content = tomllib.loads(project.read_text(encoding="utf-8"))
-    names = {
-        "ggm.file": f"ggm/{model}.gfc",
-        "terrain.file": content["terrain"]["file"],
-        "observations.0.file": content["observations"][0]["file"],
-        "validation.file": content["validation"]["file"],
-    }
-    return rg.run(
-        project, out, {key: str(fetch(name)) for key, name in names.items()} | {"model.method": method}
-    )
+def written_project(region: str, model: str, folder: Path, quick: bool = False) -> Path:
+    """The region's project, with the paths of its data here. A `quick` one has few rows and a coarse grid."""
+    content = tomllib.loads(Path(__file__).with_name(f"{region}.toml").read_text(encoding="utf-8"))
+    content["ggm"]["file"], gravity = f"ggm/{model}.gfc", content["observations"][0]
+    for table in (content["ggm"], content["terrain"], gravity, content["validation"]):
+        table["file"] = fetch(table["file"]).as_posix()
+    folder.mkdir(parents=True, exist_ok=True)
+    if quick:
+        rows = Path(gravity["file"]).read_text().splitlines(keepends=True)
+        (folder / "few.txt").write_text("".join(rows[:: len(rows) // QUICK_ROWS]))
+        gravity["file"], content["region"]["spacing"], content["output"] = "few.txt", 0.1, {"figures": []}
+    write_toml(content, folder / "project.toml", f"{content['title']} with {model}")
+    return folder / "project.toml"
 
 
-def main(folder: Path) -> None:
-    parser = argparse.ArgumentParser(prog=f"python -m experiments.{folder.name}", description=__doc__)
-    parser.add_argument("--ggm", nargs="+", choices=MODELS, default=MODELS)
-    parser.add_argument("--method", nargs="+", choices=METHODS, default=["splines"])
-    parser.add_argument("--out", type=Path, default=Path("results", folder.name))
-    arguments = parser.parse_args()
-    print(
-        "| Global model | Method | Alone, cm | Quasigeoid, cm | Cross-validation, mGal | Seconds |"
-        + "\n"
-        + "| --- " * 6
-        + "|"
-    )
-    for model, method in product(arguments.ggm, arguments.method):
+def main(words: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments.real_data", description=__doc__)
+    parser.add_argument("region", choices=REGIONS)
+    parser.add_argument("--ggm", nargs="+", choices=MODELS, help="by default all, or one if quick")
+    parser.add_argument("--method", nargs="+", choices=METHODS, help="likewise")
+    parser.add_argument("--quick", action="store_true", help=f"about {QUICK_ROWS} of the stations")
+    arguments = parser.parse_args(words)
+    models, methods = (["ITU_GGC16"], ["splines"]) if arguments.quick else (MODELS, METHODS)
+    print("| Global model | Method | Alone, cm | Quasigeoid, cm | Cross-validation, mGal | Seconds |")
+    print("| --- " * 6 + "|")
+    for model, method in product(arguments.ggm or models, arguments.method or methods):
+        folder = Path("results", arguments.region, f"{model}-{method}")
+        project = written_project(arguments.region, model, folder, arguments.quick)
         with rg.show_progress():
-            summary = run_with(
-                folder / "project.toml", model, arguments.out / f"{model}-{method}", method
-            ).summary
+            summary = rg.run(project, folder, {"model.method": method}).summary
         alone, whole = (100 * summary[key]["sd_m"] for key in ("validation_ggm", "validation"))
         cells = f"{alone:.1f} | {whole:.1f} | {summary['cv_rms_mgal']:.2f} | {sum(summary['seconds'].values()):.0f}"
         print(f"| {model} | {method} | {cells} |", flush=True)
+    if arguments.region == "auvergne":
+        score = rg.validate(
+            rg.read_grid(fetch("auvergne/model.xyz")), rg.read_levelling(fetch("auvergne/gnss.dat"))
+        )
+        print(f"CSHSOFT's grid: {100 * score.sd_m:.1f} cm")
+
+
+if __name__ == "__main__":
+    main()

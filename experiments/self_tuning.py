@@ -1,20 +1,15 @@
 """Closed loops that test what the fit chooses for itself."""
 
-import argparse
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 import rbfgeoid as rg
+from experiments.loops import Figures, Loop, run_loops
 from experiments.world import CUT, World, points, spoiled
 from rbfgeoid.estimators.splines import KERNELS
-from rbfgeoid.formats.cache import StepCache
 from rbfgeoid.kernels.spectra import SPECTRA, kaula
-from rbfgeoid.support.resources import using
-
-Figures = Iterator[dict[str, object]]
-Loop = Callable[[World], Figures]
 
 
 def plain(world: World) -> Figures:
@@ -28,6 +23,18 @@ def plain(world: World) -> Figures:
     errors |= fixed_handovers(world, data, (200, CUT))
     yield {"mm": world.error_mm(fit), "limit_mm": world.limit_mm(data), "gamma": gamma, **errors}
     yield {"noise_free_mm": world.error_mm(rg.Splines().fit(exact))}
+
+
+def coarse(world: World) -> Figures:
+    """A grid that carries only two thirds of the field's degrees, against hand-set α."""
+    data, gamma = world.observe(world.scatter()), 2 * world.degree // 3
+    fit = rg.Splines(gamma=gamma).fit(data)
+    others = {
+        k: rg.Splines(gamma=gamma, regularization=k * fit.report.choices["alpha"]) for k in (0.01, 0.1, 10)
+    }
+    yield {"mm": world.error_mm(fit)} | {
+        f"α×{k}": world.error_mm(each.fit(data)) for k, each in others.items()
+    }
 
 
 def fixed_handovers(world: World, data: xr.Dataset, handovers: Sequence[int]) -> dict[str, float]:
@@ -170,6 +177,7 @@ LOOPS: dict[str, Loop] = {
     loop.__name__: loop
     for loop in (
         plain,
+        coarse,
         handover,
         valleys,
         blunders,
@@ -182,27 +190,9 @@ LOOPS: dict[str, Loop] = {
 }
 
 
-def run_loops(module: str, description: str | None, loops: dict[str, Loop], pooled: Sequence[str]) -> None:
-    """The command of a module of loops. The figures of the `pooled` ones are also given as an rms over the seeds."""
-    parser = argparse.ArgumentParser(prog=f"python -m experiments.{module}", description=description)
-    parser.add_argument("--loops", nargs="+", choices=loops, default=list(loops))
-    parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2], help="each picks a region too")
-    parser.add_argument("--quick", action="store_true", help="3,000 stations, and a truth to degree 1000")
-    arguments = parser.parse_args()
-    for name in arguments.loops:
-        results = []
-        for seed in arguments.seeds:
-            with using(None, StepCache(), None):
-                for figures in loops[name](World(seed, 1000, 3000) if arguments.quick else World(seed)):
-                    print(name, seed, figures, flush=True)
-                    results.append(figures)
-        if name in pooled:
-            rms = {
-                key: np.sqrt(np.mean(np.square([each[key] for each in results]), axis=0))
-                for key in results[0]
-            }
-            print(name, "pooled", {key: value.round(2).tolist() for key, value in rms.items()})
+def main(words: Sequence[str] | None = None) -> None:
+    run_loops("self_tuning", __doc__, LOOPS, ["calibration"], words)
 
 
 if __name__ == "__main__":
-    run_loops("self_tuning", __doc__, LOOPS, pooled=["calibration"])
+    main()

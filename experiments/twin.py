@@ -53,7 +53,7 @@ def twin(folder: Path, quick: bool = False) -> Path:
 
     A `quick` twin has EGM96, cells of 2.5 km and few stations.
     """
-    project = folder / "twin" / "project.toml"
+    project = folder / ("quick_twin" if quick else "twin") / "project.toml"
     if project.exists():
         return project
     random, stations = np.random.default_rng(0), 1000 if quick else STATIONS
@@ -74,8 +74,9 @@ def twin(folder: Path, quick: bool = False) -> Path:
     table[:stations].assign(value=anomaly[:stations]).to_csv(project.with_name("gravity.csv"), index=False)
     table.assign(zeta=zeta)[stations:].to_csv(project.with_name("truth.csv"), index=False)
     project.write_text(
-        "[region]\nsouth = 61\nnorth = 63\nwest = 3.5\neast = 7.5\nspacing = 0.02\n"
+        f"[region]\nsouth = 61\nnorth = 63\nwest = 3.5\neast = 7.5\nspacing = {0.1 if quick else 0.02}\n"
         f'[ggm]\nfile = "{model.as_posix()}"\n[terrain]\nfile = "dem.tif"\n[validation]\nfile = "truth.csv"\n'
-        '[[observations]]\nfile = "gravity.csv"\nkind = "anomaly"\n[model]\ngamma = 7000\nregularization = "gcv"\n'
+        '[[observations]]\nfile = "gravity.csv"\nkind = "anomaly"\n'
+        f'[model]\ngamma = {700 if quick else 7000}\nregularization = "gcv"\n'
     )
     return project

@@ -24,7 +24,7 @@ CORNERS = [(60.5, 2.5), (-63.5, -62.0), (60.5, 177.0), (60.5, -150.0), (-33.0, 2
 
 
 @cache
-def _model(name: str) -> GlobalModel:
+def global_model(name: str) -> GlobalModel:
     return rg.read_ggm(fetch(f"ggm/{name}.gfc"))
 
 
@@ -44,14 +44,18 @@ class World:
     def __post_init__(self) -> None:
         self.random = np.random.default_rng(self.seed)
         self.south, self.west = CORNERS[self.seed % len(CORNERS)]
-        self.truth = _model("EGM2008").truncated(self.degree)
+        self.truth = global_model("EGM2008").truncated(self.degree)
         self.ggm = self.truth.truncated(CUT)
         inner = self.south + np.linspace(1, 2, 13)[:, None], self.west + np.linspace(1, 5, 25)
         self.inner = self.truth.predict(points(*inner))
 
+    @classmethod
+    def quick(cls, seed: int) -> "World":
+        return cls(seed, degree=500, stations=700)
+
     def perturb_ggm(self) -> None:
         """Give it errors of the size that a GOCE model states, and let it state them."""
-        variances = _model("ITU_GGC16").error_variances[: CUT + 1]
+        variances = global_model("ITU_GGC16").error_variances[: CUT + 1]
         wrong = self.ggm.coefficients + random_coefficients(self.random, variances)
         self.ggm = replace(self.ggm, coefficients=wrong, error_variances=variances)
 
@@ -96,8 +100,7 @@ class World:
     def zeta(self, fit: rg.Field) -> NDArray:
         """At the inner places. Not by `predict`, whose sigmas take longer than the values."""
         field = self.ggm + fit
-        places = field._place(self.inner_places, ellipsoidal=False)
-        return field._potential(places) / field.reference.normal_gravity(places.lat, places.normal)
+        return field._zeta(field._place(self.inner_places, ellipsoidal=False))
 
     @property
     def region(self) -> rg.Region:

@@ -34,7 +34,7 @@ class Posterior:
         return self.mean[:, None]
 
     def gcv(self) -> Floats:
-        trace = np.sum(dense.whiten(self.factor, self.system.probes()) ** 2, keepdims=True)[0]
+        trace = np.array([np.sum(dense.whiten(self.factor, self.system.probes()) ** 2)])
         return self.system.gcv(np.array([self._misfit]), self.alpha * trace)
 
     def products(self, rows: Floats, first: NDArray[np.int_], second: NDArray[np.int_]) -> Floats:

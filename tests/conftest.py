@@ -1,11 +1,20 @@
 import os
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 from hypothesis import settings
 
 # The tests run in one process for each core, and idle BLAS threads would spin in their way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# They, and the commands that they start, share what JAX compiles.
+if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    _compiled = TemporaryDirectory(prefix="rbfgeoid-tests-", ignore_cleanup_errors=True)
+    os.environ |= {
+        "JAX_COMPILATION_CACHE_DIR": _compiled.name,
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
 
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -1,7 +1,5 @@
 """The whole job with no [model], against a known truth and against GNSS/levelling."""
 
-from pathlib import Path
-
 import numpy as np
 import pyproj
 import pytest
@@ -9,8 +7,6 @@ from helpers import points_at
 
 import rbfgeoid as rg
 from experiments import closed_loop, real_data
-
-EXPERIMENTS = Path(real_data.__file__).parent
 
 
 def test_the_closed_loop_recovers_zeta_to_5_mm(shared, tmp_path):
@@ -34,7 +30,7 @@ def test_the_closed_loop_recovers_zeta_to_5_mm(shared, tmp_path):
 
 @pytest.mark.parametrize(("model", "limit"), [("EGM96", 0.055), ("ITU_GGC16", 0.040)])
 def test_new_mexico_meets_gnss_levelling(model, limit, shared, tmp_path):
-    summary = real_data.run_with(EXPERIMENTS / "newmexico/project.toml", model, tmp_path).summary
+    summary = rg.run(real_data.written_project("newmexico", model, tmp_path)).summary
     assert summary["validation"]["n"] == 20
     assert summary["validation"]["sd_m"] < limit
     if model == "EGM96":

@@ -14,7 +14,7 @@ import rbfgeoid as rg
 from experiments import fuzzing
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.formats import files
-from rbfgeoid.formats.grids.registry import WRITERS
+from rbfgeoid.formats.grids.writing import WRITERS
 from rbfgeoid.formats.staging import staged
 
 

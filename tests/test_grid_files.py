@@ -15,7 +15,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import rbfgeoid as rg
 from rbfgeoid.earth.lattice import Lattice, labelled_grid
-from rbfgeoid.formats.grids.registry import WRITERS
+from rbfgeoid.formats.grids.writing import WRITERS
 
 
 def value_at(path, lat, lon):

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 import rbfgeoid as rg
 from grids import unit_vectors
 from rbfgeoid.earth.lattice import Lattice, labelled_grid
-from rbfgeoid.heights.astrogeodetic import MODELS
+from rbfgeoid.heights.covariances import MODELS
 from rbfgeoid.integration.budget import ErrorModel
 from rbfgeoid.integration.classical import atmospheric_term, zero_degree_term
 from rbfgeoid.integration.kernels import StokesKernel, disc_smoothing, stokes_function
@@ -229,7 +229,7 @@ def test_a_model_s_degree_variances_sum_to_its_closed_form_and_are_found_again(n
     closed = (
         empirical.de_min_covariance(lags, length)
         if name == "de-min"
-        else MODELS[name.replace("-", "_")](lags, 0 * lags, 0 * lags, length)[3][3]
+        else MODELS[name](lags, 0 * lags, 0 * lags, length)[3][3]
     )
     shapes = np.array([empirical.COVARIANCE_MODELS[name](n, length * each) for each in (0.8, 1, 1.25)])
     summed = np.polynomial.legendre.legval(np.cos(lags), shapes[1])

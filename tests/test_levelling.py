@@ -15,7 +15,7 @@ from experiments.networks import levelling
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.heights import planar
 from rbfgeoid.heights.adjustment import Adjustment
-from rbfgeoid.heights.gravity import roughness_among
+from rbfgeoid.heights.roughness import roughness_among
 from rbfgeoid.heights.systems import to_geopotential
 
 
@@ -285,3 +285,9 @@ def test_too_few_control_points_are_named(benchmarks):
 def test_benchmarks_may_be_named_like_the_columns(tmp_path, header):
     (tmp_path / "s.csv").write_text(f"{header}A,B,1.5,2\nstart,end,-2.5,3\n")
     assert rg.read_sections(tmp_path / "s.csv").rise.values.tolist() == [1.5, -2.5]
+
+
+def test_a_row_of_totals_is_no_section(tmp_path):
+    (tmp_path / "s.csv").write_text("from,to,dh,length\nA,B,1.5,2\nB,C,-2.5,3\nTotal,,-1.0,5\n")
+    with pytest.raises(rg.InputError, match="line 4: the section lacks the name of a benchmark"):
+        rg.read_sections(tmp_path / "s.csv")

@@ -3,7 +3,15 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
-from regularization import ColumnGroups, GaussianSample, Posterior, System, maximise_evidence, tikhonov
+from regularization import (
+    ColumnGroups,
+    GaussianSample,
+    Posterior,
+    System,
+    maximise_evidence,
+    solvers,
+    tikhonov,
+)
 
 
 def shaw(rows, columns):
@@ -140,3 +148,21 @@ def test_drawn_errors_have_the_posterior_covariance_and_its_share_of_noise(shape
     gain = inverse @ matrix.T
     np.testing.assert_allclose(np.mean(draws**2, axis=2).sum(axis=1), 0.05 * np.diag(inverse), rtol=0.1)
     np.testing.assert_allclose(np.mean(draws[:, 0] ** 2, axis=1), 0.05 * np.sum(gain**2, axis=1), rtol=0.1)
+
+
+@pytest.mark.parametrize("shape", [(60, 40), (40, 60)], ids=["primal", "dual"])
+@pytest.mark.parametrize("count", [3, 15], ids=["factors", "batch"])
+def test_many_alphas_each_with_its_own_data_match_plain_algebra(shape, count):
+    matrix, data = blur(*shape)
+    random, alphas = np.random.default_rng(1), np.geomspace(1e-3, 1, count)
+    columns, rows = data[:, None] + random.normal(size=(len(data), count)), random.normal(size=(2, shape[1]))
+    found = list(solvers(System([matrix[:25], matrix[25:]], columns, shape[1]), alphas))
+    assert len(found) == (1 if count == 15 else count)
+    x, gcv = np.hstack([each.solutions() for each in found]), np.hstack([each.gcv() for each in found])
+    products = np.hstack([each.products(rows, np.array([0]), np.array([1])) for each in found])[0]
+    for at, (alpha, own) in enumerate(zip(alphas, columns.T)):
+        inverse = np.linalg.inv(matrix.T @ matrix + alpha * np.eye(shape[1]))
+        unfitted = np.eye(len(own)) - matrix @ inverse @ matrix.T
+        np.testing.assert_allclose(x[:, at], inverse @ matrix.T @ own, atol=1e-7)
+        assert gcv[at] == pytest.approx(len(own) * np.sum((unfitted @ own) ** 2) / np.trace(unfitted) ** 2)
+        assert products[at] == pytest.approx(rows[0] @ inverse @ rows[1])

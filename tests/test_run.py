@@ -210,7 +210,7 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
             "project.toml",
             '"anomaly"',
             '"bouguer"',
-            r"line 24: observations.1.kind: 'bouguer' cannot be used. Give 'gravity'",
+            r"line 24: observations.1.kind: 'bouguer' cannot be used. Give one of gravity",
         ),
         ("project.toml", '"anomaly"', "anomaly", r"line 24: this is not valid TOML"),
         ("project.toml", "south = 61.4\n", "", r"line 5: region.south: this is required"),

@@ -21,6 +21,7 @@ from rbfgeoid.formats.cache import StepCache, cached_bytes, work_folder
 from rbfgeoid.formats.models import write_ggm
 from rbfgeoid.kernels.tiling import Tiling
 from rbfgeoid.support.resources import map_tasks, remembered, using
+from regularization import batch
 
 
 def test_the_weights_of_the_tiles_sum_to_one_also_beyond_the_data():
@@ -74,6 +75,9 @@ def test_patches_agree_with_the_dense_solver_and_survive_the_model_file(job, tmp
     assert 0.8 < ratio.min() < ratio.median() < 1.25 and ratio.max() < 1.6
     residuals = [pd.read_csv(each.folder / "observations.csv").residual for each in (patched, dense)]
     assert (residuals[0] - residuals[1]).std() < 0.15
+    # Both leave out the same rows, or a sweep could not compare their scores.
+    checks = [each.summary["cross_validation"][0] for each in (patched, dense)]
+    assert checks[0] == checks[1] | {"rms": pytest.approx(checks[1]["rms"], rel=0.05)}
 
     places = points_at([62, 62.01, 61.7, 66], [5.5, 5.5, 7, 5], [0] * 4).assign(id=("point", list("abcd")))
     fields = patched.field, rg.read_model(patched.folder / "model.nc"), dense.field
@@ -92,8 +96,30 @@ def test_a_second_run_takes_terrain_tuning_and_patches_from_the_cache(job, tmp_p
     ):
         monkeypatch.setattr(f"rbfgeoid.{step}", lambda *_, step=step: pytest.fail(f"{step} ran again"))
     xr.testing.assert_allclose(rg.run(project, tmp_path).grid, first.grid)
+    # The normal equations serve for any α.
+    assert rg.run(project, tmp_path, {"model.regularization": 0.5}).summary["alpha"] == 0.5
     with pytest.raises(pytest.fail.Exception, match="attraction ran again"):
         rg.run(project, tmp_path, {"terrain.density": 2000.0})
+
+
+def test_a_sweep_through_two_levels_of_patches_equals_its_runs(job, tmp_path, monkeypatch):
+    project, _ = job
+    # Patches for the second level too, whose data then differ with α.
+    monkeypatch.setattr(cascade, "is_small", lambda _, gamma: gamma < 400)
+    monkeypatch.setattr(batch, "SMALLEST_BATCH", 3)
+    (tmp_path / "gnss.csv").write_text("lat,lon,zeta\n61.6,4,46\n62.4,5.5,45\n62,7.2,46\n")
+    fixed, choices = {"validation.file": (tmp_path / "gnss.csv").as_posix()}, [0.001, "gcv", 0.5]
+    vary = "".join(f'"{key}" = ["{value}"]\n' for key, value in fixed.items())
+    file = project.with_name("sweep.toml")
+    file.write_text(f'project = "project.toml"\n[vary]\n{vary}"model.regularization" = {choices}')
+    table = rg.sweep(file, tmp_path / "swept")
+    for at in (1, 2):
+        result = rg.run(project, tmp_path / "run", fixed | {"model.regularization": choices[at]})
+        assert len(result.field._parts[-1].patchworks) == 2
+        for name in ("alpha", "nodes", "gcv", "cv_rms_mgal"):
+            assert table[name][at] == pytest.approx(result.summary[name], rel=1e-4)
+        assert table.validation_sd_m[at] == pytest.approx(result.summary["validation"]["sd_m"], abs=1e-6)
+    assert abs(table.validation_sd_m[1] - table.validation_sd_m[2]) > 1e-4
 
 
 def test_two_workers_give_the_same_zeta_though_one_is_killed(job, tmp_path):

@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import rbfgeoid as rg
 from experiments import self_tuning as loops
 from experiments.world import World, spoiled
+from rbfgeoid.estimators.crossvalidation import BlockErrors, HeldOut
+from rbfgeoid.estimators.solving import Problem
 from rbfgeoid.kernels.families import FAMILIES
 from rbfgeoid.kernels.spectra import tscherning_rapp
+from regularization import Posterior
 
 
 @pytest.fixture
@@ -68,3 +72,30 @@ def test_families_sum_to_their_closed_forms():
         assert np.polynomial.legendre.legval(cosine, series) == pytest.approx(value)
     for name in ("blackman", "cubic_polynomial"):
         assert FAMILIES[name](np.array([0.0, 100, 150]), 100, ratio) == pytest.approx([1, 0, 0], abs=1e-12)
+
+
+def test_cross_validation_gives_the_errors_of_fits_without_each_block(shared):
+    world, estimator = World.quick(0), rg.Splines(gamma=400)
+    study = estimator._study(world.observe(world.scatter()))
+    problem = Problem.of(estimator._plan(study)[1], study.cap, 0)
+    equations, blocks = problem.equations, HeldOut.of(study.data, study.prior.spacing).blocks[:3]
+    posterior = Posterior(problem.system, 0.01)
+    found = BlockErrors(equations, blocks)(posterior, posterior.solutions())[0]
+
+    design, values = (
+        equations.combine(sparse.eye_array(len(study.data), format="csr")),
+        study.data.column("value"),
+    )
+    expected = []
+    for block in blocks:
+        others = equations.weights[equations.weights[:, block].sum(axis=1) == 0]
+        rows = others @ design
+        x = np.linalg.solve(rows.T @ rows + 0.01 * np.eye(rows.shape[1]), rows.T @ (others @ values))
+        expected += list(values[block] - design[block] @ x)
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def test_a_word_is_known_however_it_is_typed():
+    splines = rg.Splines(kernel="Abel-Poisson", grid="data_driven", regularization="L-curve")
+    assert (splines.kernel, splines.grid, splines.regularization) == ("abel_poisson", "data-driven", "lcurve")
+    assert rg.Collocation(spectrum="Tscherning_Rapp").spectrum == "tscherning-rapp"

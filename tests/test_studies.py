@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 
@@ -16,7 +17,7 @@ import rbfgeoid as rg
 from experiments.twin import twin
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.harmonics.packets import WavePackets
-from rbfgeoid.workflow import sweep as sweeping
+from rbfgeoid.workflow.sweeps import running as sweeping
 from regularization import batch
 
 SCORES = ["alpha", "nodes", "gcv", "cv_rms_mgal", "validation_sd_m"]
@@ -29,9 +30,7 @@ VARY = (
 @pytest.fixture(scope="module")
 def project(shared, tmp_path_factory):
     path = twin(tmp_path_factory.mktemp("studies"), quick=True)
-    path.write_text(
-        path.read_text().partition("[model]")[0].replace("0.02", "0.1") + "[output]\nfigures = []\n"
-    )
+    path.write_text(path.read_text().partition("[model]")[0] + "[output]\nfigures = []\n")
     return path
 
 
@@ -67,22 +66,37 @@ def test_a_row_is_the_single_run_and_the_best_is_a_project(project, swept, tmp_p
 
 
 def test_a_killed_sweep_resumes_even_without_a_cache(project, swept, tmp_path, monkeypatch):
-    file, fit, calls = sweep_file(project, VARY + '\n"compute.cache" = [0]'), sweeping._trials, []
-
-    def interrupted(shared, task):
-        calls.append(task.estimator.gamma)
-        if len(calls) == 2:
-            raise KeyboardInterrupt
-        return fit(shared, task)
-
-    monkeypatch.setattr(sweeping, "_trials", interrupted)
+    file = sweep_file(project, VARY + '\n"compute.cache" = [0]')
+    # The process is killed as it starts on its second γ.
+    script = """
+import os, signal, sys, rbfgeoid as rg
+from rbfgeoid.workflow.sweeps import running
+fit = running._trials
+running._trials = lambda *each: fit(*each) if each[1].estimator.gamma == 500 else os.kill(os.getpid(), signal.SIGKILL)
+rg.sweep(*sys.argv[1:])
+"""
+    assert subprocess.run([sys.executable, "-c", script, file, tmp_path]).returncode == -signal.SIGKILL
+    assert not (tmp_path / "sweep.csv").exists()
+    fit, gammas = sweeping._trials, []
+    monkeypatch.setattr(
+        sweeping, "_trials", lambda *each: gammas.append(each[1].estimator.gamma) or fit(*each)
+    )
     # One Cholesky factor for each α, where the first sweep had one eigendecomposition for all.
     monkeypatch.setattr(batch, "SMALLEST_BATCH", 100)
-    with pytest.raises(KeyboardInterrupt):
-        rg.sweep(file, tmp_path)
     np.testing.assert_allclose(rg.sweep(file, tmp_path)[SCORES].astype(float), swept[SCORES], rtol=1e-4)
-    assert calls == [500, 800, 800]
+    assert gammas == [800]
     assert not (tmp_path / sweeping.UNFINISHED).exists()
+
+
+def test_an_unforeseen_failure_is_recorded_and_tried_again_the_next_time(project, tmp_path, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError("no room")
+
+    file = sweep_file(project, '"model.gamma" = [510]')
+    with monkeypatch.context() as patch:
+        patch.setattr(sweeping, "_trials", exhausted)
+        assert rg.sweep(file, tmp_path).cause.tolist() == ["MemoryError: no room"]
+    assert rg.sweep(file, tmp_path).status.tolist() == ["ok"]
 
 
 def test_two_workers_and_four_devices_give_the_same_table(project, swept, tmp_path, monkeypatch):

@@ -13,7 +13,7 @@ from helpers import published, table
 import rbfgeoid as rg
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.earth.reference import local_axes
-from rbfgeoid.heights.astrogeodetic import MODELS
+from rbfgeoid.heights.covariances import MODELS
 
 ARCSECONDS = 648000 / np.pi
 TO_XYZ = pyproj.Transformer.from_pipeline("+proj=cart +ellps=GRS80")
@@ -51,7 +51,7 @@ def test_wirth_s_gps_levelling(shared, tmp_path):
 @pytest.mark.parametrize(
     ("model", "scale", "expected"),
     [
-        ("reciprocal_distance", 1, [0.707107, 0.212132, 0.162635, -0.254558, 0.353553, 0.318198, 0.176777]),
+        ("reciprocal-distance", 1, [0.707107, 0.212132, 0.162635, -0.254558, 0.353553, 0.318198, 0.176777]),
         ("markov3", 1 / 3, [0.858385, 0.147152, 0.201107, -0.058861, 0.488914, 0.163610, 0.367879]),
     ],
 )
@@ -96,7 +96,7 @@ def test_a_profile_of_deflections_gives_the_geoid():
     )
 
 
-@pytest.mark.parametrize(("model", "length"), [("reciprocal_distance", 8000.0), ("markov3", 4000.0)])
+@pytest.mark.parametrize(("model", "length"), [("reciprocal-distance", 8000.0), ("markov3", 4000.0)])
 def test_collocation_finds_the_geoid_and_the_datums_offsets(model, length):
     lat, lon = np.random.default_rng(0).uniform([[45.85], [7.8]], [[46.15], [8.2]], (2, 260))
     zeta, xi, eta, gravity = buried_mass(lat, lon)

@@ -1,16 +1,26 @@
-"""The thesis's experiments, on a small twin."""
+"""The thesis's experiments on a small twin, and those on real data with few stations."""
+
+import re
 
 import pytest
+from matplotlib.image import imread
 
-from experiments.thesis.__main__ import PARTS, twin_job
+import rbfgeoid as rg
+from experiments import figures, heights, real_data
+from experiments.thesis.__main__ import PARTS, auvergne_job, twin_job
 from rbfgeoid.formats.cache import StepCache
 from rbfgeoid.support.resources import using
 
 
 @pytest.fixture(scope="module")
-def job(shared, tmp_path_factory):
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("thesis")
+
+
+@pytest.fixture(scope="module")
+def job(shared, folder):
     with using(None, StepCache(), None):
-        yield twin_job(tmp_path_factory.mktemp("thesis"), quick=True)
+        yield twin_job(folder / "results", quick=True)
 
 
 def test_each_step_lowers_the_scatter(job):
@@ -27,3 +37,23 @@ def test_removing_less_than_is_restored_ruins_the_result(job):
 def test_every_answer_is_far_better_than_the_model_alone(job, part):
     alone, found = job.sd_mm(job.ggm), [figures["sd_mm"] for _, figures in PARTS[part](job)]
     assert 0 < min(found) < alone / 2
+
+
+def test_auvergne_needs_the_harmonic_correction_too(shared):
+    found = dict(PARTS["harmonic_correction"](auvergne_job(quick=True)))
+    assert found["with"]["sd_mm"] < found["without"]["sd_mm"]
+
+
+def test_auvergne_s_results_feed_the_heights_and_the_maps(job, folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)
+    real_data.main(["auvergne", "--quick"])
+    heights.main(["--quick"])
+    rg.run("results/quick_twin/project.toml")
+    figures.main(["--quick"])
+    printed = capsys.readouterr().out
+    alone, fitted = map(float, re.search(r"splines \| (\S+) \| (\S+)", printed).groups())
+    assert float(re.search(r"^tilt \| \S+ \| (\S+)", printed, re.MULTILINE)[1]) < fitted < alone / 2
+    assert "CSHSOFT's grid: 3.3 cm" in printed
+    pictures = [imread(each) for each in re.findall("Wrote (.*)", printed)]
+    assert len(pictures) == 3 and all(each.std() > 0.1 * each.max() for each in pictures)

@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import rbfgeoid as rg
 from experiments import truth
 from experiments.benchmark.timing import Run, run
-from experiments.data import fetch
-from experiments.world import CUT, points
+from experiments.world import CUT, global_model, points
 from rbfgeoid.harmonics.model import GlobalModel
 
 
-def _loop(model: GlobalModel, folder: Path, count: int) -> tuple[Run, float]:
+def _loop(model: GlobalModel, folder: Path, count: int, size: float) -> tuple[Run, float]:
     """The run, and the sd of its error in mm, from one degree inside the data."""
-    centre, half = np.array([[47.0], [12.0]]), np.array([[7.5], [10.0]]) * (count / 1e6) ** 0.5
+    centre, half = np.array([[47.0], [12.0]]), np.array([[7.5], [10.0]]) * size
     (folder := folder / f"country{count}").mkdir(exist_ok=True)
     if not (project := folder / "project.toml").exists():
         random = np.random.default_rng(0)
@@ -40,9 +38,12 @@ def _loop(model: GlobalModel, folder: Path, count: int) -> tuple[Run, float]:
     return found, 1e3 * float(np.std(zeta.values.ravel() - true))
 
 
-def measure(folder: Path) -> Iterator[str]:
-    model = rg.read_ggm(fetch("ggm/EGM2008.gfc"))
-    tenth, error = _loop(model, folder, 100_000)
-    yield f"100,000 observations: {tenth}; ζ to {error:.1f} mm"
-    whole, error = _loop(model, folder, 1_000_000)
-    yield f"1,000,000 observations: {whole}; ζ to {error:.1f} mm; {whole.seconds / tenth.seconds:.1f} times as long"
+def measure(folder: Path, quick: bool) -> Iterator[str]:
+    model = global_model("EGM2008")
+    # A quick loop needs more room for each station, to have a region inside its data.
+    (few, many), sizes = ((600, 900), (0.2, 0.245)) if quick else ((100_000, 1_000_000), (0.1**0.5, 1.0))
+    model = model.truncated(500) if quick else model
+    small, error = _loop(model, folder, few, sizes[0])
+    yield f"{few:,} observations: {small}; ζ to {error:.1f} mm"
+    large, error = _loop(model, folder, many, sizes[1])
+    yield f"{many:,} observations: {large}; ζ to {error:.1f} mm; {large.seconds / small.seconds:.1f} times as long"

@@ -1,7 +1,7 @@
 """The tabulated design matrix against a direct Legendre sum, at the size of Vorkinn's (2019) job."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import jax
@@ -10,15 +10,17 @@ import numpy as np
 from jax import Array
 
 import rbfgeoid as rg
+from experiments.benchmark.timing import timed
 from grids import nodes_near
 from rbfgeoid.fields.quantities import Places
-from rbfgeoid.kernels.frame import Frame
+from rbfgeoid.kernels.frame import Frame, Sites
 from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.spectra import kaula, spline_weights
+from rbfgeoid.kernels.table import KernelTable, _look_up
 from rbfgeoid.support.compute import map_blocks, slices
+from regularization import dense
 
-OBSERVATIONS, NODES, GAMMA = 28_370, 9057, 7000
-SAMPLED_ROWS = 32
+SAMPLED_ROWS, SPECTRA = 32, 4
 
 
 @jax.jit
@@ -37,21 +39,22 @@ def direct_row(weights: Array, cosines: Array) -> Array:
     return jax.lax.fori_loop(0, weights.size, add_degree, (zero, zero + 1, zero))[2]
 
 
-def measure(_: Path) -> Iterator[str]:
+def measure(_: Path, quick: bool) -> Iterator[str]:
+    observations, most_nodes, gamma = (1000, 300, 1000) if quick else (28_370, 9057, 7000)
     random = np.random.default_rng(0)
-    lat, lon, height = (random.uniform(*span, OBSERVATIONS) for span in ((60.5, 63.5), (2.5, 8.5), (0, 2000)))
+    lat, lon, height = (random.uniform(*span, observations) for span in ((60.5, 63.5), (2.5, 8.5), (0, 2000)))
     places = Places(lat, lon, height, height)
     frame = Frame.under(places, rg.Reference())
     sites = frame.sites(places)
-    nodes = nodes_near("reuter", GAMMA, sites.direction, np.pi / GAMMA)[0]
-    nodes = nodes[np.sort(random.permutation(len(nodes))[:NODES])]
-    degrees = np.arange(GAMMA + 1.0)
+    nodes = nodes_near("reuter", gamma, sites.direction, np.pi / gamma)[0]
+    nodes = nodes[np.sort(random.permutation(len(nodes))[:most_nodes])]
+    degrees = np.arange(gamma + 1.0)
     level = Level(nodes, spline_weights(kaula(degrees)), frame.radius)
 
     start = time.perf_counter()
     table = level.table("anomaly", sites)
     first_rows = map_blocks(
-        lambda rows: table.matrix(sites[rows], nodes)[0].copy(), slices(OBSERVATIONS, 256)
+        lambda rows: table.matrix(sites[rows], nodes)[0].copy(), slices(observations, 256)
     )
     tabulated = time.perf_counter() - start
 
@@ -61,14 +64,36 @@ def measure(_: Path) -> Iterator[str]:
         return np.asarray(direct_row(weights, nodes @ sites.direction[row]))
 
     map_blocks(direct, [0])
-    start = time.perf_counter()
-    exact = np.array(map_blocks(direct, range(0, 256 * SAMPLED_ROWS, 256)))
-    summed = (time.perf_counter() - start) * OBSERVATIONS / SAMPLED_ROWS
+    exact, summed = timed(lambda: np.array(map_blocks(direct, range(0, observations, 256)[:SAMPLED_ROWS])))
+    summed *= observations / len(exact)
 
-    yield (f"{OBSERVATIONS:,} × {len(nodes):,} entries, degree {GAMMA}")
-    yield (f"Tabulated: {tabulated:.1f} s, with the table and compilation")
-    yield (f"Direct: {summed:.0f} s, scaled up from {SAMPLED_ROWS} rows, without compilation")
-    yield (f"Ratio: {summed / tabulated:.0f}")
+    yield f"{observations:,} × {len(nodes):,} entries, degree {gamma}"
+    yield f"Tabulated: {tabulated:.1f} s, with the table and compilation"
+    yield f"Direct: {summed:.0f} s, scaled up from {len(exact)} rows, without compilation"
+    yield f"Ratio: {summed / tabulated:.0f}"
     yield (
         f"Largest error over the peak: {np.abs(first_rows[:SAMPLED_ROWS] - exact).max() / np.abs(exact).max():.1e}"
     )
+    yield _batched_spectra(table, sites[:1024], nodes)
+
+
+def _batched_spectra(table: KernelTable, sites: Sites, nodes: np.ndarray) -> str:
+    """All that several spectra can share is the look-up's distances: each has normal equations of its own."""
+    tables, columns = np.stack([table.values] * SPECTRA), np.ascontiguousarray(nodes.T)
+    radial = table.radial.weights(np.log(sites.radius))
+    radial = np.pad(radial, [(0, 0), (0, len(table.values) - table.radial.count)])
+    batched = jax.jit(jax.vmap(_look_up, (0, None, None, None, None)))
+
+    def seconds(look_up: Callable, tables: Sequence[np.ndarray]) -> float:
+        def block(rows: slice) -> None:
+            for each in tables:
+                look_up(
+                    each, table.per_chord, radial[rows], sites.direction[rows], columns
+                ).block_until_ready()
+
+        return min(timed(lambda: map_blocks(block, slices(len(sites), 256)))[1] for _ in range(3))
+
+    rows, gram = np.ones((len(sites), len(nodes))), dense.zeros(len(nodes))
+    products = SPECTRA * min(timed(lambda: dense.add_gram(gram, rows))[1] for _ in range(2))
+    ratio = (seconds(batched, [tables]) + products) / (seconds(_look_up, tables) + products)
+    return f"The normal equations of {SPECTRA} spectra by vmap take {ratio:.2f} times as long as one by one"

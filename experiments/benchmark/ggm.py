@@ -6,20 +6,18 @@ from pathlib import Path
 import numpy as np
 import pyshtools
 
-import rbfgeoid as rg
 from experiments import truth
 from experiments.benchmark.timing import timed
-from experiments.data import fetch
 from experiments.twin import STATIONS
-from experiments.world import points
+from experiments.world import global_model, points
 
 SAMPLED_POINTS = 8
 
 
-def measure(_: Path) -> Iterator[str]:
-    model = rg.read_ggm(fetch("ggm/EGM2008.gfc"))
+def measure(_: Path, quick: bool) -> Iterator[str]:
+    model, stations = (global_model("EGM96"), 200) if quick else (global_model("EGM2008"), STATIONS)
     lat, lon, height = np.random.default_rng(0).uniform(
-        [[60.5], [2.5], [0]], [[63.5], [8.5], [2000]], (3, STATIONS)
+        [[60.5], [2.5], [0]], [[63.5], [8.5], [2000]], (3, stations)
     )
     ours, seconds = timed(lambda: model.predict(points(lat, lon, height), heights="ellipsoidal"))
     yield f"rbfgeoid: {seconds:.1f} s"
@@ -44,5 +42,5 @@ def measure(_: Path) -> Iterator[str]:
         :SAMPLED_POINTS
     ]
     apart = np.abs(1e5 * np.linalg.norm(vectors, axis=1) - gravity).max()
-    ratio = own * STATIONS / SAMPLED_POINTS / seconds
+    ratio = own * stations / SAMPLED_POINTS / seconds
     yield f"pyshtools, from {SAMPLED_POINTS} points: {ratio:.0f} times ours; within {apart:.2g} mGal"

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.benchmark.timing import command
+from experiments.benchmark import timing
 from experiments.networks import levelling
 
 
-def measure(folder: Path) -> Iterator[str]:
+def measure(folder: Path, quick: bool) -> Iterator[str]:
     for name, steps, sides in (("Lines of 20 sections", 20, (17, 52)), ("A full grid", 1, (100, 317))):
         times = []
-        for side in sides:
+        for side in (4, 8) if quick else sides:
             sections, benchmarks, _ = levelling(side, steps, np.random.default_rng(0))
             sections.to_dataframe().to_csv(folder / "sections.csv", index=False)
             benchmarks.to_dataframe().to_csv(folder / "benchmarks.csv", index=False)
-            seconds, gigabytes = command(
+            seconds, gigabytes = timing.command(
                 str(folder),
                 "level",
                 folder / "sections.csv",

@@ -1,6 +1,5 @@
 """The time to read a million rows, over that of pandas.read_csv."""
 
-import logging
 import timeit
 from collections.abc import Iterator
 from functools import partial
@@ -10,14 +9,12 @@ import numpy as np
 import pandas as pd
 
 import rbfgeoid as rg
+from rbfgeoid.support.errors import collect_warnings
 
-ROWS = 1_000_000
 
-
-def measure(folder: Path) -> Iterator[str]:
-    logging.getLogger("rbfgeoid").setLevel(logging.ERROR)
-    random = np.random.default_rng(0)
-    values = random.uniform([60, 4, 0, 981_500], [63, 10, 2000, 982_200], (ROWS, 4))
+def measure(folder: Path, quick: bool) -> Iterator[str]:
+    random, rows = np.random.default_rng(0), 2000 if quick else 1_000_000
+    values = random.uniform([60, 4, 0, 981_500], [63, 10, 2000, 982_200], (rows, 4))
     plain = pd.DataFrame(values, columns=["lat", "lon", "height", "value"]).round(
         {"lat": 6, "lon": 6, "height": 2, "value": 3}
     )
@@ -28,11 +25,14 @@ def measure(folder: Path) -> Iterator[str]:
         "named, with surveys": (numbered.assign(id="S" + numbered["id"].astype(str), survey="coast"), {}),
         "semicolons and decimal commas": (numbered, {"sep": ";", "decimal": ","}),
         "blanks": (numbered, {"sep": " "}),
-        "1% missing": (numbered.assign(value=plain["value"].mask(random.random(ROWS) < 0.01)), {}),
+        "1% missing": (numbered.assign(value=plain["value"].mask(random.random(rows) < 0.01)), {}),
     }
     path = folder / "million.csv"
     for name, (table, options) in cases.items():
         table.to_csv(path, index=False, **options)
         readers = partial(pd.read_csv, path, **options), partial(rg.read_observations, path, "gravity")
-        theirs, ours = np.min([[timeit.timeit(read, number=1) for read in readers] for _ in range(4)], axis=0)
+        with collect_warnings():
+            theirs, ours = np.min(
+                [[timeit.timeit(read, number=1) for read in readers] for _ in range(4)], axis=0
+            )
         yield f"{name}: {ours:.2f} s, {ours / theirs:.1f} times pandas"

@@ -10,12 +10,12 @@ from experiments.benchmark.timing import timed
 from experiments.world import World
 
 
-def measure(_: Path) -> Iterator[str]:
-    world = World(seed=0)
+def measure(_: Path, quick: bool) -> Iterator[str]:
+    world, gamma = (World.quick(0), 1000) if quick else (World(0), None)
     data = world.observe(world.scatter())
 
     def solved(**settings: str) -> tuple:
-        fit, seconds = timed(lambda: rg.Splines(**settings).fit(data))
+        fit, seconds = timed(lambda: rg.Splines(gamma=gamma, **settings).fit(data))
         return fit.predict(world.inner_places), world.error_mm(fit), seconds
 
     dense, error, seconds = solved(solver="dense")

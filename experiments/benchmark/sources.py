@@ -35,7 +35,7 @@ def _tuned(make: partial, places: np.ndarray, values: np.ndarray) -> harmonica.E
     return make(depth=depth, damping=damping).fit(tuple(places), values)
 
 
-def measure(_: Path) -> Iterator[str]:
+def measure(_: Path, quick: bool) -> Iterator[str]:
     ggm = rg.read_ggm(fetch("ggm/EGM96.gfc"))
     known = ggm + rg.ResidualTerrain(rg.read_grid(fetch("newmexico/nmdtm")), ggm.max_degree)
     data = known.remove(
@@ -43,6 +43,7 @@ def measure(_: Path) -> Iterator[str]:
             fetch("newmexico/nmfa"), "anomaly", columns=["id", "lat", "lon", "height", "value"]
         )
     )
+    data = data.isel(point=slice(None, None, 10 if quick else 1))
     is_held = np.random.default_rng(0).random(data.sizes["point"]) < 0.2
     values, held = data["reduced"].values[:, 0], data.isel(point=is_held)
 

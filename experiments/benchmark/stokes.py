@@ -35,7 +35,7 @@ def _summed(grid: Lattice, directions: np.ndarray, row: int, column: int) -> flo
     return others + np.sqrt(areas[row] / np.pi) * grid.values[row, column]
 
 
-def measure(_: Path) -> Iterator[str]:
+def measure(_: Path, quick: bool) -> Iterator[str]:
     grid = Lattice.of(rg.read_grid(fetch("auvergne/anomaly.xyz")))
     grid = replace(grid, values=grid.values.astype(float))
     ours, seconds = timed(

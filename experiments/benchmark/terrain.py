@@ -16,19 +16,22 @@ from rbfgeoid.support.compute import slices
 SAMPLED_POINTS = 4
 
 
-def measure(folder: Path) -> Iterator[str]:
-    dem = rg.read_grid(twin(folder).with_name("dem.tif"))
-    row, column = np.random.default_rng(0).integers(500, 5700, (2, STATIONS))
+def measure(folder: Path, quick: bool) -> Iterator[str]:
+    dem = rg.read_grid(twin(folder, quick).with_name("dem.tif"))
+    stations, degree = (300, 360) if quick else (STATIONS, 2190)
+    row, column = np.random.default_rng(0).integers(
+        0.08 * min(dem.shape), 0.912 * min(dem.shape), (2, stations)
+    )
     lat, lon, height = (
         dem["lat"].values[row],
         dem["lon"].values[column],
         np.maximum(dem.values[row, column], 0),
     )
-    terrain, setup = timed(lambda: rg.ResidualTerrain(dem, 2190))
+    terrain, setup = timed(lambda: rg.ResidualTerrain(dem, degree))
     ours, seconds = timed(
         lambda: terrain._disturbing(terrain._place(points(lat, lon, height), ellipsoidal=False))
     )
-    yield f"rbfgeoid, {dem.size:,} cells and {STATIONS:,} points: {setup + seconds:.1f} s"
+    yield f"rbfgeoid, {dem.size:,} cells and {stations:,} points: {setup + seconds:.1f} s"
 
     # On hills, where no harmonic correction stands between the two.
     smooth = terrain._sheets[0].smooth.values
@@ -46,6 +49,6 @@ def measure(folder: Path) -> Iterator[str]:
 
     theirs, own = timed(lambda: np.array([prisms(at) for at in sample]))
     zeta, gravity = np.sqrt(np.mean((ours[sample][:, [0, 3]] * [1, -1e5] - theirs) ** 2, axis=0))
-    ratio = own / os.cpu_count() * STATIONS / SAMPLED_POINTS / (setup + seconds)
+    ratio = own / os.cpu_count() * stations / SAMPLED_POINTS / (setup + seconds)
     yield f"Harmonica, from {SAMPLED_POINTS} points, if it scaled to all cores: {ratio:,.0f} times ours"
     yield f"Apart by {gravity:.3f} mGal and {1e3 * zeta / 9.82:.2f} mm rms"

@@ -7,7 +7,10 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 Outcome = TypeVar("Outcome")
 # A child starts with its parent's peak, so a small process stands between.
@@ -41,6 +44,14 @@ def command(cache: str, *words: object) -> tuple[float, float]:
         lambda: subprocess.check_output(line, env=os.environ | {"RBFGEOID_CACHE": cache})
     )
     return seconds, int(printed.split()[-1]) * 1024 / 1e9
+
+
+def sweep_seconds(project: Path, gammas: list[int], alphas: int) -> float:
+    """Of a cold sweep."""
+    lists = f'"model.gamma" = {gammas}\n"model.regularization" = {np.geomspace(1e-3, 1, alphas).tolist()}'
+    (file := project.with_name("sweep.toml")).write_text(f'project = "{project.name}"\n[vary]\n{lists}\n')
+    with TemporaryDirectory() as cache:
+        return command(cache, "sweep", file, "--out", Path(cache, "out"))[0]
 
 
 def run(project: Path, cache: str, *settings: str) -> Run:

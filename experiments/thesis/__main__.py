@@ -55,28 +55,38 @@ def twin_job(folder: Path, quick: bool) -> Job:
     )
 
 
-def auvergne_job() -> Job:
+def auvergne_job(quick: bool) -> Job:
     gravity = rg.read_observations(
         fetch("auvergne/anomaly.xyz"), "anomaly", columns=["lat", "lon", "value"], atmosphere=True
     )
     levelling = rg.read_levelling(fetch("auvergne/gnss.dat"), columns=["lat", "lon", "zeta"])
     satellite, combined = (rg.read_ggm(fetch(f"ggm/{name}.gfc")) for name in ("ITU_GGC16", "EGM96"))
     dem = rg.read_grid(fetch("auvergne/elevation.xyz"))
-    return Job(gravity, levelling, satellite, dem, 2160, (1080, 2160, None), (satellite, combined))
+    gravity = gravity.isel(point=slice(None, None, 85 if quick else 1))
+    gammas = (700, (500,)) if quick else (2160, (1080, 2160, None))
+    return Job(gravity, levelling, satellite, dem, *gammas, (satellite, combined))
 
 
 def main(words: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.thesis", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--auvergne", action="store_true", help="on real data, in place of the twin")
-    parser.add_argument("--quick", action="store_true", help="a small twin")
+    parser.add_argument("--quick", action="store_true", help="few stations")
     parser.add_argument("--folder", type=Path, default=Path("results"), help="for the twin's files")
     arguments = parser.parse_args(words)
     with using(None, StepCache(), None):
-        job = auvergne_job() if arguments.auvergne else twin_job(arguments.folder, arguments.quick)
+        job = (
+            auvergne_job(arguments.quick)
+            if arguments.auvergne
+            else twin_job(arguments.folder, arguments.quick)
+        )
         for part in arguments.parts:
             for name, figures in PARTS[part](job):
                 print(f"{part}: {name}: {figures}", flush=True)
+    if not arguments.auvergne and arguments.parts == list(PARTS):
+        print(
+            f"Maps, histograms and curves: {rg.run(twin(arguments.folder, arguments.quick)).folder / 'report.html'}"
+        )
 
 
 if __name__ == "__main__":

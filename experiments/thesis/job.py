@@ -36,8 +36,7 @@ class Job:
         return self.known.remove(self.observations)
 
     def zeta(self, field: rg.Field) -> NDArray:
-        nodes = field._on_ground(self.levelling["lat"].values, self.levelling["lon"].values)
-        return field._potential(nodes) / field.reference.normal_gravity(nodes.lat, nodes.normal)
+        return field._zeta(field._on_ground(self.levelling["lat"].values, self.levelling["lon"].values))
 
     def sd_mm(self, field: rg.Field) -> float:
         return round(1e3 * float(np.std(self.levelling["zeta"].values - self.zeta(field), ddof=1)), 1)

@@ -4,11 +4,14 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 import rbfgeoid as rg
+
+if TYPE_CHECKING:
+    from rbfgeoid.workflow.run import Result
 
 
 class _Warnings(logging.Handler):
@@ -43,7 +46,7 @@ def describe_score(score: dict) -> str:
     return f"{score['n']} points, mean {100 * score['mean_m']:z.1f} cm{spread}"
 
 
-def print_result(result: "rg.Result") -> None:
+def print_result(result: "Result") -> None:
     summary = result.summary
     used = {
         "splines": "{nodes:,} splines (gamma {gamma}, alpha {alpha:.2g})",

@@ -66,7 +66,7 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit many settings of a project, and name the best by cross-validation of the gravity."""
-    from rbfgeoid.workflow.sweepresults import best_row
+    from rbfgeoid.workflow.sweeps.results import best_row
 
     with reporting():
         table = rg.sweep(file, out, scheduler=scheduler)

@@ -11,7 +11,7 @@ from rbfgeoid.demo.world import fjord_coast, global_models
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MGAL, atmospheric_correction
 from rbfgeoid.formats.files import FilePath, read_text
-from rbfgeoid.formats.grids.registry import write_grid
+from rbfgeoid.formats.grids.writing import write_grid
 from rbfgeoid.formats.models import write_ggm
 from rbfgeoid.formats.results import write_table
 from rbfgeoid.formats.staging import staged, write_text

@@ -13,6 +13,9 @@ MGAL = 1e-5
 ARCSECOND = np.pi / 648_000
 MEAN_RADIUS = 6_371_000.0
 MEAN_GRAVITY = 9.81
+G = 6.6743e-11
+ROCK_DENSITY = 2670.0
+BOUGUER_MGAL_PER_M = 2 * np.pi * G * ROCK_DENSITY / MGAL
 # The geoid keeps within 107 m of a global ellipsoid; local ones get some room.
 LARGEST_ZETA = 200.0
 ELLIPSOIDS = {"GRS80": boule.GRS80, "WGS84": boule.WGS84}

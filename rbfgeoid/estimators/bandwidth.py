@@ -7,7 +7,7 @@ import numpy as np
 from rbfgeoid.estimators.basis import WHOLE_SHARE
 from rbfgeoid.estimators.cost import count_nodes
 from rbfgeoid.estimators.residuals import Residuals
-from rbfgeoid.kernels.level import degree_variances
+from rbfgeoid.kernels.variances import degree_variances
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, log
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from grids import nodes_near
 from rbfgeoid.estimators.residuals import GRAVITY, Residuals
-from rbfgeoid.kernels.level import Design, Level, variance_at
+from rbfgeoid.kernels.level import Design, Level
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.kernels.spectra import spline_weights, taper
+from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.support.compute import Floats, map_blocks, resized, slices
 from regularization.dense import row_space, spanning_rows
 

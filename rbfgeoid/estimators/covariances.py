@@ -8,8 +8,8 @@ from scipy.spatial.distance import pdist, squareform
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY
 from rbfgeoid.estimators.residuals import Residuals
-from rbfgeoid.kernels.level import quantity_variances
 from rbfgeoid.kernels.table import SAMPLES_PER_HALF_WAVE, legendre_sums, longest_chord
+from rbfgeoid.kernels.variances import quantity_variances
 from rbfgeoid.support.compute import Floats
 
 

@@ -19,6 +19,7 @@ from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.spectra import SPECTRA
 from rbfgeoid.support.compute import Floats, resized
 from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.words import spelt
 
 NAMED_SPECTRA = ("fit", *SPECTRA)
 Reduced = xr.Dataset | Sequence[xr.Dataset]
@@ -35,9 +36,9 @@ class Estimator(ABC):
 
     def __post_init__(self) -> None:
         for name, known in self._words.items():
-            if getattr(self, name) not in known:
+            if self._respelt(name, known) not in known:
                 raise self._refuse(name, f"Give one of {', '.join(known)}")
-        if isinstance(self.spectrum, str) and self.spectrum not in NAMED_SPECTRA:
+        if isinstance(self.spectrum, str) and self._respelt("spectrum", NAMED_SPECTRA) not in NAMED_SPECTRA:
             raise self._refuse("spectrum", f"Give {', '.join(NAMED_SPECTRA)}, or degree variances")
         if not isinstance(self.spectrum, str) and not np.all(np.asarray(self.spectrum) >= 0):
             raise InputError(
@@ -45,6 +46,11 @@ class Estimator(ABC):
             )
         if not 0 <= self.long_wave_error < 100:
             raise self._refuse("long_wave_error", "Give mGal, from 0 to 100")
+
+    def _respelt(self, name: str, known: Collection[str]) -> Any:
+        # Frozen, but still being made.
+        object.__setattr__(self, name, spelt(getattr(self, name), known))
+        return getattr(self, name)
 
     def _refuse(self, name: str, cure: str) -> InputError:
         return InputError(f"{name} = {getattr(self, name)!r} cannot be used. {cure}.")

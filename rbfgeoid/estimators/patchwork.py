@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from rbfgeoid.estimators.uncertainty import OMISSION, Uncertainty
 from rbfgeoid.fields.quantities import ERROR_SOURCES
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.kernels.level import Level, variance_at
+from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.tiling import Cell, Tiling
+from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.support.compute import Floats, track
 
 

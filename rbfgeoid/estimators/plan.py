@@ -23,7 +23,7 @@ from rbfgeoid.estimators.refinement import refined_nodes
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.estimators.study import Study
 from rbfgeoid.estimators.tuning import Tuning
-from rbfgeoid.kernels.level import variance_at
+from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.support.compute import Floats, resized
 
 
@@ -72,11 +72,15 @@ class Plan:
         return found
 
     def lost(self, omitted: Floats) -> Floats:
-        """Omitted signal as each row's noise. The rows in one cell of the grid share it, so it does not average out."""
+        """Omitted signal as each row's noise. The rows in one cell of the grid share it, so it averages out slowly.
+
+        The root is from closed loops. Counting it once per cell smooths a coarse grid's field away, and counting it
+        once per row lets it pass for a long-wave error.
+        """
         data = self.data
         cells = np.floor(data.plane * len(self.carried) / (np.pi * data.frame.radius))
         crowd = pd.Series(data.used).groupby([*cells.T, data.quantity]).transform("sum").to_numpy()
-        return self.row_variances(omitted) * np.maximum(crowd, 1)
+        return self.row_variances(omitted) * np.sqrt(np.maximum(crowd, 1))
 
     def weights(self, omitted: Floats) -> tuple[sparse.csr_array, float, float]:
         """Row weights that give the signal a mean variance of one, the α that goes with them, and its floor.

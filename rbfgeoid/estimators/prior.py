@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from rbfgeoid.estimators.residuals import Residuals
-from rbfgeoid.kernels.level import quantity_variances
 from rbfgeoid.kernels.spectra import POTENTIAL_SCALE, assumed_errors, half_octave_bands, kaula
+from rbfgeoid.kernels.variances import quantity_variances
 from rbfgeoid.support.compute import Floats
 
 # Any global model is believed below this degree.

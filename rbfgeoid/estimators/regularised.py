@@ -40,7 +40,7 @@ class Regularised(Estimator):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_range("bandwidth", *GAMMA_LIMITS)
-        choice = self.regularization
+        choice = self._respelt("regularization", CRITERIA)
         if not (choice in CRITERIA if isinstance(choice, str) else 0 < choice < np.inf):
             raise self._refuse("regularization", f"Give {', '.join(CRITERIA)}, or a number above zero")
 

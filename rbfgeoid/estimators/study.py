@@ -9,7 +9,7 @@ from rbfgeoid.estimators.bandwidth import Resolution
 from rbfgeoid.estimators.prior import HANDOVER_DEGREE, Prior
 from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.estimators.tuning import Tuning, tune
-from rbfgeoid.kernels.level import quantity_variances
+from rbfgeoid.kernels.variances import quantity_variances
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.resources import remembered
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from rbfgeoid.fields.quantities import ERROR_SOURCES
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.kernels.level import Design, Level, variance_at
+from rbfgeoid.kernels.level import Design, Level
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.kernels.spectra import difference_variances
 from rbfgeoid.kernels.table import ROWS_PER_CALL
+from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.support.compute import Floats, map_blocks, slices
 from rbfgeoid.support.resources import remembered
 

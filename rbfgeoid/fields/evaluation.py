@@ -11,6 +11,7 @@ from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.quantities import ERROR_SOURCES, UNITS, is_ellipsoidal, quantities
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
+from rbfgeoid.support.points import source_of
 
 if TYPE_CHECKING:
     from rbfgeoid.fields.field import Field
@@ -31,7 +32,7 @@ def at_points(field: "Field", points: xr.Dataset, heights: str | None, relative_
     off_terrain = np.flatnonzero(np.isnan(places.normal))
     if off_terrain.size:
         raise bad_file(
-            points.attrs.get("source", "points"),
+            source_of(points),
             f"{off_terrain.size} points have no height and lie off the DEM. Give them a height column.",
             int(points["line"][off_terrain[0]]) if "line" in points else None,
         )
@@ -76,6 +77,6 @@ def _index_of(points: xr.Dataset, id: str) -> int:
         np.flatnonzero(points["id"].to_numpy().astype(str) == id) if "id" in points else np.empty(0, int)
     )
     if len(matches) != 1:
-        source = points.attrs.get("source", "points")
+        source = source_of(points)
         raise bad_file(source, f"{len(matches)} points have the id {id!r}. Name one point to count from.")
     return int(matches[0])

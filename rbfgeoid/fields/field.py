@@ -10,12 +10,11 @@ import xarray as xr
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.evaluation import at_points, on_grid
-from rbfgeoid.fields.quantities import (
-    Places,
-)
+from rbfgeoid.fields.quantities import Places
 from rbfgeoid.fields.removal import reduced_observations
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.support.points import source_of
 
 
 class Field(ABC):
@@ -113,12 +112,15 @@ class Field(ABC):
             shares[part._part] += part._terrain_excess * shares.get("rtm", 0)
         return shares
 
+    def _zeta(self, places: Places) -> Floats:
+        return self._potential(places) / self.reference.normal_gravity(places.lat, places.normal)
+
     def _on_ground(self, lat: Floats, lon: Floats) -> Places:
         ground = self._ground(lat, lon)
         return self._locate(lat, lon, 0 * lat if ground is None else np.nan_to_num(ground), ellipsoidal=False)
 
     def _place(self, points: xr.Dataset, ellipsoidal: bool, observed: str | None = None) -> Places:
-        source = points.attrs.get("source", "points")
+        source = source_of(points)
         if "lat" not in points or "lon" not in points or points["lat"].dims != points["lon"].dims:
             raise bad_file(source, "give lat and lon along one and the same dimension.")
         lat, lon = (points[name].to_numpy().astype(float) for name in ("lat", "lon"))

@@ -1,6 +1,6 @@
 """The one least-squares core of all networks: sparse, with the variances that its tests need."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from rbfgeoid.support.compute import Floats, map_blocks
-from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.errors import InputError, listed
 from regularization.selected import selected_inverse
 
 # Baarda's limit, which a sound observation passes once in a thousand times.
@@ -23,13 +23,6 @@ LEAST_REDUNDANCY = 1e-6
 # With fewer degrees of freedom than this, the stated sigmas are trusted over the residuals.
 FEWEST_DEGREES = 10
 MOST_PASSES = 20
-
-
-def listed(names: Iterable[object], most: int = 10) -> str:
-    distinct = list(dict.fromkeys(map(str, names)))
-    return ", ".join(distinct[:most]) + (
-        f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    )
 
 
 class Adjustment:
@@ -120,7 +113,7 @@ def _standardised(residuals: Floats, redundancy: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Equations:
+class Misfits:
     """Observations of one kind.
 
     Attributes
@@ -135,7 +128,7 @@ class Equations:
 
 
 def adjust_nonlinear(
-    groups: Sequence[Equations], start: Floats, is_free: NDArray[np.bool_], names: Sequence[str]
+    groups: Sequence[Misfits], start: Floats, is_free: NDArray[np.bool_], names: Sequence[str]
 ) -> tuple[Floats, Floats, Adjustment]:
     """Gauss–Newton, with JAX's Jacobians. Returns all unknowns, their standard deviations, and the last step."""
     groups, x, free = (
@@ -144,7 +137,7 @@ def adjust_nonlinear(
         np.flatnonzero(is_free),
     )
 
-    def linearised(group: Equations) -> tuple[sparse.csr_array, Floats]:
+    def linearised(group: Misfits) -> tuple[sparse.csr_array, Floats]:
         slopes, values = (
             np.asarray(each) for each in _linearise(group.misfit, x[group.unknowns], group.constants)
         )

@@ -10,15 +10,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from rbfgeoid.heights.adjustment import listed
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import bad_file
+from rbfgeoid.support.errors import bad_file, listed
+from rbfgeoid.support.points import source_of
 
 Indices = NDArray[np.int_]
-
-
-def source_of(table: xr.Dataset) -> str:
-    return table.attrs.get("source", "the table")
 
 
 def look_up(points: xr.Dataset, names: NDArray, table: xr.Dataset) -> Indices:

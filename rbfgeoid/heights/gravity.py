@@ -4,23 +4,21 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from scipy.spatial import Delaunay
 
-from rbfgeoid.earth.reference import MGAL, Reference, atmospheric_correction
+from rbfgeoid.earth.reference import BOUGUER_MGAL_PER_M, MGAL, Reference, atmospheric_correction
 from rbfgeoid.estimators.splines import Splines
 from rbfgeoid.fields.field import Field, FieldSum
 from rbfgeoid.heights import planar
 from rbfgeoid.heights.levelling import GravityAt
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.support.points import source_of, usable
 
 _PLANAR: dict[str, Callable[..., Floats]] = {
     name: getattr(planar, name) for name in ("biharmonic", "cubic", "collocation", "kriging")
 }
 METHODS = ("splines", *_PLANAR)
-BOUGUER_MGAL_PER_M = 0.11197
 # The dense methods need 8 bytes for each pair of stations, twice.
 FEWEST_STATIONS, MOST_STATIONS = 10, 20_000
 
@@ -66,8 +64,8 @@ def _as_gravity(anomaly: Floats, points: xr.Dataset, reference: Reference) -> Fl
 
 
 def _reduced(observations: xr.Dataset, known: Field) -> xr.Dataset:
-    reduced, source = known.remove(observations), observations.attrs.get("source", "observations")
-    reduced = reduced.isel(point=reduced["reason"].to_numpy() == "")
+    reduced, source = known.remove(observations), source_of(observations)
+    reduced = usable(reduced)
     if reduced["quantity"].to_numpy()[0] != "anomaly":
         raise bad_file(source, "give gravity or anomalies at normal heights.")
     if not FEWEST_STATIONS <= reduced.sizes["point"] <= MOST_STATIONS:
@@ -131,28 +129,3 @@ def compare_gravity_methods(
         least=common.min("point"),
         greatest=common.max("point"),
     )
-
-
-def roughness(points: xr.Dataset, name: str = "value") -> dict[str, float]:
-    """Of scattered values: their `sd`; the rms `plane_misfit` to the plane through each point's neighbours; and the
-    mean absolute `gradient` to those, per km."""
-    lat, lon = points["lat"].to_numpy(), points["lon"].to_numpy()
-    places, values = planar.merged(planar.map_of(lat, lon)(lat, lon), points[name].to_numpy().ravel())
-    starts, neighbours = Delaunay(places).vertex_neighbor_vertices
-    return roughness_among(places, values, np.split(neighbours, starts[1:-1]))
-
-
-def roughness_among(places: Floats, values: Floats, neighbours: Sequence[np.ndarray]) -> dict[str, float]:
-    misfits, gradients = [], []
-    for place, value, own in zip(places, values, neighbours, strict=True):
-        offsets = places[own] - place
-        gradients.append(np.mean(np.abs(values[own] - value) / np.linalg.norm(offsets, axis=1)))
-        if len(own) > len(place):
-            misfits.append(
-                value - np.linalg.lstsq(np.column_stack([np.ones(len(own)), offsets]), values[own])[0][0]
-            )
-    return {
-        "sd": float(values.std(ddof=1)),
-        "plane_misfit": float(np.sqrt(pd.Series(misfits, dtype=float).pow(2).mean())),
-        "gradient": float(np.mean(gradients)),
-    }

@@ -11,10 +11,9 @@ from scipy.spatial.distance import cdist
 
 from grids import unit_vectors
 from rbfgeoid.heights import planar
-from rbfgeoid.heights.adjustment import listed
-from rbfgeoid.heights.collocation import Collocation
+from rbfgeoid.heights.trendsignal import TrendAndSignal
 from rbfgeoid.support.compute import Floats, slices
-from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.errors import InputError, listed
 
 TRENDS = {"bias": 0, "tilt": 1, "four": None, "quadratic": 2, "cubic": 3}
 # The candidates for the signal: its length over the points' extent, and its variance over the noise's.
@@ -89,7 +88,9 @@ class Corrector:
         self.is_used = ~self.is_suspect | keep_suspects
         used, self.left_out = self.is_used, first if keep_suspects else found
         self._places = places[used]
-        self._fit = Collocation.fit(self._signal(self._places) + np.eye(used.sum()), left[used], values[used])
+        self._fit = TrendAndSignal.fit(
+            self._signal(self._places) + np.eye(used.sum()), left[used], values[used]
+        )
         self.misfit = values - self(lat, lon)
         self.misfit[used] = self.left_out.misfit
 

@@ -13,8 +13,8 @@ from scipy import sparse, stats
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY, MGAL
 from rbfgeoid.earth.tides import permanent_gravity
-from rbfgeoid.heights.adjustment import Adjustment, listed
-from rbfgeoid.heights.graph import Graph, source_of
+from rbfgeoid.heights.adjustment import Adjustment
+from rbfgeoid.heights.graph import Graph
 from rbfgeoid.heights.systems import (
     convert_height_system,
     geopotential_differences,
@@ -22,7 +22,8 @@ from rbfgeoid.heights.systems import (
     to_geopotential,
 )
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.support.errors import InputError, bad_file, listed, log
+from rbfgeoid.support.points import source_of
 
 # Points with `lat`, `lon` and `height` in; their gravity in mGal out.
 GravityAt = Callable[[xr.Dataset], Floats]

@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from rbfgeoid.earth.reference import ARCSECOND, MGAL, atmospheric_correction
+from rbfgeoid.earth.reference import ARCSECOND, MGAL, G, atmospheric_correction
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places, quantities
-from rbfgeoid.heights.systems import column, mean_normal_gravity
+from rbfgeoid.heights.systems import mean_normal_gravity
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.points import column
 from rbfgeoid.terrain.bodies import Masses
-from rbfgeoid.terrain.sheet import G
 
 # Under this height, in m, the difference of two potentials is lost in their rounding.
 LOWEST = 1.0

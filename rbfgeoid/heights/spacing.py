@@ -8,8 +8,9 @@ import xarray as xr
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY
 from rbfgeoid.heights.levelling import GravityAt
-from rbfgeoid.heights.systems import column, geopotential_differences
+from rbfgeoid.heights.systems import geopotential_differences
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.points import column
 
 MOST_PAIRED, BINS = 1500, 50
 REFINED_KM = (3.0, 5.0)

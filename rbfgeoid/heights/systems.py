@@ -7,20 +7,13 @@ from rbfgeoid.earth.reference import MGAL, Reference
 from rbfgeoid.earth.tides import check_tide_system, crust_shift, zeta_shift
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.support.points import column, source_of
 
 SYSTEMS = ("geopotential", "dynamic", "normal", "helmert", "orthometric")
 # Normal gravity at 45°, and Poincaré and Prey's gradient of mean gravity in rock of 2670 kg/m³.
 DYNAMIC_GRAVITY, HELMERT_GRADIENT = 9.806199, 0.0424 * MGAL
 # Wirth's standard deviation of mean gravity from mass models: a constant, and a part per metre of height.
 MEAN_GRAVITY_SD = (1.5 * MGAL, 1.26e-3 * MGAL)
-
-
-def column(points: xr.Dataset, name: str, purpose: str) -> Floats:
-    if name not in points:
-        raise bad_file(
-            points.attrs.get("source", "points"), f"{purpose} needs `{name}`. Add it to the points."
-        )
-    return points[name].to_numpy().astype(float)
 
 
 def mean_normal_gravity(lat: Floats, height: Floats) -> Floats:
@@ -81,7 +74,7 @@ def convert_height_system(
     if tide_system:
         if "tide_system" not in points.attrs:
             raise bad_file(
-                points.attrs.get("source", "points"),
+                source_of(points),
                 "they state no tide system. Set their attribute tide_system.",
             )
         number = number + geopotential_shift(

@@ -10,12 +10,12 @@ from jax import Array
 from scipy.spatial.distance import cdist
 
 from rbfgeoid.earth.reference import ARCSECOND, Reference, local_axes
-from rbfgeoid.heights.adjustment import Equations, adjust_nonlinear, listed
-from rbfgeoid.heights.collocation import Collocation
+from rbfgeoid.heights.adjustment import Misfits, adjust_nonlinear
 from rbfgeoid.heights.graph import look_up
-from rbfgeoid.heights.systems import column
+from rbfgeoid.heights.trendsignal import TrendAndSignal
 from rbfgeoid.support.compute import Floats, map_blocks
-from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.errors import InputError, listed
+from rbfgeoid.support.points import column
 
 _SCALES = {
     3: [],
@@ -119,7 +119,7 @@ def fit_transformation(source: xr.Dataset, target: xr.Dataset, parameters: int =
         return 1000 * (matrix(own) @ pair[:3] + own[:3] - pair[3:])
 
     pairs = np.hstack([_xyz(source) - centroid, _xyz(target) - centroid])
-    equations = Equations(misfit, np.tile(np.arange(parameters), (len(pairs), 1)), pairs)
+    equations = Misfits(misfit, np.tile(np.arange(parameters), (len(pairs), 1)), pairs)
     try:
         x, _, last = adjust_nonlinear([equations], np.zeros(parameters), np.ones(parameters, bool), names)
     except InputError as error:
@@ -170,7 +170,7 @@ def direct_transformation(
         observed = column(control, name, "the direct transformation") - (name == "height") * _ellipsoidal(
             shared
         )
-        fit = Collocation.fit(among + noise_sd**2 * np.eye(len(known)), trends[0], observed)
+        fit = TrendAndSignal.fit(among + noise_sd**2 * np.eye(len(known)), trends[0], observed)
         values = fit.predict(cross, trends[1]) + (name == "height") * _ellipsoidal(gnss)
         sigma = np.sqrt(fit.variances(cross, trends[1], np.full(len(wanted), sd**2)))
         gnss = gnss.assign(

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.kernels.level import AXIS_OF, PROFILE_OF, Design, Level, variance_at
+from rbfgeoid.kernels.level import AXIS_OF, PROFILE_OF, Design, Level
 from rbfgeoid.kernels.table import ROWS_PER_CALL, KernelTable, degree_factors
+from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.support.compute import Floats, map_blocks, slices
 from regularization import dense
 

@@ -1,7 +1,7 @@
 """The one exception for bad input, and warnings about input that was used all the same."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 
@@ -15,6 +15,13 @@ class InputError(ValueError):
 def bad_file(path: str | PathLike[str], message: str, line: int | None = None) -> InputError:
     place = f"{path}" if line is None else f"{path}, line {line}"
     return InputError(f"{place}: {message}")
+
+
+def listed(names: Iterable[object], most: int = 10) -> str:
+    distinct = list(dict.fromkeys(map(str, names)))
+    return ", ".join(distinct[:most]) + (
+        f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    )
 
 
 @contextmanager

@@ -102,10 +102,12 @@ def map_tasks(
     identity: Callable[[], object],
     label: str,
     count: int,
+    keeps: Callable[[Outcome], bool] = lambda _: True,
 ) -> Iterator[Outcome]:
     """`work(shared, item)` for each item in turn: from the cache, else on the cluster, else here.
 
-    `identity()` stands for `shared` in the cache's keys. Only a few items are held at a time.
+    `identity()` stands for `shared` in the cache's keys, and the cache takes the outcomes that `keeps`
+    accepts. Only a few items are held at a time.
     """
     store, client = resources().store, resources().client
     prefix = store.key((work.__module__, work.__qualname__, identity())) if store else ""
@@ -115,7 +117,7 @@ def map_tasks(
     def finish() -> Outcome:
         key, outcome, is_new = waiting.popleft()
         outcome = outcome.result() if is_new and client else outcome
-        if is_new and store:
+        if is_new and store and keeps(outcome):
             store.put(key, outcome)
         return outcome
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.earth.reference import Reference
+from rbfgeoid.earth.reference import ROCK_DENSITY, Reference
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats
@@ -71,7 +71,7 @@ class Masses(Field):
 
     @classmethod
     def terrain(
-        cls, dem: xr.DataArray, density: Surface = 2670.0, *, reference: Reference | None = None
+        cls, dem: xr.DataArray, density: Surface = ROCK_DENSITY, *, reference: Reference | None = None
     ) -> "Masses":
         """All rock above sea level. The nearest cells follow the height of a station, as in `ResidualTerrain`."""
         return replace(
@@ -84,7 +84,7 @@ class Masses(Field):
         cls,
         level: Surface,
         bed: xr.DataArray,
-        rock: float = 2670.0,
+        rock: float = ROCK_DENSITY,
         *,
         max_degree: int | None = None,
         reference: Reference | None = None,

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.earth.reference import Reference
+from rbfgeoid.earth.reference import ROCK_DENSITY, Reference
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats, slices
@@ -49,7 +49,7 @@ class ResidualTerrain(Field):
         dem: xr.DataArray | Sequence[xr.DataArray],
         max_degree: int,
         *,
-        density: float = 2670.0,
+        density: float = ROCK_DENSITY,
         sea: bool = True,
         topography: Callable[[Lattice, int], Lattice] | None = None,
         reference: Reference | None = None,

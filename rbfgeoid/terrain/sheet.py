@@ -9,13 +9,12 @@ from jax import Array
 from numpy.typing import NDArray
 
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.earth.reference import MEAN_RADIUS, Reference
+from rbfgeoid.earth.reference import MEAN_RADIUS, G, Reference
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats, map_blocks, pad_rows, slices
 from rbfgeoid.terrain.masses import prism_faces, rough_faces
 from rbfgeoid.terrain.pyramid import build_pyramid, mean_factors, surfaces
 
-G = 6.6743e-11
 # No cell is used nearer than this many of its own sides, except as a prism.
 CLEARANCE = 2
 POINTS_PER_BLOCK = 128

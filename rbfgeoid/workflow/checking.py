@@ -17,6 +17,7 @@ from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.support.errors import collect_warnings, log
+from rbfgeoid.support.points import usable
 from rbfgeoid.support.resources import resources
 from rbfgeoid.workflow.inputs import Inputs, read_inputs
 from rbfgeoid.workflow.loading import load_project
@@ -39,7 +40,7 @@ def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None)
     with collect_warnings() as warnings, (job := load_project(project, overrides)).resources():
         start = time.perf_counter()
         inputs, region = read_inputs(job), job.settings.region
-        samples = [_reduced_sample(inputs, _usable(each)) for each in inputs.observations]
+        samples = [_reduced_sample(inputs, usable(each)) for each in inputs.observations]
         screened = Residuals.stack(samples).screened().unstack()
         seconds = time.perf_counter() - start + REPORT_SECONDS
 
@@ -76,22 +77,18 @@ def job_cost(inputs: Inputs, least: bool = False) -> tuple[FitCost, int]:
     """
     directions, estimator = _directions(inputs), inputs.estimator
     spacing = data_spacing(directions)
-    values = sum(_usable(each).sizes["point"] * (1 + ("xi" in each)) for each in inputs.observations)
+    values = sum(usable(each).sizes["point"] * (1 + ("xi" in each)) for each in inputs.observations)
     gamma = int(np.clip((0.2 if least else 0.9) * np.pi / spacing, 100, HIGHEST_DEGREE))
     cost = estimator._cost(directions, values, spacing, gamma)
     held = 6 * inputs.ggm.coefficients.nbytes + DEM_CELL_BYTES * sum(dem.values.size for dem in inputs.dems)
     return cost._replace(bytes=cost.bytes + held), values
 
 
-def _usable(data: xr.Dataset) -> xr.Dataset:
-    return data.isel(point=data["reason"].to_numpy() == "")
-
-
 def _directions(inputs: Inputs) -> np.ndarray:
     return np.concatenate(
         [
             unit_vectors(each["lat"].to_numpy(), each["lon"].to_numpy())
-            for each in map(_usable, inputs.observations)
+            for each in map(usable, inputs.observations)
         ]
     )
 

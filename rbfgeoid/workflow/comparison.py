@@ -12,7 +12,8 @@ from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.earth.tides import zeta_shift
 from rbfgeoid.formats.files import FilePath
-from rbfgeoid.formats.grids.registry import read_grid, write_grid
+from rbfgeoid.formats.grids.reading import read_grid
+from rbfgeoid.formats.grids.writing import write_grid
 from rbfgeoid.report.html import Part, write_brief
 from rbfgeoid.report.maps import difference_maps
 from rbfgeoid.report.studies import band_curve

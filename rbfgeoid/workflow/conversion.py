@@ -4,7 +4,8 @@ from pathlib import Path
 
 from rbfgeoid.earth.tides import check_tide_system, zeta_shift
 from rbfgeoid.formats.files import FilePath
-from rbfgeoid.formats.grids.registry import read_grid, write_grid, written_names
+from rbfgeoid.formats.grids.reading import read_grid
+from rbfgeoid.formats.grids.writing import write_grid, written_names
 from rbfgeoid.formats.staging import check_output_file
 from rbfgeoid.formats.units import unit_size
 from rbfgeoid.support.errors import InputError, bad_file

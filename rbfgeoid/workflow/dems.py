@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.formats.grids.registry import read_grid, read_tiles
+from rbfgeoid.formats.grids.reading import read_grid, read_tiles
 from rbfgeoid.formats.units import unit_size
 from rbfgeoid.support.errors import bad_file
 from rbfgeoid.workflow.loading import Project

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.fields.field import Field, FieldSum
-from rbfgeoid.formats.grids.registry import read_grid
+from rbfgeoid.formats.grids.reading import read_grid
 from rbfgeoid.heights.plumbline import separation
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.terrain.bodies import Masses

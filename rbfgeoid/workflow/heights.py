@@ -9,6 +9,7 @@ from rbfgeoid.fields.quantities import is_ellipsoidal
 from rbfgeoid.formats.grids.raster import CONVENTIONS
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.points import source_of
 
 
 def geoid_of(grid: xr.Dataset | xr.DataArray) -> xr.DataArray:
@@ -36,7 +37,7 @@ def convert_heights(grid: xr.Dataset | xr.DataArray, points: xr.Dataset) -> xr.D
     Their `height` is ellipsoidal, unless their attribute `heights` is "normal". It is replaced by `h`, `H` and
     `zeta`. Off the grid, the two that are computed are NaN.
     """
-    zeta, source = geoid_of(grid), points.attrs.get("source", "points")
+    zeta, source = geoid_of(grid), source_of(points)
     if "height" not in points:
         raise bad_file(source, "it has no heights. Add a column named h or H.")
     values, given = interpolate(zeta, points), points["height"].to_numpy()

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rbfgeoid.heights.adjustment import listed
 from rbfgeoid.heights.hybrid import Corrector
-from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.support.errors import InputError, bad_file, listed, log
+from rbfgeoid.support.points import source_of
 from rbfgeoid.workflow.heights import geoid_of
 from rbfgeoid.workflow.validation import validate
 
@@ -45,7 +45,7 @@ def fit_hybrid(
     collocation : whether what the trend leaves is interpolated too, as far as it stands out of the noise.
     keep_suspects : whether points that the others contradict still shape the surface.
     """
-    zeta, source = geoid_of(grid).transpose("lat", "lon"), points.attrs.get("source", "points")
+    zeta, source = geoid_of(grid).transpose("lat", "lon"), source_of(points)
     # The hybrid is to give the points' own kind of heights, so their tide system is fitted too, not converted.
     score = validate(zeta, points.drop_attrs(deep=False).assign_attrs(source=source))
     on = np.isfinite(score.points["misfit"].to_numpy())

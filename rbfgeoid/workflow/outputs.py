@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rbfgeoid.formats.files import checksum, files_in, read_text
-from rbfgeoid.formats.grids.registry import written_names
+from rbfgeoid.formats.grids.writing import written_names
 from rbfgeoid.formats.results import write_json
 from rbfgeoid.formats.staging import check_output_file, check_writable, staged
 from rbfgeoid.report.page import FIGURE_NAMES

@@ -4,15 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
+from scipy.stats import median_abs_deviation
 
+from rbfgeoid.earth.reference import BOUGUER_MGAL_PER_M
 from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.field import Field
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.points import usable
 
 FOOT = 0.3048
 POTSDAM_MGAL = 14.0
-BOUGUER_MGAL_PER_M = 0.1119
 # Fewer stations than this prove nothing.
 FEWEST = 30
 # An explanation counts if it leaves at most this share of the scatter.
@@ -43,7 +45,7 @@ def check_near_region(points: xr.Dataset, region: Region, reach: float) -> None:
 
 def check_against_field(known: Field, reduced: xr.Dataset, is_strict: bool) -> None:
     """Hold observations from `known.remove` against that field. Unless `is_strict`, a fault is only a warning."""
-    data = reduced.isel(point=reduced["reason"].to_numpy() == "")
+    data = usable(reduced)
     if data.sizes["point"] < FEWEST:
         return
     source = data.attrs["source"]
@@ -57,7 +59,7 @@ def check_against_field(known: Field, reduced: xr.Dataset, is_strict: bool) -> N
 
 
 def _scatter(values: Floats) -> float:
-    return 1.4826 * float(np.nanmedian(np.abs(values - np.nanmedian(values))))
+    return float(median_abs_deviation(values, None, scale="normal", nan_policy="omit"))
 
 
 def _data_and_model(data: xr.Dataset) -> tuple[Floats, Floats]:

@@ -9,18 +9,20 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from rbfgeoid.earth.reference import Reference
+from rbfgeoid.earth.reference import ROCK_DENSITY, Reference
 from rbfgeoid.earth.region import Region
 from rbfgeoid.earth.tides import TIDE_SYSTEMS
 from rbfgeoid.estimators.collocation import Collocation
 from rbfgeoid.estimators.estimator import NAMED_SPECTRA, Estimator
 from rbfgeoid.estimators.splines import Splines
 from rbfgeoid.estimators.stokes import Stokes
+from rbfgeoid.fields.quantities import QUANTITIES_OF_KIND
 from rbfgeoid.formats.cache import USUAL_BYTES
+from rbfgeoid.formats.crs import parse_crs
 from rbfgeoid.formats.downloads import DEMS, MODELS
-from rbfgeoid.formats.grids.registry import WRITERS
-from rbfgeoid.formats.tables.pointtable import parse_crs
+from rbfgeoid.formats.grids.writing import WRITERS
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.words import spelt
 
 
 def _as_list(value: object) -> object:
@@ -28,13 +30,12 @@ def _as_list(value: object) -> object:
 
 
 def _one_of(known: Collection[str]) -> AfterValidator:
-    def spelt(name: str) -> str:
-        plain = {each.lower().replace("_", "-"): each for each in known}
-        if (found := plain.get(name.lower().replace("_", "-").replace(" ", "-"))) is None:
+    def checked(name: str) -> str:
+        if (found := spelt(name, known)) not in known:
             raise ValueError(f"{name!r} cannot be used. Give one of {', '.join(known)}.")
         return found
 
-    return AfterValidator(spelt)
+    return AfterValidator(checked)
 
 
 def _crs_text(value: object) -> object:
@@ -125,7 +126,7 @@ class TerrainSection(Section):
     crs: Crs = None
     unit: Literal["m", "ft", "usft", "dm", "cm"] = "m"
     sea: bool = True
-    density: Annotated[float, Field(gt=1030, lt=6000)] = 2670.0
+    density: Annotated[float, Field(gt=1030, lt=6000)] = ROCK_DENSITY
     reference: str | None = None
 
     @model_validator(mode="after")
@@ -151,7 +152,7 @@ class PointsSection(Section):
 
 
 class ObservationsSection(PointsSection):
-    kind: Literal["gravity", "anomaly", "disturbance", "height_anomaly", "deflection"]
+    kind: Annotated[str, _one_of(QUANTITIES_OF_KIND)]
     heights: Literal["normal", "ellipsoidal"] | None = None
     atmosphere: bool | None = None
     drift: bool = False
@@ -170,7 +171,7 @@ class ModelSection(Section):
     """The arguments of all the estimators. Each takes those that it knows."""
 
     method: Annotated[str, _one_of(METHODS)] = "splines"
-    spectrum: str = "fit"
+    spectrum: Annotated[str, AfterValidator(lambda name: spelt(name, NAMED_SPECTRA))] = "fit"
     long_wave_error: float = Splines.long_wave_error
     screen: bool = Splines.screen
     trend: str = Splines.trend

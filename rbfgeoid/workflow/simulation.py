@@ -122,8 +122,7 @@ def _true_zeta(project: Project, truth: Field) -> pd.DataFrame:
         axis[np.unique(np.linspace(0, len(axis) - 1, TRUTH_NODES).round().astype(int))] for axis in axes
     )
     lat, lon = (each.ravel() for each in np.meshgrid(*picked, indexing="ij"))
-    nodes = truth._on_ground(lat, lon)
-    zeta = truth._potential(nodes) / truth.reference.normal_gravity(lat, nodes.normal)
+    zeta = truth._zeta(truth._on_ground(lat, lon))
     return pd.DataFrame(
         {"id": np.arange(len(lat)) + 1, "lat": lat, "lon": (lon + 180) % 360 - 180, "zeta": zeta}
     )

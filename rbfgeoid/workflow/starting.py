@@ -10,13 +10,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rbfgeoid.earth.region import Region, near_longitude
 from rbfgeoid.formats.files import FilePath
-from rbfgeoid.formats.grids.registry import is_grid
+from rbfgeoid.formats.grids.reading import is_grid
 from rbfgeoid.formats.staging import staged, write_text
 from rbfgeoid.formats.tables.limits import unit_of_gravity
 from rbfgeoid.formats.tables.points import read_observations
 from rbfgeoid.formats.tables.pointtable import PointTable
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
+from rbfgeoid.support.points import usable
 
 # ζ is poor near the edge of the data, so the region keeps this share of their extent clear on each side.
 RIM_SHARE, WIDEST_RIM = 0.15, 1.0
@@ -46,7 +47,7 @@ def init_project(
             raise bad_file(path, "no such file. Check the name and the folder.")
     is_guess, kind = kind is None, kind or _guess_kind(gravity, columns, crs)
     data = read_observations(gravity, kind, columns=columns, crs=crs)
-    data = data.isel(point=data["reason"].to_numpy() == "")
+    data = usable(data)
     if not data.sizes["point"]:
         raise bad_file(gravity, "every row lacks a value. Fill the columns, or remove them.")
     lat, lon = data["lat"].to_numpy(), data["lon"].to_numpy()

@@ -8,6 +8,7 @@ import xarray as xr
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.tides import zeta_shift
 from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.points import source_of
 from rbfgeoid.workflow.heights import geoid_of, interpolate
 
 # No height datum lies this many metres from W0.
@@ -39,7 +40,7 @@ def validate(grid: xr.Dataset | xr.DataArray, points: xr.Dataset) -> Validation:
 
     Points that state their tide system are converted to the grid's.
     """
-    zeta, source = geoid_of(grid), points.attrs.get("source", "points")
+    zeta, source = geoid_of(grid), source_of(points)
     lattice = Lattice.of(zeta)
     if "zeta" not in points:
         raise bad_file(source, "the points have no zeta. Read them with read_levelling.")

@@ -50,6 +50,9 @@ def read_sections(path: FilePath) -> xr.Dataset:
             path, f"no column is named {missing[0]}. Give from, to, dh and length.", table.header_line
         )
     columns = {"line": table.lines} | {name: table.text(found[name][0]) for name in ("from", "to")}
+    if (nameless := (columns["from"] == "") | (columns["to"] == "")).any():
+        message = "the section lacks the name of a benchmark. Give both, or remove the row if it is a total."
+        raise bad_file(path, message, table.lines[nameless.argmax()])
     for name in (each for each in _SIZES if each in found):
         (place, unit), (usual, low, high) = found[name], _SIZES[name]
         if (size := unit_size(unit, "m") if unit else usual) is None:

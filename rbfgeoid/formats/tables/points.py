@@ -9,7 +9,7 @@ import xarray as xr
 from rbfgeoid.earth.tides import check_tide_system, crust_shift
 from rbfgeoid.fields.quantities import ERROR_SOURCES, QUANTITIES_OF_KIND, UNITS, is_ellipsoidal
 from rbfgeoid.formats.files import FilePath
-from rbfgeoid.formats.grids.registry import is_grid, read_grid
+from rbfgeoid.formats.grids.reading import is_grid, read_grid
 from rbfgeoid.formats.tables.columns import is_grav_d
 from rbfgeoid.formats.tables.limits import believable
 from rbfgeoid.formats.tables.pointtable import PointTable, numbered_points

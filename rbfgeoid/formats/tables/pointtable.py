@@ -8,6 +8,7 @@ import pyproj
 import xarray as xr
 
 from rbfgeoid.earth.lattice import LAT_ATTRS, LON_ATTRS
+from rbfgeoid.formats.crs import parse_crs
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.numbers import is_gap_code, is_missing, to_angle
 from rbfgeoid.formats.tables.columns import ANGLE_PARTS, is_header, name_columns
@@ -15,17 +16,7 @@ from rbfgeoid.formats.tables.limits import LIMITS, believable
 from rbfgeoid.formats.tables.table import read_table
 from rbfgeoid.formats.units import is_unit, unit_size
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError, bad_file, log
-
-
-def parse_crs(crs: str) -> pyproj.CRS:
-    try:
-        found = pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        raise InputError(f'crs = {crs!r} is unknown to PROJ. Give a code such as "EPSG:32632".') from None
-    if not (found.is_projected or found.is_geographic):
-        raise InputError(f"crs = {crs!r} is no map projection or geographic system. Give one.")
-    return found.to_2d()
+from rbfgeoid.support.errors import bad_file, log
 
 
 def numbered_points(path: FilePath, lat: Floats, lon: Floats, ids: np.ndarray | None = None) -> xr.Dataset:

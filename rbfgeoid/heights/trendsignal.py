@@ -9,7 +9,7 @@ from rbfgeoid.support.compute import Floats
 
 
 @dataclass(frozen=True)
-class Collocation:
+class TrendAndSignal:
     """observed = trend @ parameters + signal + noise, where the last two have the given covariance."""
 
     factor: tuple[Floats, bool]
@@ -19,7 +19,7 @@ class Collocation:
     weights: Floats
 
     @classmethod
-    def fit(cls, covariance: Floats, trend: Floats, observed: Floats) -> "Collocation":
+    def fit(cls, covariance: Floats, trend: Floats, observed: Floats) -> "TrendAndSignal":
         factor = cho_factor(covariance)
         weighted = cho_solve(factor, trend)
         parameter_covariance = np.linalg.inv(trend.T @ weighted)

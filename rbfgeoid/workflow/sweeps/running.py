@@ -4,15 +4,13 @@ import shutil
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.estimator import Estimator
 from rbfgeoid.estimators.trials import Trial
@@ -22,16 +20,15 @@ from rbfgeoid.formats.files import FilePath
 from rbfgeoid.support.errors import InputError, collect_warnings, log
 from rbfgeoid.support.resources import map_tasks, resources, using
 from rbfgeoid.workflow.geoid import geoid_separation
-from rbfgeoid.workflow.inputs import Inputs, read_estimator, read_inputs
+from rbfgeoid.workflow.inputs import read_estimator, read_inputs
 from rbfgeoid.workflow.loading import Project
 from rbfgeoid.workflow.outputs import check_ours
-from rbfgeoid.workflow.sweepfile import load_sweep
-from rbfgeoid.workflow.sweepresults import FILES, sweep_table, write_sweep
-from rbfgeoid.workflow.validation import validate
+from rbfgeoid.workflow.sweeps.plan import load_sweep
+from rbfgeoid.workflow.sweeps.results import FILES, sweep_table, write_sweep
+from rbfgeoid.workflow.sweeps.scoring import Row, Scoring
 
 # Where the steps go that the cache would hold, if a project has turned it off.
 UNFINISHED = ".rbfgeoid-unfinished"
-Row = dict[str, Any]
 Numbered = list[tuple[int, Project]]
 
 
@@ -95,6 +92,11 @@ def _all_but_alpha(project: Project) -> str:
     return project.settings.model.model_dump_json(exclude={"regularization"})
 
 
+def _cause(error: Exception) -> str:
+    """Whatever one setting runs into, hours of others must not be lost to it."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
 def _failed(cause: object) -> Row:
     return {"status": "failed", "cause": str(cause)}
 
@@ -115,9 +117,9 @@ def _rows(group: Numbered) -> Iterator[tuple[int, Row]]:
     project = batches[0][0][0][1]
     try:
         inputs = read_inputs(project)
-        reduced, scoring = inputs.reduced(), _Scoring.of(project, inputs)
-    except InputError as error:
-        yield from ((at, _failed(error)) for batch, _ in batches for at, _ in batch)
+        reduced, scoring = inputs.reduced(), Scoring.of(project, inputs)
+    except Exception as error:
+        yield from ((at, _failed(_cause(error))) for batch, _ in batches for at, _ in batch)
         return
     settings = project.settings
     geoid = (inputs.known, settings.output.separation) if settings.is_orthometric else None
@@ -129,6 +131,8 @@ def _rows(group: Numbered) -> Iterator[tuple[int, Row]]:
         lambda: (_reduction(project), sorted(project.checksums().items()), shared.memory),
         "Settings",
         len(batches),
+        # A lack of memory, say, may be gone the next time.
+        keeps=lambda outcome: not isinstance(outcome[0], str),
     )
     for (batch, _), (trials, seconds, warnings) in zip(batches, outcomes, strict=True):
         for each in warnings:
@@ -145,8 +149,8 @@ def _fit(shared: _Shared, task: _Task) -> tuple[list[Trial] | str, float, list[s
     with collect_warnings() as warnings, using(shared.memory, resources().store, None):
         try:
             found = _trials(shared, task)
-        except (InputError, np.linalg.LinAlgError) as error:
-            found = str(error)
+        except Exception as error:
+            found = _cause(error)
     return found, time.perf_counter() - start, warnings
 
 
@@ -162,42 +166,3 @@ def _trials(shared: _Shared, task: _Task) -> list[Trial]:
         potential = fit._potential(nodes) + apart * known.reference.normal_gravity(nodes.lat, nodes.normal)
         trials.append(Trial(fit.report.choices, potential, fit._terrain_excess))
     return trials
-
-
-@dataclass(frozen=True)
-class _Scoring:
-    """The grid of a run, at just the `nodes` around the GNSS/levelling points, which are those `wanted`."""
-
-    inputs: Inputs
-    grid: Lattice
-    wanted: np.ndarray
-    nodes: Places
-    shares: dict[str, np.ndarray]
-
-    @classmethod
-    def of(cls, project: Project, inputs: Inputs) -> "_Scoring":
-        lat, lon = project.settings.region.box.axes(project.settings.region.spacing)
-        grid, wanted = Lattice(lat, lon, np.empty((len(lat), len(lon)))), np.zeros((len(lat), len(lon)), bool)
-        if inputs.levelling is None:
-            return cls(inputs, grid, wanted, Places(*np.empty((4, 0))), {})
-        positions = np.nan_to_num(
-            grid.position(*(inputs.levelling[name].to_numpy() for name in ("lat", "lon")))
-        )
-        row, column = np.clip(positions.T, 0, np.array(wanted.shape) - 2).astype(int).T
-        wanted[row + np.array([[0], [0], [1], [1]]), column + np.array([[0], [1], [0], [1]])] = True
-        nodes = inputs.known._on_ground(
-            *(axis[index] for axis, index in zip((lat, lon), np.nonzero(wanted), strict=True))
-        )
-        return cls(inputs, grid, wanted, nodes, inputs.known._shares(nodes, gradient=False))
-
-    def row(self, trial: Trial) -> Row:
-        row: Row = {"status": "ok"} | {
-            key: trial.choices[key] for key in ("alpha", "nodes", "gcv", "cv_rms_mgal")
-        }
-        if self.inputs.levelling is None:
-            return row
-        known, zeta = self.inputs.known, np.full(self.wanted.shape, np.nan)
-        potential = sum(self.shares.values()) + trial.potential + trial.excess * self.shares.get("rtm", 0)
-        zeta[self.wanted] = potential / known.reference.normal_gravity(self.nodes.lat, self.nodes.normal)
-        grid = replace(self.grid, values=zeta).labelled(**known._conventions())
-        return row | {"validation_sd_m": validate(grid, self.inputs.levelling).sd_m}

@@ -1,6 +1,6 @@
-"""The choice of a reader by a file's content, and of a writer by its name."""
+"""The choice of a reader by a file's content."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,86 +9,28 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import Region
 from rbfgeoid.earth.tides import named_tide_system
+from rbfgeoid.formats.crs import parse_crs
 from rbfgeoid.formats.files import FilePath, files_in, is_packed, read_start, read_text, unpacked
 from rbfgeoid.formats.grids import binary, gdal, gravsoft, isg, netcdf, xyz
 from rbfgeoid.formats.grids.raster import Attributes, Raster, on_lattice
-from rbfgeoid.formats.grids.sidecar import read_sidecar, sidecar_of, write_sidecar
+from rbfgeoid.formats.grids.sidecar import read_sidecar
 from rbfgeoid.formats.numbers import to_number
-from rbfgeoid.formats.staging import staged
-from rbfgeoid.formats.tables.pointtable import parse_crs
 from rbfgeoid.formats.units import unit_size
 from rbfgeoid.support.errors import InputError, bad_file
 
-WRITERS: dict[str, Callable[[Path, Lattice, Attributes], None]] = {
-    "tif": gdal.write_geotiff,
-    "nc": netcdf.write_layer,
-    "gtx": binary.write_gtx,
-    "byn": binary.write_byn,
-    "isg": isg.write_isg,
-    "gri": gravsoft.write_gravsoft,
-    "gdf": xyz.write_gdf,
-    "xyz": xyz.write_xyz,
-}
-_WITH_SIDECAR = ("gtx", "gri", "xyz")
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _TEXT_GRIDS = ("gri", "isg", "gdf", "xyz")
-_GRIDS = {
-    "tif",
-    "tiff",
-    "nc",
-    "gtx",
-    "byn",
-    "bin",
-    "hgt",
-    "vrt",
-    "img",
-    "bil",
-    "flt",
-    "grd",
-    "gri",
-    "isg",
-    "gdf",
-}
+_GRIDS = {*"tif nc gtx byn bin hgt vrt img bil flt grd gri isg gdf".split()}
 # What lies beside tiles without being one.
 _COMPANIONS = {
-    "xml",
-    "prj",
-    "tfw",
-    "hdr",
-    "ovr",
-    "aux",
-    "txt",
-    "md",
-    "pdf",
-    "html",
-    "json",
-    "csv",
-    "num",
-    "png",
-    "jpg",
-}
-_COMPANIONS |= {
-    "kml",
-    "shp",
-    "shx",
-    "dbf",
-    "md5",
-    "sha256",
-    "log",
-    "db",
-    "ini",
-    "stx",
-    "blw",
-    "vrt",
-    "wld",
-    "toml",
+    *"xml prj tfw hdr ovr aux txt md pdf html json csv num png jpg".split(),
+    *"kml shp shx dbf md5 sha256 log db ini stx blw vrt wld toml".split(),
 }
 
 
-def _format(path: FilePath) -> str:
+def ending_of(path: FilePath) -> str:
     name = Path(path).name.lower().removesuffix(".gz").removesuffix(".zip")
     return Path(name).suffix[1:].replace("tiff", "tif")
 
@@ -101,7 +43,7 @@ def is_grid(path: FilePath) -> bool:
     return (
         start.startswith(_TIFF + netcdf.SIGNATURES)
         or start.lstrip().lower().startswith(b"ncols")
-        or _format(path) in _GRIDS
+        or ending_of(path) in _GRIDS
     )
 
 
@@ -135,7 +77,7 @@ def _rasters(path: Path, crs: pyproj.CRS | None, within: Region | None) -> list[
         tiles = files_in(path)
         # An ESRI grid is a folder of parts.
         tiles = [each for each in tiles if each.suffix != ".adf" or each.name == "hdr.adf"]
-        tiles = [each for each in tiles if _format(each) not in {*_COMPANIONS, ""}] or tiles[
+        tiles = [each for each in tiles if ending_of(each) not in {*_COMPANIONS, ""}] or tiles[
             : len(tiles) == 1
         ]
         return [raster for tile in tiles for raster in _rasters(tile, crs, within)]
@@ -154,19 +96,19 @@ def _rasters(path: Path, crs: pyproj.CRS | None, within: Region | None) -> list[
 def _read_file(path: Path, crs: pyproj.CRS | None, within: Region | None) -> Raster | None:
     if read_start(path, 4) in netcdf.SIGNATURES:
         return netcdf.read_netcdf(path, crs, within)
-    if reader := {"gtx": binary.read_gtx, "byn": binary.read_byn}.get(_format(path)):
+    if reader := {"gtx": binary.read_gtx, "byn": binary.read_byn}.get(ending_of(path)):
         return reader(path)
-    if _format(path) not in _TEXT_GRIDS:
+    if ending_of(path) not in _TEXT_GRIDS:
         with suppress(gdal.NotRaster):
             return gdal.read_raster(path, crs, within)
-        if read_start(path, 4) in _TIFF or _format(path) in _GRIDS - {"grd"}:
+        if read_start(path, 4) in _TIFF or ending_of(path) in _GRIDS - {"grd"}:
             raise bad_file(path, "the file is damaged, or in no known format. Fetch it again.")
     text = read_text(path)
     if isg.is_isg(text):
         return isg.read_isg(path, text, crs)
     if "end_of_head" in text[:100_000]:
         return xyz.read_gdf(path, text)
-    if _format(path) == "gri" or (_format(path) != "xyz" and gravsoft.is_gravsoft(text)):
+    if ending_of(path) == "gri" or (ending_of(path) != "xyz" and gravsoft.is_gravsoft(text)):
         return gravsoft.read_gravsoft(path, text, crs)
     return xyz.read_xyz(path, text, crs)
 
@@ -186,28 +128,3 @@ def _in_our_units(raster: Raster) -> Raster:
             break
     values[np.isinf(values)] = np.nan
     return replace(raster, values=values, attrs=_stated(attrs))
-
-
-def written_names(name: str) -> Sequence[str]:
-    """The files that writing a grid of this name makes."""
-    if _format(name) not in WRITERS or name.lower().endswith((".gz", ".zip")):
-        raise bad_file(name, f"its ending names no format that can be written. Use .{', .'.join(WRITERS)}.")
-    return [name, sidecar_of(Path(name)).name][: 1 + (_format(name) in _WITH_SIDECAR)]
-
-
-def write_grid(grid: xr.DataArray | xr.Dataset, path: FilePath) -> None:
-    """Write a grid in the format that its name ends in: tif, nc, gtx, byn, isg, gri, gdf or xyz.
-
-    Of a dataset from `Field.grid`, netCDF keeps every layer, and the others `zeta`.
-    """
-    path = Path(path)
-    has_sidecar = len(written_names(path.name)) > 1
-    with staged(path.parent) as scratch:
-        if isinstance(grid, xr.Dataset):
-            if _format(path) == "nc":
-                return netcdf.write_layers(scratch / path.name, grid)
-            grid = grid["zeta"].assign_attrs(grid.attrs, is_quasigeoid=True)
-        WRITERS[_format(path)](scratch / path.name, Lattice.of(grid), grid.attrs)
-        if has_sidecar:
-            write_sidecar(scratch / path.name, grid.attrs)
-    return None

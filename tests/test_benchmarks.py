@@ -1,0 +1,44 @@
+"""Small versions of the benchmarks. Their times mean nothing; what they find of the results does."""
+
+import re
+
+import pytest
+from helpers import cli
+
+from experiments.benchmark import __main__ as benchmark
+from experiments.benchmark import timing
+
+# For each part, what it prints of an error, and the most that this may be.
+ERRORS = {
+    "thesis": (r"ζ to (\S+) mm", 100),
+    "ggm": (r"(?:7 spheres|pyshtools).* within (\S+) mGal", 0.01),
+    "terrain": (r"Apart by (\S+) mGal", 0.5),
+    "country": (r"ζ to (\S+) mm", 50),
+    "solvers": (r"apart by (\S+) mm", 5),
+    "sources": (r": (\S+) mGal", 15),
+    "stokes": (r"NumPy.* apart by (\S+) mm", 5),
+    "design_matrix": (r"over the peak: (\S+)", 1e-6),
+}
+# The others give times alone, in so many lines.
+LINES = {"sweeps": 2, "reading": 6, "levelling": 6}
+
+
+@pytest.mark.parametrize("part", benchmark.PARTS)
+def test_a_small_benchmark_runs_and_its_answers_agree(part, shared, tmp_path, monkeypatch, capsys):
+    def in_this_process(_, *words):
+        assert cli(*words).exit_code == 0
+        return 1.0, 1.0
+
+    monkeypatch.setattr(timing, "command", in_this_process)
+    monkeypatch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)
+    benchmark.main(["--parts", part, "--quick", "--folder", str(tmp_path)])
+    printed = capsys.readouterr().out
+    if part in LINES:
+        assert printed.count("\n  ") == LINES[part]
+    else:
+        assert max(map(float, re.findall(ERRORS[part][0], printed))) < ERRORS[part][1], printed
+
+
+def test_a_command_is_measured_in_a_process_of_its_own(tmp_path):
+    # This process holds JAX and the data of other tests; that one only prints its version.
+    assert 0.005 < timing.command(str(tmp_path), "--version")[1] < 0.15
