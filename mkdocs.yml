@@ -32,6 +32,9 @@ plugins:
               warnings: false
             docstring_section_style: list
             show_root_heading: true
+            show_root_full_path: false
+            heading_level: 3
+            members: false
             show_source: false
             show_bases: false
             inherited_members: [fit]

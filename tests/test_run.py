@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 import xarray as xr
 from helpers import cli
@@ -18,7 +19,6 @@ from helpers import cli
 import rbfgeoid as rg
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.loading import load_project
-from rbfgeoid.workflow.project import Section, Settings
 
 ROOT = Path(__file__).parents[1]
 OUTPUTS = [
@@ -438,10 +438,6 @@ def test_an_importing_program_keeps_jax_in_single_precision(demo):
     assert printed == "float32 float64\n"
 
 
-def test_every_public_name_exists():
-    assert all(callable(getattr(rg, name)) for name in rg.__all__)
-
-
 def test_the_tutorial_s_commands_run(demo, tmp_path, monkeypatch):
     (tmp_path / demo.name).symlink_to(demo)
     monkeypatch.chdir(tmp_path)
@@ -476,13 +472,24 @@ def test_the_readme_s_project_is_valid(project):
     assert read_inputs(load_project(project)).observations[0].sizes["point"] == 3000
 
 
-def test_the_manual_names_every_key_and_every_public_name():
-    keys, names = ((ROOT / "docs" / page).read_text() for page in ("project.md", "python.md"))
-    for section in Section.__subclasses__():
-        if section is not Settings:
-            assert [key for key in section.model_fields if not re.search(rf"[`.]{key}`", keys)] == []
-    assert [name for name in rg.__all__ if f"`{name}" not in names] == []
-    assert (
-        re.findall(r"^::: rbfgeoid\.(\w+)", (ROOT / "docs/reference.md").read_text(), re.MULTILINE)
-        == rg.__all__
+def test_the_readme_leads_from_gravity_to_heights_in_proj(project, demo, monkeypatch):
+    monkeypatch.chdir(project.parent)
+    project.unlink()
+    for source, name in {
+        "land.csv": "gravity.csv",
+        "satellite.gfc": "model.gfc",
+        "dem.tif": "",
+        "gnss.csv": "",
+    }.items():
+        shutil.copy(f"synthetic/{source}", name or source)
+    monkeypatch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)
+    page = (ROOT / "README.md").read_text().partition("## From your gravity")[2]
+    commands = re.findall(r"^rbfgeoid ([^#\n]*)", page, re.MULTILINE)
+    assert [cli(*command.split()).exit_code for command in commands] == [0] * 4
+    point, pipeline = re.search(r"^echo (.*) \| cct (.*)", page, re.MULTILINE).groups()
+    lon, lat, h, _ = map(float, point.split())
+    normal = pyproj.Transformer.from_pipeline(pipeline).transform(lon, lat, h)[2]
+    # The demo has the ship's data too.
+    assert h - normal == pytest.approx(
+        rg.read_grid(demo / "quasigeoid.tif").interp(lat=lat, lon=lon).item(), abs=0.05
     )

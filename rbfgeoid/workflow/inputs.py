@@ -91,13 +91,13 @@ def read_estimator(project: Project, method: str | None = None) -> Estimator:
     return model.estimator(spectrum, project.settings.compute.precision, method)
 
 
-def read_terrain(project_file: FilePath) -> ResidualTerrain:
+def read_terrain(project: FilePath) -> ResidualTerrain:
     """The residual terrain model that a project file describes."""
-    project = load_project(project_file)
-    if project.settings.terrain is None:
-        raise project.error(["terrain"], "there is no such table. Add [terrain] with a DEM as its file.")
-    _check_files_exist(project, ("ggm", "terrain"))
-    return _terrain(project, read_dems(project), _read_ggm(project))
+    job = load_project(project)
+    if job.settings.terrain is None:
+        raise job.error(["terrain"], "there is no such table. Add [terrain] with a DEM as its file.")
+    _check_files_exist(job, ("ggm", "terrain"))
+    return _terrain(job, read_dems(job), _read_ggm(job))
 
 
 def _check_files_exist(project: Project, tables: Collection[str] | None = None) -> None:
