@@ -19,6 +19,7 @@ nav:
   - python.md
   - reference.md
   - architecture.md
+exclude_docs: "*.py"
 validation:
   anchors: warn
 plugins:
@@ -27,15 +28,14 @@ plugins:
       handlers:
         python:
           options:
-            docstring_style: numpy
-            docstring_options:
-              warnings: false
-            docstring_section_style: list
+            docstring_style: null
+            extensions: [docs/docstrings.py]
             show_root_heading: true
             show_root_full_path: false
             heading_level: 3
             members: false
             show_source: false
             show_bases: false
+            show_labels: false
             inherited_members: [fit]
             members_order: source

@@ -382,13 +382,8 @@ def test_chromium_draws_every_figure_of_the_report(demo, tmp_path):
         widths: [...document.images].map(image => image.naturalWidth),
         overflow: document.documentElement.scrollWidth - innerWidth})</script>"""
     (tmp_path / "page.html").write_text((demo / "report.html").read_text() + probe)
-    flags = [
-        "--headless",
-        "--no-sandbox",
-        "--disable-gpu",
-        "--disable-background-networking",
-        "--no-first-run",
-    ]
+    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--no-first-run"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}", "--window-size=600,800"]
     page = subprocess.check_output(
         [browser, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()], text=True, timeout=120
