@@ -95,7 +95,9 @@ def test_an_unforeseen_failure_is_recorded_and_tried_again_the_next_time(project
     file = sweep_file(project, '"model.gamma" = [510]')
     with monkeypatch.context() as patch:
         patch.setattr(sweeping, "_trials", exhausted)
-        assert rg.sweep(file, tmp_path).cause.tolist() == ["MemoryError: no room"]
+        result = cli("sweep", file, "--out", tmp_path)
+    assert result.exit_code == 2 and "every setting failed" in result.stderr
+    assert pd.read_csv(tmp_path / "sweep.csv").cause.tolist() == ["MemoryError: no room"]
     assert rg.sweep(file, tmp_path).status.tolist() == ["ok"]
 
 
@@ -164,6 +166,8 @@ def test_a_sweep_compares_orthometric_heights_with_the_geoid(project, tmp_path):
             "",
             "line 5: model.grid: hex cannot be used",
         ),
+        ('"model.spectrum" = ["kaula", "kuala"]', "", "Or give one of fit, kaula"),
+        ('"terrain.file" = ["dem.tif", "lost.tif"]', "", "line 4: terrain.file: lost.tif cannot be used"),
         ('"model.gamma" = 500', "", "give a list of different values"),
         ('"model.gamma" = [500]\n"model.bandwidth" = [600]', "", "no combination of these values"),
         ('"model.gamma" = [500]', "sample = 3", "sample: unknown key"),

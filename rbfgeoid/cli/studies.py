@@ -70,6 +70,10 @@ def sweep(
 
     with reporting():
         table = rg.sweep(file, out, scheduler=scheduler)
+        if (table["status"] != "ok").all():
+            raise rg.InputError(
+                f"every setting failed, as {out / 'sweep.csv'} says. The first: {table['cause'][0]}"
+            )
     print(f"Fitted {(table['status'] == 'ok').sum()} of {len(table)} settings.")
     if (best := best_row(table)) is not None:
         named = ", ".join(

@@ -1,7 +1,5 @@
 """Everything that a project names, read and checked before any long computation."""
 
-import os
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +55,7 @@ def read_inputs(project: Project) -> Inputs:
     if settings.has_geoid and not settings.terrain:
         key = ("output", "geoid") if settings.output.geoid else ("validation", "heights")
         raise project.error(key, "a geoid needs the terrain. Add [terrain] with a DEM.")
-    _check_files_exist(project)
+    project.check_files()
     observations = [_read_observations(project, index) for index in range(len(settings.observations))]
     # One set may lie beside the region, but not all of them.
     nearest = min(observations, key=lambda each: np.nanmin(_distance(project, each)))
@@ -96,16 +94,8 @@ def read_terrain(project: FilePath) -> ResidualTerrain:
     job = load_project(project)
     if job.settings.terrain is None:
         raise job.error(["terrain"], "there is no such table. Add [terrain] with a DEM as its file.")
-    _check_files_exist(job, ("ggm", "terrain"))
+    job.check_files(("ggm", "terrain"))
     return _terrain(job, read_dems(job), _read_ggm(job))
-
-
-def _check_files_exist(project: Project, tables: Collection[str] | None = None) -> None:
-    for key, name in project.files():
-        if (tables is None or key[0] in tables) and not os.path.lexists(project.resolve(name)):
-            raise project.error(
-                key, f"there is no file {project.resolve(name)}. Paths start at the project file."
-            )
 
 
 def _read_observations(project: Project, index: int) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -87,6 +87,15 @@ class Project:
         if settings.validation:
             named.append((("validation", "file"), settings.validation.file))
         return [(key, name) for key, name in named if name is not None]
+
+    def check_files(self, tables: Collection[str] | None = None) -> None:
+        """That those of these tables, or of all, are there."""
+        for key, name in self.files():
+            if (tables is None or key[0] in tables) and not os.path.lexists(self.resolve(name)):
+                named = f" Or give one of {', '.join(NAMED_SPECTRA)}." * (key[-1] == "spectrum")
+                raise self.error(
+                    key, f"there is no file {self.resolve(name)}. Paths start at the project file.{named}"
+                )
 
     def content_for(self, folder: Path) -> dict[str, Any]:
         """The keys that are set, with paths that work from a project file in another folder."""

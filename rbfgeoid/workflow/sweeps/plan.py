@@ -71,6 +71,9 @@ def load_sweep(path: FilePath) -> SweepFile:
     sound = {
         pair for each in settings if isinstance(each.project, Project) for pair in enumerate(each.places)
     }
+    if not sound:
+        # A file that the project itself lacks is no fault of any value.
+        base.check_files({key[0] for key, _ in base.files()} - {key.partition(".")[0] for key in vary})
     for number, (key, values) in enumerate(vary.items()):
         for place, value in enumerate(values):
             if (number, place) not in sound and isinstance(
@@ -98,9 +101,10 @@ def _chosen(vary: Mapping[str, list[Any]], places: tuple[int, ...]) -> dict[str,
 
 def _loaded(project: Path, overrides: dict[str, Any]) -> Project | InputError:
     try:
-        return load_project(project, overrides)
+        (loaded := load_project(project, overrides)).check_files()
     except InputError as error:
         return error
+    return loaded
 
 
 def _combinations(
