@@ -477,10 +477,11 @@ def test_the_readme_leads_from_gravity_to_heights_in_proj(project, demo, monkeyp
         "gnss.csv": "",
     }.items():
         shutil.copy(f"synthetic/{source}", name or source)
+    shutil.copy("gnss.csv", "levelled.csv")
     monkeypatch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)
     page = (ROOT / "README.md").read_text().partition("## From your gravity")[2]
     commands = re.findall(r"^rbfgeoid ([^#\n]*)", page, re.MULTILINE)
-    assert [cli(*command.split()).exit_code for command in commands] == [0] * 4
+    assert [cli(*command.split()).exit_code for command in commands] == [0] * 6
     point, pipeline = re.search(r"^echo (.*) \| cct (.*)", page, re.MULTILINE).groups()
     lon, lat, h, _ = map(float, point.split())
     normal = pyproj.Transformer.from_pipeline(pipeline).transform(lon, lat, h)[2]
@@ -488,3 +489,17 @@ def test_the_readme_leads_from_gravity_to_heights_in_proj(project, demo, monkeyp
     assert h - normal == pytest.approx(
         rg.read_grid(demo / "quasigeoid.tif").interp(lat=lat, lon=lon).item(), abs=0.05
     )
+
+
+def test_check_tells_of_missing_heights_and_of_benchmarks_outside_the_region(project):
+    ship = project.parent / "synthetic/ship.csv"
+    pd.read_csv(ship).drop(columns="height").to_csv(ship, index=False)
+    inside = (pd.read_csv(ship.with_name("gnss.csv")).lat <= 62).sum()
+    printed = cli("check", project, "--set", "region.north=62").stdout
+    assert printed.count("It has no heights, so its points lie on the DEM") == 1
+    assert f"30 GNSS/levelling points, {inside} in the region" in printed and 0 < inside < 30
+
+
+def test_a_heading_that_is_still_a_comment_is_named(project):
+    edit(project, "[validation]", "# [validation]")
+    assert "no heading is commented out" in cli("check", project).stderr

@@ -61,15 +61,23 @@ def print_result(result: "Result") -> None:
     if summary["validation"]:
         print(f"GNSS/levelling less the quasigeoid:   {describe_score(summary['validation'])}")
         print(f"GNSS/levelling less the global model: {describe_score(summary['validation_ggm'])}")
+        print("The mean is mostly the offset of the levelling's datum, which rbfgeoid hybrid takes out.")
     print(f"Report: {result.folder / 'report.html'}")
 
 
 def print_check(found: dict[str, Any]) -> None:
     def counted(causes: dict[str, int]) -> str:
-        return ", ".join(f"{count:,} ({cause})" for cause, count in causes.items()) or "none"
+        plain = {"height": "height unlike the DEM's", "blunder": "value unlike its neighbours'"}
+        return (
+            ", ".join(f"{count:,} ({plain.get(cause, cause)})" for cause, count in causes.items()) or "none"
+        )
 
     for data in found["datasets"]:
         print(f"{data['file']}: {data['rows']:,} rows of {data['kind']}, {data['in_region']:,} in the region")
+        if not data["has_heights"]:
+            print(
+                f"  It has no heights, so its points lie {'on the DEM' if found['terrain'] else 'at sea level'}"
+            )
         print(f"  Unusable rows: {counted(data['unusable'])}")
         print(f"  Suspect rows among {data['sampled']:,} tested: {counted(data['suspect'])}")
         if data["sd_after"] is not None:
@@ -77,6 +85,10 @@ def print_check(found: dict[str, Any]) -> None:
                 f"  Removing the known field takes the sd from {data['sd_before']:.3g} "
                 f"to {data['sd_after']:.3g} {data['unit']}"
             )
+    if points := found["validation"]:
+        print(
+            f"{points['file']}: {points['rows']:,} GNSS/levelling points, {points['in_region']:,} in the region"
+        )
     print(f"Global model: {found['ggm']}")
     print(f"Terrain: {'; '.join(found['terrain']) or 'none'}")
     print(

@@ -26,6 +26,9 @@ from rbfgeoid.estimators.tuning import Tuning
 from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.support.compute import Floats, resized
 
+# In closed loops, noise up to this share of the signal's variance costs ζ little by smoothing it.
+HARMLESS_NOISE = 0.02
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -72,15 +75,15 @@ class Plan:
         return found
 
     def lost(self, omitted: Floats) -> Floats:
-        """Omitted signal as each row's noise. The rows in one cell of the grid share it, so it averages out slowly.
+        """Omitted signal as each row's noise. The rows in one cell of the grid share it, so it does not average out.
 
-        The root is from closed loops. Counting it once per cell smooths a coarse grid's field away, and counting it
-        once per row lets it pass for a long-wave error.
+        Where that would smooth a coarse grid's field away, only the root of their number counts.
         """
         data = self.data
         cells = np.floor(data.plane * len(self.carried) / (np.pi * data.frame.radius))
         crowd = pd.Series(data.used).groupby([*cells.T, data.quantity]).transform("sum").to_numpy()
-        return self.row_variances(omitted) * np.sqrt(np.maximum(crowd, 1))
+        own, crowd = self.row_variances(omitted), np.maximum(crowd, 1)
+        return np.clip(HARMLESS_NOISE * self.row_variances(self.carried), own * np.sqrt(crowd), own * crowd)
 
     def weights(self, omitted: Floats) -> tuple[sparse.csr_array, float, float]:
         """Row weights that give the signal a mean variance of one, the α that goes with them, and its floor.

@@ -30,7 +30,13 @@ def read_toml(path: FilePath) -> dict[str, Any]:
         return tomllib.loads(_PATH_VALUE.sub(_with_slashes, read_text(path)))
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"line (\d+)", str(error))
-        message = f"this is not valid TOML: {error}. Text needs quotes."
+        is_twice = "overwrite" in str(error) or "twice" in str(error)
+        cure = (
+            "Give each key and [heading] once, and see that no heading is commented out"
+            if is_twice
+            else "Text needs quotes"
+        )
+        message = f"this is not valid TOML: {error}. {cure}."
         raise bad_file(path, message, int(line[1]) if line else None) from None
 
 

@@ -34,8 +34,8 @@ GRID_NODE_OPERATIONS, GRID_NODE_BYTES, DEM_CELL_BYTES = 2e7, 500, 35
 def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """Read and test every input as `run` would, and describe the job. Nothing is fitted or written.
 
-    Returns `datasets`, `spacing_km`, `covered` (a share of the region), `gaps`, `ggm`, `terrain`, `warnings`,
-    and rough estimates of the `nodes`, `solver`, `seconds` and `gigabytes` that `run` will take here.
+    Returns `datasets`, `spacing_km`, `covered` (a share of the region), `gaps`, `ggm`, `terrain`, `validation`,
+    `warnings`, and rough estimates of the `nodes`, `solver`, `seconds` and `gigabytes` that `run` will take here.
     """
     with collect_warnings() as warnings, (job := load_project(project, overrides)).resources():
         start = time.perf_counter()
@@ -62,6 +62,7 @@ def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None)
             "terrain": [
                 f"{dem.source}: {dem.extent}, cells of {dem.steps[0] * 111.2e3:,.0f} m" for dem in inputs.dems
             ],
+            "validation": None if inputs.levelling is None else _counted(inputs.levelling, region.box),
             "nodes": cost.nodes,
             "solver": cost.solver,
             "seconds": round(seconds),
@@ -100,6 +101,11 @@ def _reduced_sample(inputs: Inputs, data: xr.Dataset) -> xr.Dataset:
     return reduced
 
 
+def _counted(points: xr.Dataset, region: Region) -> dict[str, Any]:
+    inside = region.distance(points["lat"].to_numpy(), points["lon"].to_numpy()) < 1
+    return {"file": points.attrs["source"], "rows": points.sizes["point"], "in_region": int(inside.sum())}
+
+
 def _describe(data: xr.Dataset, sample: xr.Dataset, region: Region) -> dict[str, Any]:
     def causes(points: xr.Dataset) -> dict[str, int]:
         reasons = points["reason"].to_series()
@@ -110,11 +116,10 @@ def _describe(data: xr.Dataset, sample: xr.Dataset, region: Region) -> dict[str,
         return round(float(used.std(axis=0).mean()), 3) if used.size else None
 
     return {
-        "file": data.attrs["source"],
+        **_counted(data, region),
+        "has_heights": "height" in data,
         "kind": data.attrs["kind"],
         "unit": sample["reduced"].attrs["units"],
-        "rows": data.sizes["point"],
-        "in_region": int(np.sum(region.distance(data["lat"].to_numpy(), data["lon"].to_numpy()) < 1)),
         "unusable": causes(data),
         "sampled": sample.sizes["point"],
         "suspect": causes(sample),

@@ -88,7 +88,7 @@ class Project:
             named.append((("validation", "file"), settings.validation.file))
         return [(key, name) for key, name in named if name is not None]
 
-    def check_files(self, tables: Collection[str] | None = None) -> None:
+    def check_files(self, tables: Collection[object] | None = None) -> None:
         """That those of these tables, or of all, are there."""
         for key, name in self.files():
             if (tables is None or key[0] in tables) and not os.path.lexists(self.resolve(name)):

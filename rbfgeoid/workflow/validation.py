@@ -63,7 +63,10 @@ def validate(grid: xr.Dataset | xr.DataArray, points: xr.Dataset) -> Validation:
         raise bad_file(source, message)
     outside = int(np.isfinite(points["zeta"]).sum()) - known.size
     if outside:
-        log.warning("%s: %d of %d points lie off the grid, and do not count.", source, outside, misfit.size)
+        log.warning(
+            "%s: %d of %d points lie off the grid, and do not count. A wider [region] would take them in.",
+            *(source, outside, misfit.size),
+        )
     if abs(known.mean()) > LARGEST_OFFSET:
         log.warning(
             "%s is %.1f m off the grid in the mean. Check that h and H are not swapped.", source, known.mean()

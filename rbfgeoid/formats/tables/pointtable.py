@@ -52,7 +52,9 @@ class PointTable:
         name, table = self.first_of(*names), self.table
         if name is None:
             found = f"The header has {', '.join(table.header)}" if table.header else "There is no header"
-            message = f"no column is named {' or '.join(names)}. {found}. Rename one, or name the columns."
+            message = (
+                f"no column is named {' or '.join(names)}. {found}. Rename one, or list them all as columns."
+            )
             raise bad_file(self.path, message, table.header_line)
         self.used.add(self.columns[name].place)
         values = self._angles(name) if base == "deg" else table.numbers(self.columns[name].place, name)
@@ -144,6 +146,8 @@ class PointTable:
         if not self.first_of("zeta", "value") and "h" in self.columns and self.first_of("H", "height"):
             zeta = self.numbers("height", "h") - self.numbers("height", "H", "height")
             return believable(zeta, "zeta", self.path, self.table.lines)
+        if not self.first_of("zeta", "value"):
+            raise bad_file(self.path, "give a column named zeta, or both h and H.", self.table.header_line)
         return self.numbers("zeta", "zeta", "value")
 
     def points(self, height_names: Sequence[str]) -> xr.Dataset:
