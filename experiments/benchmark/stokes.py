@@ -56,7 +56,11 @@ def measure(_: Path, quick: bool) -> Iterator[str]:
     data = grid.labelled().to_dataset(name="Dg")
     with redirect_stdout(None), redirect_stderr(StringIO()):
         ResidualGeoid(data, CAP, (3, 3.05, 46, 46.05), "og").compute_geoid()
-        theirs, own = timed(ResidualGeoid(data, CAP, (2.7, 3.3, 45.8, 46.2), "og").compute_geoid)
+        peer = ResidualGeoid(data, CAP, (2.7, 3.3, 45.8, 46.2), "og")
+        theirs, own = timed(peer.compute_geoid)
     apart = 1e3 * np.std(theirs - METRES_PER_MGAL * ours[90:110, 135:165])
     ratio = own * ours.size / theirs.size / seconds
     yield f"GeoidLab, from {theirs.size} cells: {ratio:.0f} times ours; apart by {apart:.1f} mm"
+    is_used, (south, north, west, east) = peer.get_cap_window(100, 150)
+    reach = np.arccos((directions[south:north, west:east][is_used] @ directions[100, 150]).min())
+    yield f"Its cap takes in cells up to {np.degrees(reach):.2f}° away"
