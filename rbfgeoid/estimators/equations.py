@@ -28,12 +28,8 @@ class Equations:
     weights: sparse.csr_array
 
     @cached_property
-    def parameters(self) -> sparse.csr_array:
-        return parameter_columns(self.residuals)
-
-    @cached_property
     def _ends(self) -> NDArray[np.int_]:
-        return np.cumsum([0, *(block.columns for block in self.blocks), self.parameters.shape[1]])
+        return np.cumsum([0, *(block.columns for block in self.blocks), self.residuals.parameters.shape[1]])
 
     @property
     def unit_variance(self) -> float:
@@ -62,7 +58,7 @@ class Equations:
                 total[part, start:stop] = block.to_columns(reduce(np.add, products))
 
         map_blocks(fill, slices(len(total), ROWS_PER_CALL))
-        total[:, ends[-2] :] = (factors @ self.parameters).toarray()
+        total[:, ends[-2] :] = (factors @ self.residuals.parameters).toarray()
         return total
 
     def split(self, x: Floats) -> list[Floats]:
@@ -76,9 +72,9 @@ class Equations:
     def predicted(self, x: Floats, whole: Residuals | None = None) -> Floats:
         """(blocks + 1, rows, ...) what each block, and last the parameters, make of each row, or of the `whole`'s."""
         if whole is None:
-            designs, parameters = [block.design for block in self.blocks], self.parameters
+            designs, parameters = [block.design for block in self.blocks], self.residuals.parameters
         else:
             designs = [spline_design(whole, block.design.level, block.gravity_only) for block in self.blocks]
-            parameters = parameter_columns(whole, self.residuals)
+            parameters = parameter_columns(whole.rows, self.residuals.rows)
         pairs = zip(designs, self.coefficients(x), strict=True)
         return np.array([*(design.times(each) for design, each in pairs), parameters @ self.split(x)[-1]])

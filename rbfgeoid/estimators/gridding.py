@@ -41,7 +41,7 @@ class Gridding:
     def of(cls, study: Study, lattice: Lattice, is_plain: bool) -> "Gridding":
         blocks = Blocks(study, lattice)
         parameters = _parameters(blocks)
-        first = cls(blocks, parameter_columns(study.data) @ parameters, float(DENSITY_SD * parameters[-1]))
+        first = cls(blocks, study.data.parameters @ parameters, float(DENSITY_SD * parameters[-1]))
         unstated, bias = first._long_waves()
         return cls(
             Blocks(replace(study, unstated=unstated), lattice, is_plain), first.trend + bias, first.excess
@@ -78,9 +78,8 @@ class Gridding:
         plan = replace(plan, data=data, carried=resized(study.signal, WEIGHED_BANDWIDTH))
         problem = Problem.of(coarser_plan(plan, coarse[None], misfit[None])[0], study.cap, 0)
         equations, x = problem.equations, problem.solve(problem.expected_alpha).x
-        return (problem.ggm_error * MGAL) ** 2, parameter_columns(
-            data, equations.residuals
-        ) @ equations.split(x)[-1]
+        columns = parameter_columns(data.rows, equations.residuals.rows)
+        return (problem.ggm_error * MGAL) ** 2, columns @ equations.split(x)[-1]
 
     def cross_validation(self) -> list[dict]:
         """All the blocks are left out at once, so they hold at most an eighth of the rows."""
@@ -103,7 +102,7 @@ def _parameters(blocks: Blocks) -> Floats:
     Where surveys overlap or meet, they share the signal, and so their difference is sharp.
     """
     data, scattered, tuning = blocks.study.data, blocks.scattered, blocks.study.tuning
-    columns, value = parameter_columns(data)[blocks.rows], data.column("value")[blocks.rows]
+    columns, value = data.parameters[blocks.rows], data.column("value")[blocks.rows]
 
     def normals(index: NDArray[np.int_]) -> tuple[NDArray[np.int_], Floats]:
         rows, points, involved = (

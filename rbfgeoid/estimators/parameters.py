@@ -1,10 +1,10 @@
 """Unknowns that are no splines: biases, tilts, drifts, and the density of the terrain."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from rbfgeoid.earth.reference import ARCSECOND, MGAL
-from rbfgeoid.estimators.residuals import Residuals
 from rbfgeoid.support.compute import Floats
 
 # The sd of a constant that is as good as free.
@@ -22,17 +22,16 @@ DRIFT_SHARE = 0.1
 DENSITY_SD = 0.1
 
 
-def parameter_columns(residuals: Residuals, fitted: Residuals | None = None) -> sparse.csr_array:
+def parameter_columns(rows: pd.DataFrame, fitted: pd.DataFrame) -> sparse.csr_array:
     """(rows, parameters) for unknowns of unit variance. The last is the terrain's excess density.
 
-    The parameters are those of the `fitted` rows, by default these.
+    Both tables are rows of `Residuals`. The parameters are those of the `fitted` ones.
     """
-    rows = residuals.rows
     free = rows["quantity"].map(FREE_BIAS).to_numpy(float)
 
     def one_each(label: str, values: Floats) -> sparse.csr_array:
-        known = np.unique((fitted or residuals).column(label))
-        known, labels = known[known >= 0], residuals.column(label)
+        known = np.unique(fitted[label])
+        known, labels = known[known >= 0], rows[label].to_numpy()
         index = np.flatnonzero(np.isin(labels, known))
         return sparse.csr_array(
             (values[index], (index, np.searchsorted(known, labels[index]))), (len(rows), len(known))
@@ -41,11 +40,11 @@ def parameter_columns(residuals: Residuals, fitted: Residuals | None = None) -> 
     columns = [
         one_each("survey", free),
         one_each("drifting_track", DRIFT_SHARE * free),
-        one_each("drifting_track", DRIFT_SHARE * free * residuals.column("progress")),
+        one_each("drifting_track", DRIFT_SHARE * free * rows["progress"].to_numpy()),
         *(
-            one_each("tilted_survey", DRIFT_SHARE * free * residuals.column(f"tilt_{each}"))
+            one_each("tilted_survey", DRIFT_SHARE * free * rows[f"tilt_{each}"].to_numpy())
             for each in ("east", "north")
         ),
-        sparse.csr_array(DENSITY_SD * residuals.column("rtm")[:, None]),
+        sparse.csr_array(DENSITY_SD * rows[["rtm"]].to_numpy()),
     ]
     return sparse.hstack(columns, format="csr")

@@ -180,6 +180,6 @@ def _zeta_rows(equations: Equations, rim: Sites) -> Floats:
     return np.hstack(
         [
             *map_blocks(lambda block: block.rows(index), blocks),
-            np.zeros((len(rim), equations.parameters.shape[1])),
+            np.zeros((len(rim), equations.residuals.parameters.shape[1])),
         ]
     )

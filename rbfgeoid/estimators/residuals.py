@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy import sparse
 
 from rbfgeoid.earth.reference import Reference
+from rbfgeoid.estimators.parameters import parameter_columns
 from rbfgeoid.fields.quantities import UNITS, Places
 from rbfgeoid.kernels.frame import Frame, Sites
 from rbfgeoid.support.compute import Floats
@@ -121,6 +123,10 @@ class Residuals:
     @cached_property
     def quantity(self) -> NDArray[np.str_]:
         return self.rows["quantity"].to_numpy(dtype=str)
+
+    @cached_property
+    def parameters(self) -> sparse.csr_array:
+        return parameter_columns(self.rows, self.rows)
 
     @property
     def commonest(self) -> str:

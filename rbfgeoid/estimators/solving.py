@@ -83,7 +83,9 @@ class Problem:
         equations = Equations(data, signal + stated + long_waves.blocks, weights)
         shared = equations.system(draws, plan.is_single, values)
         for at in range(1 if values is None else len(values)):
-            sizes, system = long_waves.weigh(shared.column(at), equations.parameters.shape[1], expected_alpha)
+            sizes, system = long_waves.weigh(
+                shared.column(at), equations.residuals.parameters.shape[1], expected_alpha
+            )
             resized = replace(equations, blocks=signal + stated + long_waves.resized(sizes))
             ggm_error, data_error = np.split(sizes, [len(long_waves.ggm_errors)])
             yield cls(resized, system, sources, ggm_error, data_error, expected_alpha, least_alpha)

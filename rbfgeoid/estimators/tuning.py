@@ -8,7 +8,7 @@ from scipy import sparse
 
 from rbfgeoid.earth.reference import MGAL
 from rbfgeoid.estimators.covariances import Covariances
-from rbfgeoid.estimators.parameters import FREE_BIAS, parameter_columns
+from rbfgeoid.estimators.parameters import FREE_BIAS
 from rbfgeoid.estimators.prior import Prior
 from rbfgeoid.estimators.residuals import GRAVITY, Residuals
 from rbfgeoid.support.compute import Floats, map_blocks, track
@@ -59,10 +59,7 @@ def tune(residuals: Residuals, prior: Prior, long_wave_cap: float) -> Tuning:
     bands = len(prior.bands)
     first_noise = bands + 1 + len(tracked) * len(TRACK_LENGTHS)
 
-    parameters, shapes = (
-        parameter_columns(residuals),
-        np.vstack([prior.bands, prior.long_wave, prior.stated]),
-    )
+    parameters, shapes = residuals.parameters, np.vstack([prior.bands, prior.long_wave, prior.stated])
     samples, whole = [], np.zeros(bands)
     for quantity in np.unique(residuals.quantity[residuals.used]):
         members = np.flatnonzero((residuals.quantity == quantity) & residuals.used)
