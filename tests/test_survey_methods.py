@@ -63,7 +63,7 @@ def test_the_covariances_have_their_worked_values(model, scale, expected):
 def test_wirth_s_signal_sigmas(shared):
     for row in published(shared, "wirth1990_signal_sigmas").itertuples():
         sds = (
-            np.sqrt(np.diag(MODELS[row.model](*np.zeros(3), row.length_m)))
+            np.sqrt(np.diag(MODELS[row.model.replace("_", "-")](*np.zeros(3), row.length_m)))
             * row.sigma_deflection_arcsec
             / ARCSECONDS
         )
