@@ -74,7 +74,8 @@ def _plain(job: Job, data: Residuals, variances: np.ndarray) -> dict[str, object
     return {
         "sd_mm": job.sd_mm(job.known + fit),
         "alpha": float(f"{solution.alpha:.1e}"),
-        "condition": float(f"{largest / solution.alpha:.0e}"),
+        # An upper bound: the least eigenvalue is taken as zero.
+        "condition": float(f"{1 + largest / solution.alpha:.0e}"),
     }
 
 
