@@ -19,6 +19,8 @@ LOOPS = {
     "stretch": {"combined": ("stretch",)},
     "bullseyes": {"combined": ("bullseyes",)},
     "roughness": {"satellite": ("roughness",)},
+    "fill-in": {"combined": ("fill-in",)},
+    "common": {"satellite": ("common",), "combined": ("common",)},
 }
 TERRAIN = {
     "exact DEM": ("combined", "exact"),

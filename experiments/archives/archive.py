@@ -17,6 +17,10 @@ FAULTS = ("surveys", "stretch", "bullseyes", "roughness")
 MODELS = {"satellite": (250, "ITU_GGC16"), "combined": (2190, "EGM2008")}
 BULLSEYES, BULLSEYE_KM, STRETCH_KM, STRETCH_MGAL = 3, 40.0, 40.0, 25.0
 CONTRAST = 5.0
+# Where a combined model had no gravity to use, its errors are so many times the global mean that it states.
+FILL_IN = 5.0
+# All of an archive's stations share an error of this sd, in mGal, over about 100 km.
+COMMON_MGAL = 2.5
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,9 @@ def archive(seed: int, kind: str, faults: tuple[str, ...], count: int = 1500) ->
     middles = faulty.permutation(inner)[: BULLSEYES * ("bullseyes" in faults)]
     layout = Layout(stations, np.vstack([square_grid(SIDE_KM / 3, SIDE_KM / 21), middles]))
 
-    variances = model_errors(kind, stations.middle[0]) + signal_variances() * (last < DEGREES)
+    variances = model_errors(kind, stations.middle[0])
+    variances *= 1 + (FILL_IN**2 - 1) * ramp(50, 90) * ("fill-in" in faults)
+    variances += signal_variances() * (last < DEGREES)
     shares = ((ramp(250, 500) - ramp(600, 1200), 1200), (ramp(600, 1200), TOP)) * ("roughness" in faults)
     covariance = layout.covariance(variances * (1 - sum(share for share, _ in shares)))
     covariance += sum(layout.uneven_covariance(variances * share, top, CONTRAST) for share, top in shares)
@@ -90,6 +96,10 @@ def archive(seed: int, kind: str, faults: tuple[str, ...], count: int = 1500) ->
             shared + np.diag(white**2),
             drawn(shared, errors) + white * errors.standard_t(4, own) / 2**0.5,
         )
+    if "common" in faults:
+        ratio = layout.distances(stations.plane, stations.plane) / 60
+        shared = COMMON_MGAL**2 * (1 + ratio) * np.exp(-ratio)
+        noise, error = noise + shared, error + drawn(shared, errors)
     is_wrong = np.zeros(own, bool)
     if "stretch" in faults:
         middle = np.median(stations.plane[stations.road == 0], axis=0)
