@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 import rbfgeoid as rg
 from experiments.archives.archive import FAULTS, archive, reduced
 from experiments.archives.scores import scored
-from experiments.world import points
+from experiments.world import global_model, points
 from rbfgeoid.formats.fitgroups import fit_groups, read_fit
 from rbfgeoid.formats.staging import write_netcdf
 from rbfgeoid.inference.localising import student_factors
@@ -50,6 +50,23 @@ def test_an_archive_with_every_fault_is_fitted_about_as_well_as_by_one_who_knows
     assert 1.5 < fit.report.surveys["smooth_error"].median() < 3.5
     assert fit.report.choices["verdict"]["passed"] and len(fit.report.choices["verdict"]["checks"]) == 5
     assert 0.7 < fit.report.held_out["misfit_over_sigma"].std() < 1.3
+
+
+def test_where_an_old_model_had_no_gravity_it_is_corrected_and_the_data_are_not_blamed(shared):
+    # In central Brazil, EGM96 is off EGM2008 by twice the errors that it states.
+    truth, old, random = (
+        global_model("EGM2008").truncated(500),
+        global_model("EGM96"),
+        np.random.default_rng(0),
+    )
+    places = points(*random.uniform([[-15], [-55]], [[-12], [-49]], (2, 600)))
+    value = truth.predict(places)["anomaly"] + random.normal(size=600)
+    fit = rg.Splines().fit(old.remove(places.assign(value=value).assign_attrs(kind="anomaly")))
+    inner = points(np.linspace(-14, -13, 5)[:, None], np.linspace(-54, -50, 9))
+    before, after = (
+        (each.predict(inner)["zeta"] - truth.predict(inner)["zeta"]).std() for each in (old, old + fit)
+    )
+    assert before > 0.7 and after < 0.2 * before and fit.report.choices["long_wave_error_mgal"] < 2
 
 
 def test_with_the_same_data_a_stored_fit_is_reused_exactly(case, fit, tmp_path):

@@ -89,7 +89,7 @@ def test_the_evidence_is_scipy_s_gaussian_density_times_the_priors(problem, few)
     typical = np.hstack([np.log(errors) - model["ggm_long_waves"].typical, np.log(share)])
     typical = np.append(typical / np.where(typical < 0, 0.4, 1), np.log(smooth).mean())
     prior -= np.sum(typical**2) / (2 * 1.6**2) + np.var(np.log(smooth))
-    prior -= (np.exp(np.log(smooth).mean()) / 3**2) ** 2
+    prior -= (np.exp(np.log(smooth).mean()) / 3**2) ** 2 + np.sum((share / 3**2) ** 2)
     prior -= np.sum((logs - logs.mean()) ** 2) / (2 * 2**2)
     prior -= np.sum((np.exp(logs) / (10 * 1e10 * values.var(ddof=1))) ** 2)
 

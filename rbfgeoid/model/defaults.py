@@ -79,6 +79,13 @@ def default_model(
     )
     typical = assumed + priors.ggm_error_scale**2 * (centres >= priors.ggm_errors_hold_below - 0.5)
     is_long = ~is_signal & ~is_short & (typical > NEGLIGIBLE_ERROR**2)
+    long_waves, typical, assumed = bands[is_long], typical[is_long], assumed[is_long]
+    # A combined model is as good as the gravity that it had, which in some countries was none.
+    regional = stated * (degrees >= priors.ggm_exact_below) * (degrees < min(first, HANDOVER_DEGREE))
+    size = priors.ggm_regional_error**2 * regional @ to_mgal
+    if last > LAST_SATELLITE_DEGREE and size > NEGLIGIBLE_ERROR**2:
+        long_waves = np.vstack([long_waves, regional / (regional @ to_mgal)])
+        typical, assumed = np.append(typical, size), np.append(assumed, 0.0)
 
     # The sd of a bias, by quantity. Data that the removed field explains to the last digit get a spread from it.
     gravity, deflection = priors.gravity_bias * MGAL, priors.deflection_bias * ARCSECOND
@@ -95,7 +102,7 @@ def default_model(
         "signal": smooth(is_signal),
         "ggm_stated": Spectrum(bands=stated[None]),
         "ggm_short_waves": smooth(is_short),
-        "ggm_long_waves": LikelyErrors.of(bands[is_long], typical[is_long], priors.error_spread),
+        "ggm_long_waves": LikelyErrors.of(long_waves, typical, priors.error_spread),
         **_data_errors(rows, surveys, to_mgal, priors, limit),
         "terrain_density": TerrainDensity(sd=priors.density_sd),
         "biases": Biases(sd=bias, count=surveys),
@@ -114,7 +121,7 @@ def default_model(
         terms["tilts"] = Tilts(sd=priors.drift_share * bias, count=len(middles), centres=middles, reach=reach)
     noise = SurveyNoise.of(rows, every, least_spread, priors)
     scales: dict[str, Any] = {"spacing": spacing, "sphere": sphere, "ggm_degree": last}
-    return ResidualModel(terms=terms, noise=noise, assumed=assumed[is_long], priors=priors, **scales)
+    return ResidualModel(terms=terms, noise=noise, assumed=assumed, priors=priors, **scales)
 
 
 def _errors_of_its_kind(last: int) -> Floats:
@@ -138,7 +145,7 @@ def _data_errors(
         return {"long_wave_error": CappedError(bands=error, logit_share=np.zeros(count), limit=float(limit))}
     terms: dict[str, Term] = {
         "long_wave_error": LikelyErrors.of(
-            error, np.full(count, priors.data_error**2), priors.error_spread, GRAVITY
+            error, np.full(count, priors.data_error**2), priors.error_spread, GRAVITY, priors.error_ceiling
         )
     }
     largest = np.sort(np.argsort(-sizes, kind="stable")[:MOST_SMOOTH_SURVEYS])

@@ -22,6 +22,7 @@ class Priors:
     noise_ceiling: float = _prior(10.0, "times the data's variance", 1e-4, 1e6)
     noise_floor: float = _prior(1e-6, "times the data's variance", 1e-9, 1)
     ggm_error_scale: float = _prior(0.5, "mGal", 0.001, 100)
+    ggm_regional_error: float = _prior(0.3, "of the stated sd", 0, 100)
     ggm_exact_below: float = _prior(40, "degree", 2, 320)
     ggm_errors_hold_below: float = _prior(200, "degree", 2, 21_600)
     long_wave_degree: float = _prior(100, "degree", 10, 400)

@@ -11,7 +11,7 @@ from rbfgeoid.earth.reference import MGAL
 from rbfgeoid.fields.quantities import GRAVITY
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.priors import Priors
-from rbfgeoid.model.terms.spectra import log_likely
+from rbfgeoid.model.terms.spectra import log_ceiling, log_likely
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.model.terms.trends import PLATE
 from rbfgeoid.support.compute import Floats, slices
@@ -113,11 +113,11 @@ class SmoothErrors(Term):
 
     def log_prior(self) -> Any:
         excess = jnp.mean(self.log_variances) - self.typical
-        wall = (jnp.exp(excess) / self.ceiling**2) ** 2
+        wall = log_ceiling(excess, self.ceiling)
         if len(self.log_variances) == 1:
-            return log_likely(excess, self.spread) - wall
+            return log_likely(excess, self.spread) + wall
         steps = (self.log_variances - self.typical - excess) / self.step
-        return -(jnp.sum(steps**2) + (excess / self.spread) ** 2) / 2 - wall
+        return -(jnp.sum(steps**2) + (excess / self.spread) ** 2) / 2 + wall
 
 
 class TerrainErrors(SmoothErrors):

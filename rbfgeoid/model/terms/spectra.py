@@ -20,6 +20,11 @@ NARROWER_BELOW = 0.4
 ROUNDING = 0.02
 
 
+def log_ceiling(excess: Any, ceiling: float) -> Any:
+    """The log prior that keeps an sd from going far beyond `ceiling` times its typical one."""
+    return -jnp.sum((jnp.exp(excess) / ceiling**2) ** 2)
+
+
 def log_likely(excess: Any, spread: float) -> Any:
     """The log prior of log variances that exceed their typical ones by so much, if the error is there at all.
 
@@ -86,20 +91,28 @@ class SmoothBands(_FreeBands):
 
 
 class LikelyErrors(_FreeBands):
-    """Each band's log variance lies about its `typical` one, as `log_likely` says."""
+    """Each band's log variance lies about its `typical` one, as `log_likely` and `log_ceiling` say."""
 
     typical: Floats
     spread: float
+    ceiling: float
 
     @classmethod
     def of(
-        cls, bands: Floats, variances: Floats, spread: float, seen_by: tuple[str, ...] = QUANTITIES
+        cls,
+        bands: Floats,
+        variances: Floats,
+        spread: float,
+        seen_by: tuple[str, ...] = QUANTITIES,
+        ceiling: float = math.inf,
     ) -> Self:
         typical = np.log(variances)
-        return cls(bands=bands, log_variances=typical, typical=typical, spread=spread, seen_by=seen_by)
+        prior: dict[str, Any] = {"typical": typical, "spread": spread, "ceiling": ceiling}
+        return cls(bands=bands, log_variances=typical, seen_by=seen_by, **prior)
 
     def log_prior(self) -> Any:
-        return log_likely(self.log_variances - self.typical, self.spread)
+        excess = self.log_variances - self.typical
+        return log_likely(excess, self.spread) + log_ceiling(excess, self.ceiling)
 
 
 class CappedError(Spectrum):
