@@ -18,7 +18,7 @@ from rbfgeoid.demo.world import random_coefficients
 from rbfgeoid.formats.models import write_ggm
 from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.kernels.spectra import kaula
-from rbfgeoid.report import html, style
+from rbfgeoid.report import saving, style
 from rbfgeoid.solution import covariance
 
 REGION, GAP, CUT = rg.Region(59, 62, 2, 8), (60.5, 6.0), 100
@@ -88,7 +88,7 @@ def run_without_report(*arguments):
 def without_pdf(monkeypatch):
     """It would draw each figure a second time."""
     monkeypatch.setattr(
-        html, "rendered", lambda figure, kind: style.rendered(figure, kind) if kind == "png" else b""
+        saving, "rendered", lambda figure, kind: style.rendered(figure, kind) if kind == "png" else b""
     )
 
 

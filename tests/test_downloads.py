@@ -185,7 +185,7 @@ def test_init_s_project_has_a_sea_floor_on_a_coast_and_leaves_low_land_dry(serve
 def test_a_run_s_files_carry_copernicus_s_notice_and_its_model_keeps_the_land_dry(
     server, first_project, monkeypatch
 ):
-    monkeypatch.setattr("rbfgeoid.report.page.embedded", lambda *_: "")
+    monkeypatch.setattr("rbfgeoid.report.saving.rendered", lambda *_: b"")
     serve_terrain(server, lambda lon: np.where(lon < 7, 0, -4.0))
     lat, lon, value = np.random.default_rng(0).uniform([[7.1], [7.1], [0]], [[7.9], [7.9], [1]], (3, 60))
     points = points_at(lat, lon, -4 + 0 * lat)

@@ -1,5 +1,6 @@
 """The report's figures and sentences, on made-up results."""
 
+import re
 from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,7 +16,10 @@ import rbfgeoid as rg
 from rbfgeoid.cli.printing import print_result
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.report import maps
+from rbfgeoid.report.charts import histograms
+from rbfgeoid.report.helper import helper, second_process
 from rbfgeoid.report.html import write_page
+from rbfgeoid.report.saving import embedding
 from rbfgeoid.report.sentences import account_of_rows
 from rbfgeoid.report.style import legible, plain_logarithmic
 from rbfgeoid.workflow.project import Settings
@@ -147,3 +151,19 @@ def test_the_command_tells_the_verdict_and_where_the_floor_overrode_the_criterio
     print_result(SimpleNamespace(summary=summary | {"validation": None, "verdict": VERDICT}, folder=Path()))
     printed = capsys.readouterr().out
     assert "overrode the 0.003 that GCV preferred" in printed and VERDICT["text"] in printed
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_a_second_process_draws_the_same_files_and_its_death_loses_none(dies, tmp_path):
+    def draw(folder):
+        folder.mkdir()
+        with embedding(folder, ["png", "pdf"]) as embed:
+            embed("bars", histograms({"Data": np.arange(50.0)}, "mGal"))
+        return re.sub(rb"/CreationDate \(.*?\)", b"", (folder / "figures/bars.pdf").read_bytes())
+
+    alone = draw(tmp_path / "alone")
+    with second_process():
+        if dies:
+            helper.get()._process.kill()
+        assert (helper.get().rendered(Figure(), "pdf").result() is None) == dies
+        assert draw(tmp_path / "beside") == alone

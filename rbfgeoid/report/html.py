@@ -1,6 +1,5 @@
 """Pages that need no other file. Whatever goes into one is escaped."""
 
-import base64
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -11,21 +10,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from rbfgeoid.formats.staging import write_text
-from rbfgeoid.report.style import rendered
+from rbfgeoid.report.saving import embedding
 
 # A paragraph, a table, or a figure with its name.
 Part: TypeAlias = str | pd.DataFrame | tuple[str, Figure]
-
-
-def embedded(folder: Path, formats: Sequence[str], name: str, figure: Figure) -> str:
-    """The figure as an address that holds it. It is also saved under figures/, in each of the `formats`."""
-    image = rendered(figure, "png")
-    for each in formats:
-        (folder / "figures").mkdir(exist_ok=True)
-        (folder / "figures" / f"{name}.{each}").write_bytes(
-            image if each == "png" else rendered(figure, each)
-        )
-    return "data:image/png;base64," + base64.b64encode(image).decode()
 
 
 def write_page(folder: Path, template: str, **content: object) -> None:
@@ -41,10 +29,11 @@ def write_brief(folder: Path, title: str, parts: Sequence[Part], warnings: Seque
 
     def labelled(part: Part) -> tuple[str, object]:
         if isinstance(part, tuple):
-            return "figure", {"name": part[0], "image": embedded(folder, ("png", "pdf"), *part)}
+            return "figure", {"name": part[0], "image": embed(*part)}
         return "text" if isinstance(part, str) else "table", part
 
-    write_page(folder, "brief.html", title=title, parts=list(map(labelled, parts)), warnings=warnings)
+    with embedding(folder, ("png", "pdf")) as embed:
+        write_page(folder, "brief.html", title=title, parts=list(map(labelled, parts)), warnings=warnings)
 
 
 def brief(value: object) -> str:

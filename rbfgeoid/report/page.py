@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,8 @@ from rbfgeoid.earth.border import Border
 from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.quantities import LAYERS
 from rbfgeoid.report import charts, maps, studies, validation
-from rbfgeoid.report.html import brief, embedded, write_page
+from rbfgeoid.report.html import brief, write_page
+from rbfgeoid.report.saving import Embed, embedding
 from rbfgeoid.report.sentences import account_of_rows
 from rbfgeoid.solution.fitted import FitReport
 from rbfgeoid.support.compute import Floats
@@ -82,8 +82,19 @@ def write_report(
     points: pd.DataFrame,
 ) -> None:
     """report.html, and each of its figures in `formats` under figures/."""
+    with embedding(folder, formats) as embed:
+        _write_page(folder, embed, job, summary, grid, fit, points)
 
-    embed = partial(embedded, folder, formats)
+
+def _write_page(
+    folder: Path,
+    embed: Embed,
+    job: Job,
+    summary: Mapping[str, Any],
+    grid: xr.Dataset,
+    fit: FitReport,
+    points: pd.DataFrame,
+) -> None:
     region, compared = job.region, points.dropna(subset="misfit")
     rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
     border, held_out = job.border, fit.held_out

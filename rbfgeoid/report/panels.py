@@ -49,10 +49,17 @@ def map_panels(
         axes.yaxis.set_major_locator(round_ticks())
         axes.xaxis.set_major_formatter(FuncFormatter(lambda lon, _: _angle((lon + 180) % 360 - 180, "WE")))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda lat, _: _angle(lat, "SN")))
+        _without_labels(axes)
         axes.tick_params(labelleft=index % columns == 0)
         if rings:
             axes.add_collection(LineCollection(rings, colors="black", linewidths=1, zorder=3), autolim=False)
     return figure, panels
+
+
+def _without_labels(axes: Axes) -> None:
+    """Matplotlib would measure every tick's text to place even an empty label."""
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_label_coords(0, 0)
 
 
 def _angle(degrees: float, sides: str) -> str:
@@ -79,3 +86,4 @@ def finish(axes: Axes, image: ScalarMappable, title: str, unit: str) -> None:
     axes.figure.colorbar(
         image, cax=bar, extend=extend, ticks=round_ticks(), format=ScalarFormatter(useOffset=False)
     )
+    _without_labels(bar)

@@ -31,6 +31,8 @@ def rendered(figure: Figure, kind: str) -> bytes:
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not support")
         _find_fonts(figure)
         figure.savefig(image, format=kind, dpi=DPI, **options)
+    # Laying it out takes as long as drawing it, so its other formats keep this layout.
+    figure.set_layout_engine(None)
     return image.getvalue()
 
 

@@ -1,7 +1,6 @@
 """The validation on a page: as a section of a run's report, or by itself."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from rbfgeoid.heights.baselines import TOLERANCES
 from rbfgeoid.report import scores
-from rbfgeoid.report.html import embedded, write_page
+from rbfgeoid.report.html import write_page
+from rbfgeoid.report.saving import Embed, embedding
 from rbfgeoid.report.scores import Score
 from rbfgeoid.report.style import CATEGORIES, OTHER, OURS, WIDTH, legible, plain_logarithmic
 from rbfgeoid.report.ticks import round_ticks
@@ -23,7 +23,7 @@ ALONE = "Global model alone"
 
 
 def section(
-    embed: Callable[[str, Figure], str], label: str, summary: Mapping[str, Any], points: pd.DataFrame | None
+    embed: Embed, label: str, summary: Mapping[str, Any], points: pd.DataFrame | None
 ) -> dict[str, Any]:
     """What validation.html shows, from the keys of a run's summary. `label` names what was validated."""
     both = {label: summary.get("validation_deflections"), ALONE: summary.get("validation_deflections_ggm")}
@@ -58,7 +58,8 @@ def write_validation(
         "validation": summary if "n" in summary else None,
         "validation_deflections": summary.get("deflections"),
     }
-    content = section(partial(embedded, folder, ("png", "pdf")), surface, keys, points)
+    with embedding(folder, ("png", "pdf")) as embed:
+        content = section(embed, surface, keys, points)
     write_page(
         folder, "validated.html", title=f"{surface} against {table}", validation=content, warnings=warnings
     )
