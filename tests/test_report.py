@@ -158,7 +158,7 @@ def test_a_second_process_draws_the_same_files_and_its_death_loses_none(dies, tm
     def draw(folder):
         folder.mkdir()
         with embedding(folder, ["png", "pdf"]) as embed:
-            embed("bars", histograms({"Data": np.arange(50.0)}, "mGal"))
+            embed("bars", histograms(dict.fromkeys("AB", np.arange(50.0)), "mGal"))
         return re.sub(rb"/CreationDate \(.*?\)", b"", (folder / "figures/bars.pdf").read_bytes())
 
     alone = draw(tmp_path / "alone")
