@@ -5,7 +5,6 @@ import shutil
 import tempfile
 from contextlib import suppress
 from functools import cache
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -94,18 +93,19 @@ class StepCache:
     def put(self, key: str, value: object) -> None:
         from rbfgeoid.formats.arrays import write_arrays
 
-        write_arrays(value, content := BytesIO())
-        if len(data := content.getbuffer()) > self.most_bytes / 2:
+        if not self.most_bytes:
             return
         try:
             self.folder.mkdir(0o700, parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=self.folder, delete=False) as file:
-                file.write(data)
-            Path(file.name).replace(self.folder / key)
+            with tempfile.TemporaryDirectory(dir=self.folder) as scratch:
+                with (path := Path(scratch, key)).open("wb") as file:
+                    write_arrays(value, file)
+                if (size := path.stat().st_size) <= self.most_bytes / 2:
+                    path.replace(self.folder / key)
+                    self._held += size
         except OSError as error:
             log.warning("Nothing is cached, since %s cannot be written (%s).", self.folder, error.strerror)
             self.most_bytes = 0
-        self._held += len(data)
         if self._held > self.most_bytes > 0:
             self._held = self._trim()
 
@@ -115,7 +115,7 @@ class StepCache:
             entries = [
                 (path.stat(), path)
                 for path in files_in(self.folder.parent)
-                if path.parent.name in ("steps", "compiled")
+                if path.relative_to(self.folder.parent).parts[0] in ("steps", "compiled")
             ]
             for status, path in sorted(entries, key=lambda each: -each[0].st_mtime):
                 if held + status.st_size > self.most_bytes:
