@@ -1,9 +1,10 @@
 """Linear inverse problems. Algebra only: nothing here knows of gravity."""
 
-from . import dense
+from . import dense, devices
 from .batch import Batch, solvers
 from .components import Component, Expansion, expand_density, expand_prior, linearise, log_density
 from .criteria import CRITERIA, Curves, Solution
+from .devices import Held
 from .direct import tikhonov
 from .normals import NormalEquations
 from .posterior import Posterior
@@ -17,10 +18,12 @@ __all__ = [
     "Component",
     "Curves",
     "Expansion",
+    "Held",
     "NormalEquations",
     "Posterior",
     "Solution",
     "dense",
+    "devices",
     "expand_density",
     "expand_prior",
     "in_double_precision",

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 from jax import Array
-from scipy.linalg import eigh
 
+from . import dense
 from .criteria import Floats
 from .normals import NormalEquations
 from .posterior import Posterior
@@ -27,7 +27,7 @@ class Batch:
     """
 
     def __init__(self, system: NormalEquations, alphas: Floats) -> None:
-        values, self.vectors = eigh(system.gram, lower=True, driver="evd", check_finite=False)
+        values, self.vectors = dense.eigh(system.gram)
         self.system, self.values = system, np.maximum(values, 0)
         self.alphas = np.maximum(alphas, system.least_alpha)
         self.components = system.right.T @ self.vectors

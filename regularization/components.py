@@ -47,15 +47,15 @@ class Component(NamedTuple):
 
     def derivatives(self, weighted: Floats, inverse: Floats) -> tuple[Floats, Floats]:
         """For each parameter, (∂C/∂θ) C⁻¹l as a column, and tr(C⁻¹ ∂C/∂θ)."""
-        weights, jacobian = self.weights, self.jacobian
+        weights, jacobian, xp = self.weights, self.jacobian, jnp if is_traced(inverse) else np
         if self.matrices is None:
-            columns = (weighted @ weights) @ jacobian + weights @ np.tensordot(weighted, jacobian, 1)
-            return columns, 2 * np.tensordot(inverse @ weights, jacobian, 2)
+            columns = (weighted @ weights) @ jacobian + weights @ xp.tensordot(weighted, jacobian, 1)
+            return columns, 2 * xp.tensordot(inverse @ weights, jacobian, 2)
         products = (self.matrices @ weighted).T
         if weights.ndim == 1:
-            return products @ jacobian, np.tensordot(self.matrices, inverse, 2) @ jacobian
-        traces = np.einsum("kij,ij->ik", self.matrices, inverse)
-        return (products[:, None] @ jacobian)[:, 0], np.tensordot(traces, jacobian, 2)
+            return products @ jacobian, xp.tensordot(self.matrices, inverse, 2) @ jacobian
+        traces = xp.einsum("kij,ij->ik", self.matrices, inverse)
+        return (products[:, None] @ jacobian)[:, 0], xp.tensordot(traces, jacobian, 2)
 
 
 class Expansion(NamedTuple):
@@ -104,21 +104,33 @@ def expand_density(fixed: Floats, components: Sequence[Component], values: Float
     """Expand the log density under the covariance `fixed` + Σ components, in their parameters one after another.
 
     The information is the average one of Gilmour, Thompson and Cullis (1995), which costs no more than the gradient.
-    Where the covariance is not positive definite, the value is −∞.
+    Where the covariance is not positive definite, the value is −∞. It can be traced.
     """
+    covariance = sum((each.matrix for each in components), fixed)
+    if is_traced(covariance):
+        density, weighted, inverse = _factorised(covariance, values)  # type: ignore[arg-type]
+        return Expansion(
+            jnp.nan_to_num(density, nan=-np.inf), *map(jnp.nan_to_num, _slopes(components, weighted, inverse))
+        )
     try:
-        factor = dense.cholesky(sum((each.matrix for each in components), fixed).T, 0.0)
+        factor = dense.cholesky(covariance.T, 0.0)
     except np.linalg.LinAlgError:
         count = sum(each.jacobian.shape[-1] for each in components)
         return Expansion(-np.inf, np.zeros(count), np.zeros((count, count)))
-    weighted, inverse = dense.solve(factor, values), dense.inverse(factor)
+    solved = dense.solve(factor, values)
+    value = -(values @ solved + len(values) * np.log(2 * np.pi)) / 2 - np.log(np.diag(factor)).sum()
+    return Expansion(value, *_slopes(components, solved, dense.inverse(factor)))
+
+
+def _slopes(components: Sequence[Component], weighted: Any, inverse: Any) -> tuple[Any, Any]:
+    """The gradient and the average information, from C⁻¹l and C⁻¹."""
+    xp = jnp if is_traced(inverse) else np
     found = [
-        (np.empty((len(values), 0)), np.empty(0)),
+        (np.empty((len(weighted), 0)), np.empty(0)),
         *(each.derivatives(weighted, inverse) for each in components),
     ]
-    columns, traces = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
-    density = -(values @ weighted + len(values) * np.log(2 * np.pi)) / 2 - np.log(np.diag(factor)).sum()
-    return Expansion(density, (weighted @ columns - traces) / 2, columns.T @ inverse @ columns / 2)
+    columns, traces = (xp.concatenate(each, axis=-1) for each in zip(*found, strict=True))
+    return (weighted @ columns - traces) / 2, columns.T @ inverse @ columns / 2
 
 
 def linearise(function: Callable[[Any], Any], parameters: Any) -> tuple[Array, Array]:

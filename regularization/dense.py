@@ -1,24 +1,32 @@
 """The seam where dense algebra meets its back end. On a CPU, BLAS through SciPy is twice as fast as XLA.
 
-Symmetric matrices are held in Fortran order, and only their lower triangles count.
+On the host, symmetric matrices are in Fortran order, and only their lower triangles count.
+A matrix that is `Held` on the devices stays there, and so does its factor. All else comes back as NumPy's.
 """
+
+from copy import copy
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 from scipy.linalg import blas, cho_factor, cho_solve, lapack, qr, solve_triangular
 
 from .criteria import Floats
-from .devices import has_accelerators, sharded_gram
+from .devices import Held
+
+# NumPy's array, or a `Held` one.
+Matrix = Any
 
 
 def zeros(size: int) -> Floats:
     return np.zeros((size, size), order="F")
 
 
-def add_gram(total: Floats, rows: Floats, is_single: bool = False, sign: float = 1.0) -> None:
+def add_gram(total: Matrix, rows: Matrix, is_single: bool = False, sign: float = 1.0) -> None:
     """total += sign · rowsᵀ rows, in place. With `is_single`, this one product is formed in float32."""
-    if has_accelerators():
-        total += sign * sharded_gram(rows.astype(np.float32) if is_single else rows).T
+    if isinstance(total, Held):
+        total.add_gram(rows, is_single, sign)
         return
     operand, trans = (rows, 1) if rows.flags.f_contiguous else (rows.T, 0)
     if is_single:
@@ -27,21 +35,64 @@ def add_gram(total: Floats, rows: Floats, is_single: bool = False, sign: float =
         blas.dsyrk(sign, operand, beta=1.0, c=total, trans=trans, lower=1, overwrite_c=1)
 
 
-def product(left: Floats, right: Floats) -> Floats:
+def set_rows(total: Matrix, start: int, block: Matrix) -> None:
+    """Fill rows that are still zero."""
+    if isinstance(total, Held):
+        total.add(Held.of(block), start)
+    else:
+        total[start : start + len(block)] = block
+
+
+def scale_last(matrix: Matrix, factors: Floats, rows_too: bool) -> None:
+    """Multiply the last columns by `factors`, in place."""
+    start = matrix.shape[1] - len(factors)
+    if isinstance(matrix, Held):
+        whole = np.append(np.ones(start), factors)
+        matrix.scale(whole if rows_too else np.ones(len(matrix)), whole)
+        return
+    if rows_too:
+        matrix[start:] *= factors[:, None]
+    matrix[:, start:] *= factors
+
+
+def trace(matrix: Matrix) -> float:
+    return float(matrix.sizes()[0] if isinstance(matrix, Held) else np.trace(matrix))
+
+
+def norm(matrix: Matrix) -> float:
+    """Frobenius's, of a symmetric matrix."""
+    if isinstance(matrix, Held):
+        return float(matrix.sizes()[1])
+    return float(np.sqrt(2 * np.linalg.norm(matrix) ** 2 - np.sum(matrix.diagonal() ** 2)))
+
+
+def eigh(matrix: Matrix) -> tuple[Floats, Floats]:
+    if isinstance(matrix, Held):
+        return matrix.eigh()
+    return linalg.eigh(matrix, lower=True, driver="evd", check_finite=False)
+
+
+def product(left: Matrix, right: Floats) -> Floats:
     """left @ right. Between two calls of `add_gram`, NumPy's own BLAS threads would spin in SciPy's way."""
-    return blas.dgemm(1.0, left, right) if right.size else np.empty((len(left), 0))
+    if not right.size:
+        return np.empty((len(left), 0))
+    return left @ right if isinstance(left, Held) else blas.dgemm(1.0, left, right)
 
 
-def cholesky(matrix: Floats, shift: float | Floats, less: Floats | None = None) -> Floats:
+def cholesky(matrix: Matrix, shift: float | Floats, less: Matrix | None = None) -> Matrix:
     """The lower factor of matrix + diag(shift) − lessᵀ less. Its upper triangle is to be ignored."""
-    shifted = np.array(matrix, order="F")
+    shifted: Matrix = copy(matrix) if isinstance(matrix, Held) else np.array(matrix, order="F")
     if less is not None:
         add_gram(shifted, less, sign=-1.0)
+    if isinstance(shifted, Held):
+        return shifted.cholesky(shift)
     shifted[np.diag_indices_from(shifted)] += shift
     return cho_factor(shifted, lower=True, overwrite_a=True, check_finite=False)[0]
 
 
-def solve(factor: Floats, right: Floats) -> Floats:
+def solve(factor: Matrix, right: Floats) -> Floats:
+    if isinstance(factor, Held):
+        return factor.substituted(right, twice=True)
     return cho_solve((factor, True), right, check_finite=False)
 
 
@@ -52,7 +103,9 @@ def inverse(factor: Floats) -> Floats:
     return whole
 
 
-def whiten(factor: Floats, right: Floats) -> Floats:
+def whiten(factor: Matrix, right: Floats) -> Floats:
+    if isinstance(factor, Held):
+        return factor.substituted(right, twice=False)
     return solve_triangular(factor, right, lower=True, check_finite=False)
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from copy import copy
 
 import numpy as np
-from scipy.linalg import eigh
 
 from . import dense
 from .criteria import Eigenspectrum, Floats, Solution
+from .devices import Held, is_used
 from .lanczos import lanczos
 
 # Up to this size an eigendecomposition is as quick as a Cholesky factor with Lanczos steps.
@@ -21,6 +21,8 @@ PROBES = 15
 MOST_FACTORS = 4
 # Rounding makes eigenvalues of about this share of the trace, of either sign.
 ROUNDING = 1e-15
+# With float32 products, it is this share of Frobenius's norm.
+SINGLE_ROUNDING = 2e-8
 # In `reduced`: the information below which a direction is dropped, and a prior variance that is as good as free.
 UNSEEN, WIDE_VARIANCE = 1e-6, 100.0
 
@@ -40,7 +42,12 @@ class NormalEquations:
     """
 
     def __init__(
-        self, blocks: Iterable[Floats], data: Floats, unknowns: int, draws: int = 0, is_single: bool = False
+        self,
+        blocks: Iterable[dense.Matrix],
+        data: Floats,
+        unknowns: int,
+        draws: int = 0,
+        is_single: bool = False,
     ) -> None:
         """
         Parameters
@@ -58,15 +65,16 @@ class NormalEquations:
         """
         self.data = data
         self.is_dual = unknowns > len(data)
-        self.design = np.empty((len(data) if self.is_dual else 0, unknowns))
-        self.gram = dense.zeros(min(unknowns, len(data)))
+        shape, size = (len(data) if self.is_dual else 0, unknowns), min(unknowns, len(data))
+        self.design: dense.Matrix = Held.zeros(*shape) if is_used() and self.is_dual else np.empty(shape)
+        self.gram: dense.Matrix = Held.zeros(size, size) if is_used() else dense.zeros(size)
         self.right = data if self.is_dual else np.zeros((unknowns, *data.shape[1:]))
         self.projected_noise = np.zeros((unknowns, draws))
         random, start = np.random.default_rng(0), 0
         for block in blocks:
             rows = slice(start, start + len(block))
             if self.is_dual:
-                self.design[rows] = block
+                dense.set_rows(self.design, start, block)
             else:
                 dense.add_gram(self.gram, block, is_single)
                 self.right += dense.product(block.T, data[rows].reshape(len(block), -1)).reshape(
@@ -77,7 +85,7 @@ class NormalEquations:
         if self.is_dual:
             dense.add_gram(self.gram, self.design.T, is_single)
         self.least_alpha = (
-            3e-8 * float(np.linalg.norm(self.gram)) if is_single else ROUNDING * float(np.trace(self.gram))
+            SINGLE_ROUNDING * dense.norm(self.gram) if is_single else ROUNDING * dense.trace(self.gram)
         )
 
     def column(self, index: int) -> "NormalEquations":
@@ -113,7 +121,7 @@ class NormalEquations:
         since the priors of all other unknowns would shrink with them.
         """
         normal, right, total = (each / max(alpha, self.least_alpha) for each in self.marginal(last, alpha))
-        values, vectors = eigh(normal, driver="evd", check_finite=False)
+        values, vectors = dense.eigh(normal)
         values, vectors = values[values > UNSEEN], vectors[:, values > UNSEEN]
         left = total - np.sum((right @ vectors) ** 2 / (values + 1 / WIDE_VARIANCE))
         return (vectors * np.sqrt(values)).T, right @ vectors / np.sqrt(
@@ -125,15 +133,14 @@ class NormalEquations:
         last = slice(len(self.projected_noise) - len(factors), None)
         self.projected_noise[last] *= factors[:, None]
         if self.is_dual:
-            columns = self.design[:, last]
+            columns = np.asarray(self.design[:, last])
             for sign in (-1.0, 1.0):
                 if (own := sign * (factors**2 - 1) > 0).any():
                     change = columns[:, own] * np.sqrt(np.abs(factors[own] ** 2 - 1))
                     dense.add_gram(self.gram, change.T, sign=sign)
-            columns *= factors
+            dense.scale_last(self.design, factors, rows_too=False)
         else:
-            self.gram[last] *= factors[:, None]
-            self.gram[:, last] *= factors
+            dense.scale_last(self.gram, factors, rows_too=True)
             self.right[last] *= factors
         return self
 
@@ -192,7 +199,7 @@ class NormalEquations:
         return len(self.data) * misfit / (len(self.data) - len(self.gram) + unfitted) ** 2
 
     def _decompose(self, anchor: float) -> tuple[Eigenspectrum, Callable[[float], Floats]]:
-        values, vectors = eigh(self.gram, lower=True, driver="evd", check_finite=False)
+        values, vectors = dense.eigh(self.gram)
         values = np.maximum(values, 0)
         components = self.right @ vectors / (values + anchor)
         return self._summarise(anchor, values, components, vectors, values, np.ones_like(values))

@@ -18,7 +18,6 @@ import rbfgeoid as rg
 from experiments import gallery
 from experiments.world import World, points, spoiled
 from rbfgeoid.inference import cascade
-from rbfgeoid.inference.tuning import expand_evidence
 from rbfgeoid.model.priors import Priors
 
 
@@ -123,7 +122,7 @@ def test_the_tuning_s_own_gradient_is_jax_s_for_tracks_deflections_and_a_user_s_
     problem = rg.Splines(screen=False, trend="tilt", terms={"mass": mass}).problem(data)
     assert problem.parameters["noise"]["log_track_variances"].shape == (2, 7)
 
-    found = expand_evidence(problem._evidence.model, problem._evidence.prepared(), problem.parameters)
+    found = problem._evidence.expansion()(problem.parameters)
 
     value, gradient = jax.value_and_grad(problem.log_evidence)(problem.parameters)
     assert found.value == pytest.approx(float(value), abs=1e-7)

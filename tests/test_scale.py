@@ -1,8 +1,6 @@
-"""Patches, the cache, a cluster and several devices give what the plain run gives."""
+"""Patches, the cache and a cluster give what the plain run gives."""
 
 import os
-import subprocess
-import sys
 import time
 from threading import Thread
 
@@ -186,30 +184,3 @@ def test_a_cache_that_cannot_be_written_only_warns(tmp_path, monkeypatch, caplog
     with using(None, StepCache(), None):
         assert remembered(lambda: 1, lambda: 2) == 2
     assert "Nothing is cached" in caplog.text
-
-
-FIT = """
-import jax, numpy as np, xarray as xr, rbfgeoid as rg
-lat, lon = np.random.default_rng(0).uniform(60, 61, (2, 640))
-value = 20 * np.sin(9 * lat) * np.cos(5 * lon) + np.random.default_rng(1).normal(size=640)
-data = xr.Dataset({k: ("point", v) for k, v in dict(lat=lat, lon=lon, height=0 * lat, value=value).items()})
-flat = xr.DataArray(np.zeros((4, 4)), {"lat": np.linspace(59, 62, 4), "lon": np.linspace(59, 62, 4)})
-reduced = rg.ResidualTerrain(flat, 200).remove(data.assign_attrs(kind="anomaly"))
-reduced["ggm_error_variance"] = "degree", np.zeros(201)
-for precision in ("double", "single"):
-    fit = rg.Splines(gamma=900, precision=precision).fit(reduced)
-    print(jax.local_device_count(), *fit.predict(data).zeta.values[:9])
-"""
-
-
-def test_four_devices_and_single_precision_give_the_same_fit(capsys):
-    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
-    exec(FIT, {})
-    printed = capsys.readouterr().out + subprocess.check_output(
-        [sys.executable, "-c", FIT], env=environment, text=True
-    )
-    found = np.loadtxt(printed.splitlines())
-    assert found[:, 0].tolist() == [1, 1, 4, 4]
-    double, single, sharded, sharded_single = found[:, 1:]
-    np.testing.assert_allclose(sharded, double, rtol=0, atol=1e-6)
-    assert 0 < np.abs([single - double, sharded_single - double]).max() < 1e-3

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import json
+import os
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from importlib.metadata import version
@@ -276,8 +277,13 @@ def main() -> None:
     # A column's title may hold letters that the terminal's encoding lacks.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if (backend := os.environ.get("RBFGEOID_BACKEND") or "auto") not in ("auto", "blas", "jax"):
+        print(f"RBFGEOID_BACKEND = {backend!r} cannot be used. Give one of auto, blas, jax.", file=sys.stderr)
+        sys.exit(2)
     keep_compiled_code()
     collect_rarely()
+    # Idle BLAS threads then sleep after 2¹⁶ cycles. By default they spin for 30 ms, in the way of our own threads.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # Python's last collection would take a second, and free nothing that the system does not.
     atexit.register(gc.freeze)
     app(prog_name="rbfgeoid", obj=second_process if usable_cores() > 1 else None)

@@ -10,6 +10,7 @@ from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import HANDOVER_DEGREE
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.regularization import devices
 from rbfgeoid.support.resources import BASE_BYTES, resources
 
 # In the units of `patch_unit`: the side of a patch's own square, and how far its data reach beyond that.
@@ -18,6 +19,8 @@ CORE, HALO = 24, 13
 MEANS_PER_SPACING = 2
 # Beyond this many operations, patches are quicker than the dense solver.
 MOST_DENSE_OPERATIONS = 1.2e12
+# The same on an accelerator, whose functions return copies of the matrices that they change.
+MOST_DEVICE_OPERATIONS, DEVICE_COPIES = 2e14, 3
 # The coarser levels add about so many unknowns.
 COARSE_UNKNOWNS = 1000
 # Tuning and screening take as long as so many operations of BLAS: once, and for each value.
@@ -74,6 +77,12 @@ def fit_cost(
     room = resources().memory - BASE_BYTES - VALUE_BYTES * values
     is_quick = dense.operations <= max(MOST_DENSE_OPERATIONS, patches.operations)
     is_dense = is_quick and dense.bytes <= max(room, patches.bytes)
+    if devices.is_used() and devices.is_accelerator():
+        # There one large system is quicker than many patches, as long as it fits.
+        is_dense = (
+            DEVICE_COPIES * dense.bytes <= devices.memory() and dense.operations <= MOST_DEVICE_OPERATIONS
+        )
+        dense = dense._replace(bytes=min(dense.bytes, patches.bytes)) if is_dense else dense
     # The finest level must not reach down into the handover, which only the dense solver can weigh.
     can_split = (bandwidth or gamma) >= LEVEL_RATIO * HANDOVER_DEGREE
     cost = patches if can_split and (solver == "patches" or (solver == "auto" and not is_dense)) else dense

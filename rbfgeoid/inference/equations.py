@@ -1,5 +1,6 @@
 """The observation equations of a fit, made a few rows at a time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
@@ -9,15 +10,24 @@ import numpy as np
 from scipy import sparse
 
 from rbfgeoid.fields.quantities import ERROR_SOURCES, NOISE
+from rbfgeoid.kernels.held import combined
 from rbfgeoid.kernels.table import ROWS_PER_CALL
-from rbfgeoid.model.observations import Observations
+from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.unknowns import TermLevel, Unknowns
 from rbfgeoid.solution.uncertainty import LevelErrors
 from rbfgeoid.support.compute import Floats, in_threads, slices, track
-from rbfgeoid.support.regularization import NormalEquations, Posterior
+from rbfgeoid.support.regularization import Held, NormalEquations, Posterior, devices
 
 # BLAS wants many rows at once; the kernel look-up wants few.
 ROWS_PER_UPDATE = 2048
+
+
+def _runs(counts: Indices, most: int) -> list[slice]:
+    """Runs of at least one row, over which the running `counts` before each row and after the last rise by `most`."""
+    ends = [0]
+    while ends[-1] < len(counts) - 1:
+        ends.append(max(int(np.searchsorted(counts, counts[ends[-1]] + most, "right")) - 1, ends[-1] + 1))
+    return [slice(*each) for each in pairwise(ends)]
 
 
 @dataclass(frozen=True)
@@ -54,13 +64,25 @@ class Equations:
         self, draws: int = 0, is_single: bool = False, values: Floats | None = None
     ) -> NormalEquations:
         """Of the rows' own values, or of (sets, rows) others."""
-        parts = slices(self.weights.shape[0], ROWS_PER_UPDATE)
-        updates = (self.combine(self.weights[part]) for part in track(parts, "Normal equations", len(parts)))
+        combine: Callable
+        if devices.is_used():
+            parts, combine = (
+                _runs(self.weights.indptr, devices.block_rows(len(self))),
+                self._combine_on_devices,
+            )
+        else:
+            parts, combine = slices(self.weights.shape[0], ROWS_PER_UPDATE), self.combine
+        updates = (combine(self.weights[part]) for part in track(parts, "Normal equations", len(parts)))
         data = self.weights @ (self.rows.value if values is None else values.T)
         return NormalEquations(updates, data, len(self), draws, is_single)
 
     def combine(self, factors: sparse.csr_array) -> Floats:
         """factors @ A, from just the rows of A that it touches."""
+        if devices.is_used():
+            parts = _runs(factors.indptr, devices.block_rows(len(self)))
+            return np.vstack(
+                [np.empty((0, len(self))), *(self._combine_on_devices(factors[each]) for each in parts)]
+            )
         designs, total = self._designs, np.empty((factors.shape[0], len(self)))
 
         def fill(part: slice) -> None:
@@ -69,10 +91,22 @@ class Equations:
             pieces = [(own[:, each], touched[each]) for each in slices(len(touched), ROWS_PER_CALL)]
             for name, unknowns in self.unknowns.items():
                 products = (share @ designs[name].rows(index) for share, index in pieces)
-                total[part, self.columns[name]] = unknowns.to_columns(reduce(np.add, products))
+                unknowns.to_columns(reduce(np.add, products), total[part, self.columns[name]])
 
-        in_threads(fill, slices(len(total), ROWS_PER_CALL))
+        # The look-up takes whole calls, so each part touches as many new rows as one call has.
+        firsts = np.sort(np.unique(factors.indices, return_index=True)[1])
+        in_threads(fill, _runs(np.searchsorted(firsts, factors.indptr), ROWS_PER_CALL))
         return total
+
+    def _combine_on_devices(self, factors: sparse.csr_array) -> Held:
+        touched = np.unique(factors.indices)
+        total = Held.zeros(len(touched), len(self))
+        for name, unknowns in self.unknowns.items():
+            if len(unknowns):
+                total.add(
+                    unknowns.to_held_columns(self._designs[name].held(touched)), 0, self.columns[name].start
+                )
+        return combined(factors[:, touched], total)
 
     def coefficients(self, x: Floats) -> dict[str, Floats]:
         """By name, from (unknowns, ...) solutions."""

@@ -19,7 +19,7 @@ from rbfgeoid.model.residual import HANDOVER_DEGREE
 from rbfgeoid.solution.patchwork import Patch
 from rbfgeoid.solution.uncertainty import Uncertainty
 from rbfgeoid.support.compute import Floats, resized
-from rbfgeoid.support.regularization import NormalEquations, Posterior, Solution, solvers
+from rbfgeoid.support.regularization import NormalEquations, Posterior, Solution, devices, solvers
 from rbfgeoid.support.resources import remembered
 
 # Patches are many, and overlap; so each keeps fewer draws of its errors than a dense fit.
@@ -96,7 +96,9 @@ def _local_normals(adjustment: Adjustment) -> tuple[Normals, Floats]:
 
 
 def choose_locally(choices: Sequence[Choice], adjustment: Adjustment) -> LocalChoice:
-    normals, density = remembered(lambda: ("local", adjustment), lambda: _local_normals(adjustment))
+    normals, density = remembered(
+        lambda: ("local", adjustment), lambda: _local_normals(adjustment), not devices.is_used()
+    )
     first = normals.choose(choices[0])
     others = normals.alphas(choices[1:])
     gcv = np.hstack([first.gcv, *(each.gcv() for each in solvers(normals.system, others))])
@@ -119,7 +121,9 @@ def fit_patch(alpha_ratios: Floats, task: PatchTask) -> tuple[Patch, Floats, Flo
     local fit, and the rest of that at the mean radius; and the (alphas, held rows, 2) errors.
     """
     equations, normals, alpha = remembered(
-        lambda: ("patch", task[:3]), lambda: _patch_normals(task), task.keeps_normals
+        lambda: ("patch", task[:3]),
+        lambda: _patch_normals(task),
+        task.keeps_normals and not devices.is_used(),
     )
     left_out, solutions, held_errors, uncertainty = LeaveOut(equations, task.held), [], [], Uncertainty()
     for solved in solvers(normals, alpha_ratios * alpha):

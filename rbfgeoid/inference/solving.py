@@ -21,7 +21,7 @@ from rbfgeoid.solution.fitted import FittedField
 from rbfgeoid.solution.reporting import Estimate
 from rbfgeoid.solution.uncertainty import DRAWS, Uncertainty
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.regularization import NormalEquations, Posterior, Solution
+from rbfgeoid.support.regularization import NormalEquations, Posterior, Solution, devices
 from rbfgeoid.support.resources import remembered
 
 # A criterion's name, or α itself.
@@ -83,7 +83,9 @@ def solve(adjustment: Adjustment, choice: Choice, everything: Observations) -> E
     """`everything` are the rows to predict. If the adjustment's are thinned, `choice` is α over its expected value."""
     is_thinned = adjustment.is_thinned
     normals = remembered(
-        lambda: ("normals", adjustment), lambda: next(Normals.of(adjustment, DRAWS)), not is_thinned
+        lambda: ("normals", adjustment),
+        lambda: next(Normals.of(adjustment, DRAWS)),
+        not (is_thinned or devices.is_used()),
     )
     equations, model, frame = normals.equations, normals.model, everything.frame
     solution = normals.choose(float(choice) * normals.expected_alpha if is_thinned else choice)

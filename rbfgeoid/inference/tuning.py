@@ -1,6 +1,6 @@
 """The parameters of a model, from the evidence of all the data if they are few, and else of samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from rbfgeoid.model.terms.spectra import Spectrum
 from rbfgeoid.support import regularization
 from rbfgeoid.support.compute import Floats, in_threads
 from rbfgeoid.support.errors import InputError
-from rbfgeoid.support.regularization import Component, Expansion
+from rbfgeoid.support.regularization import Component, Expansion, devices
 
 SAMPLE_SIZE = 320
 SAMPLES = 20
@@ -66,6 +66,41 @@ def expand_evidence(model: Model, samples: Sequence[Sample], parameters: Paramet
     return jax.tree.map(lambda *each: sum(each), prior, *in_threads(expand_sample, samples))
 
 
+def _sample(model: Model, rows: Observations) -> Sample:
+    parts, tuned = model.parts, model.parameters
+    fixed: Any = sum(each.covariance(rows) for name, each in parts.items() if name not in tuned)
+    return Sample(rows.value, fixed, {name: parts[name].matrices(rows) for name in tuned}, rows)
+
+
+@devices.step
+def _held_samples(model: Model, stacks: list[Observations]) -> list[Sample]:
+    return [jax.vmap(partial(_sample, model))(each) for each in stacks]
+
+
+@devices.step
+def _expand_held(model: Model, stacks: list[Sample], parameters: Parameters) -> Expansion:
+    """As `expand_evidence`, for all the samples at once."""
+
+    def component(name: str, sample: Sample) -> Component:
+        part = model.parts[name]
+        weights = regularization.linearise(
+            lambda own: part.changed(**own).weights(sample.rows), parameters[name]
+        )
+        return Component(sample.matrices[name], *weights)
+
+    def expand_sample(sample: Sample) -> Expansion:
+        components = [component(name, sample) for name in sorted(parameters)]
+        return regularization.expand_density(sample.fixed, components, sample.values)
+
+    prior = regularization.expand_prior(
+        lambda own: sum(model.at(own).parts[name].log_prior() for name in own), parameters
+    )
+    found = (jax.vmap(expand_sample)(each) for each in stacks)
+    return jax.tree.map(
+        lambda first, *others: first + sum(each.sum(axis=0) for each in others), prior, *found
+    )
+
+
 @jax.jit
 def _log_evidence(model: Model, stacks: list[Observations]) -> Any:
     return model.log_prior() + sum(jax.lax.map(model.log_likelihood, each).sum() for each in stacks)
@@ -85,28 +120,38 @@ class Evidence:
 
     def __call__(self, parameters: Parameters) -> Any:
         """Its logarithm, with the priors."""
-        stacks = [jax.tree.map(lambda *rows: np.stack(rows), *each) for each in self.samples]
-        return _log_evidence(self.model.at(parameters), stacks)
+        return _log_evidence(self.model.at(parameters), self._stacks)
 
-    def prepared(self) -> list[Sample]:
+    @property
+    def _stacks(self) -> list[Observations]:
+        return [jax.tree.map(lambda *rows: np.stack(rows), *each) for each in self.samples]
+
+    def expansion(self) -> Callable[[Parameters], Expansion]:
+        """It holds the samples' matrices, on the host or on the devices."""
+        if devices.is_used():
+            held = _held_samples(model := devices.put(self.model), devices.put(self._stacks))
+            return lambda parameters: devices.fetch(_expand_held(model, held, devices.put(parameters)))
+
         def prepare(rows: Observations) -> Sample:
-            parts, tuned = self.model.parts, self.model.parameters
-            fixed = np.sum([each.covariance(rows) for name, each in parts.items() if name not in tuned], 0)
             padded = rows.take(np.arange(len(rows) + -len(rows) % SAMPLE_SIZE) % len(rows))
-            return Sample(rows.value, fixed, {name: parts[name].matrices(rows) for name in tuned}, padded)
+            own = _sample(self.model, rows)
+            return own._replace(fixed=np.asarray(own.fixed), rows=padded)
 
-        return in_threads(prepare, [rows for each in self.samples for rows in each], "Sampling the spectrum")
+        samples = in_threads(
+            prepare, [rows for each in self.samples for rows in each], "Sampling the spectrum"
+        )
+        return partial(expand_evidence, self.model, samples)
 
     def maximise(
         self, start: Parameters, optimiser: Any, steps: int, is_free: Parameters | None = None
     ) -> Any:
-        samples, free = (
-            self.prepared(),
+        whole, free = (
+            self.expansion(),
             np.hstack([np.ravel(each) for each in jax.tree.leaves(is_free or True)]),
         )
 
         def expand(parameters: Parameters) -> Expansion:
-            value, gradient, information = expand_evidence(self.model, samples, parameters)
+            value, gradient, information = whole(parameters)
             return Expansion(
                 value, free * gradient, np.where(np.outer(free, free), information, np.eye(len(gradient)))
             )

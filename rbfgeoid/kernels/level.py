@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rbfgeoid.kernels import held
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.table import ROWS_PER_CALL, KernelTable
 from rbfgeoid.support.compute import Floats, in_threads, slices
+from rbfgeoid.support.regularization import Held, devices
 
 PROFILE_OF = {
     "zeta": "potential",
@@ -51,6 +53,8 @@ class Level:
         """(sites, 4) potential and its gradient east, north and up."""
         if not len(sites):
             return np.empty((0, 4))
+        if devices.is_used():
+            return disturbing_by_quantities(self, coefficients, sites)
         tables = [self.table(profile, sites) for profile in ("potential", "disturbance", "slope")]
 
         def evaluate(rows: slice) -> Floats:
@@ -105,10 +109,35 @@ class Design:
                 block[chosen] = self._rows_of(name, index[chosen])
         return block
 
-    def times(self, coefficients: Floats) -> Floats:
-        parts = slices(len(self.sites), ROWS_PER_CALL)
-        products = in_threads(lambda part: self.rows(np.arange(part.start, part.stop)) @ coefficients, parts)
-        return np.concatenate([coefficients[:0], *products])
+    def held(self, index: NDArray[np.int_]) -> Held:
+        """The same rows on the devices."""
+        sites, total = self.sites[index], Held.zeros(len(index), len(self.level.nodes))
+        for name, table in self.tables.items():
+            factors = np.zeros((len(index), 4))
+            if name in AXIS_OF:
+                factors[:, :3] = -sites.level_axis(AXIS_OF[name])
+            else:
+                factors[:, 3] = 1
+            factors *= ((self.quantity[index] == name) / self.divisors[index])[:, None]
+            total.add(held.looked_up(table, sites, self.level.nodes, factors))
+        return total
+
+    def times(self, coefficients: NDArray, span: slice = slice(None), squared: bool = False) -> NDArray:
+        """A `span` of the rows, or their squares, times (nodes, ...) coefficients, in the precision of those."""
+        index = np.arange(len(self.sites))[span]
+
+        def on_host(part: slice) -> NDArray:
+            rows = self.rows(index[part]).astype(coefficients.dtype, copy=False)
+            return (rows**2 if squared else rows) @ coefficients
+
+        def on_devices(part: slice) -> NDArray:
+            rows = self.held(index[part])
+            return (held.squared(rows) if squared else rows) @ coefficients
+
+        if devices.is_used():
+            size = devices.block_rows(max(coefficients.shape))
+            return np.concatenate([coefficients[:0], *map(on_devices, slices(len(index), size))])
+        return np.concatenate([coefficients[:0], *in_threads(on_host, slices(len(index), ROWS_PER_CALL))])
 
     def _rows_of(self, name: str, index: NDArray[np.int_]) -> Floats:
         sites, nodes = self.sites[index], self.level.nodes

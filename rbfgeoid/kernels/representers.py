@@ -11,7 +11,7 @@ from rbfgeoid.kernels.level import AXIS_OF, PROFILE_OF, Design, Level, disturbin
 from rbfgeoid.kernels.table import ROWS_PER_CALL, KernelTable, degree_factors
 from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.support.compute import Floats, in_threads, slices
-from rbfgeoid.support.regularization import dense
+from rbfgeoid.support.regularization import Held, dense
 
 _PROFILES = ("potential", "slope", "bend")
 
@@ -107,6 +107,11 @@ class _Covariances(Design):
                 for profile in _PROFILES[min(slopes, 1) : slopes + 1]
             ]
         return tables
+
+    def held(self, index: NDArray[np.int_]) -> Held:
+        return Held.of(
+            np.concatenate(in_threads(lambda part: self.rows(index[part]), slices(len(index), ROWS_PER_CALL)))
+        )
 
     def _rows_of(self, name: str, index: NDArray[np.int_]) -> Floats:
         level, sites = self.level, self.sites[index]

@@ -78,12 +78,16 @@ def _cubic(profile: Array, position: Array) -> Array:
     return (t + 1) * (t - 2) * (b * (t - 1) - c * t) / 2 + t * (t - 1) * (d * (t + 1) - a * (t - 2)) / 6
 
 
+def look_up_row(table: Array, per_chord: Array, radial: Array, point: Array, nodes: Array) -> Array:
+    return _cubic(radial @ table, _position(per_chord, point, nodes))
+
+
 @jax.jit
 def look_up_rows(table: Array, per_chord: Array, radial: Array, points: Array, nodes: Array) -> Array:
     """(points, nodes) values, from a (radii, samples) table that starts one sample before zero."""
 
     def row(own: tuple[Array, Array]) -> Array:
-        return _cubic(own[0] @ table, _position(per_chord, own[1], nodes))
+        return look_up_row(table, per_chord, *own, nodes)
 
     return jax.lax.map(row, (radial, points), batch_size=ROWS_PER_BATCH)
 

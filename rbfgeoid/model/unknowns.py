@@ -9,17 +9,18 @@ from scipy import sparse
 
 from rbfgeoid.fields.quantities import NOISE, OMISSION
 from rbfgeoid.kernels.frame import Frame, Sites
+from rbfgeoid.kernels.held import scattered
 from rbfgeoid.kernels.level import Level, disturbing_by_quantities
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.model.observations import QUANTITIES, Indices, Observations
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
-from rbfgeoid.support.regularization import in_double_precision
+from rbfgeoid.support.regularization import Held, in_double_precision
 
 
 @dataclass(frozen=True, eq=False)
-class _HeldDesign:
+class _SparseDesign:
     """A design matrix that is held whole, with the methods of a level's `Design`."""
 
     matrix: sparse.csr_array
@@ -27,8 +28,11 @@ class _HeldDesign:
     def rows(self, index: Indices) -> Floats:
         return self.matrix[index].toarray()
 
-    def times(self, coefficients: Floats) -> Floats:
-        return self.matrix @ coefficients
+    def held(self, index: Indices) -> Held:
+        return scattered(self.matrix[index])
+
+    def times(self, coefficients: Floats, span: slice = slice(None)) -> Floats:
+        return self.matrix[span] @ coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +42,11 @@ class TermLevel(Level):
     term: Term
     frame: Frame
 
-    def held(self, rows: Observations) -> _HeldDesign:
-        return _HeldDesign(design_of(self.term, rows)[:, self.nodes])
+    def sparse_design(self, rows: Observations) -> _SparseDesign:
+        return _SparseDesign(design_of(self.term, rows)[:, self.nodes])
 
     def design(self, sites: Sites, quantity: NDArray[np.str_], normal_gravity: Floats) -> Any:
-        return self.held(Observations.at(self.frame, sites, quantity, normal_gravity=normal_gravity))
+        return self.sparse_design(Observations.at(self.frame, sites, quantity, normal_gravity=normal_gravity))
 
     def disturbing(self, coefficients: Floats, sites: Sites, label: str | None = None) -> Floats:
         return disturbing_by_quantities(self, coefficients, sites)
@@ -91,7 +95,7 @@ class Unknowns:
 
     def design(self, rows: Observations) -> Any:
         if isinstance(self.level, TermLevel):
-            return self.level.held(rows)
+            return self.level.sparse_design(rows)
         names = np.where(rows.holds(*self.seen_by), rows.names, "")
         return self.level.design(rows.sites, names, rows.normal_gravity)
 
@@ -100,9 +104,18 @@ class Unknowns:
             return replace(self, variances=factor**2 * self.variances)
         return replace(self, level=replace(self.level, weights=factor * self.level.weights))
 
-    def to_columns(self, rows: Floats) -> Floats:
+    def to_columns(self, rows: Floats, out: Floats | None = None) -> Floats:
         """From (rows, nodes) of the level's design matrix."""
-        return rows * np.sqrt(self.variances) if self.mixing is None else rows @ self.mixing
+        if self.mixing is None:
+            return np.multiply(rows, np.sqrt(self.variances), out=out)
+        return np.matmul(rows, self.mixing, out=out)
+
+    def to_held_columns(self, rows: Held) -> Held:
+        """The same on the devices. It may change the rows."""
+        if self.mixing is not None:
+            return rows.times(self.mixing)
+        rows.scale(np.ones(len(rows)), np.sqrt(self.variances))
+        return rows
 
     def coefficients(self, unknowns: Floats) -> Floats:
         """From (unknowns,) or (unknowns, draws)."""

@@ -12,16 +12,17 @@ from rbfgeoid.kernels.covariances import difference_variances
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.level import Design, Level
 from rbfgeoid.kernels.representers import Representers
-from rbfgeoid.kernels.table import ROWS_PER_CALL
 from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.model.roughness import EVEN, Roughness
-from rbfgeoid.support.compute import Floats, in_threads, slices
+from rbfgeoid.support.compute import Floats, slices, track
+from rbfgeoid.support.grids import square_numbers
 from rbfgeoid.support.resources import remembered
 
 # A standard deviation from these many draws is itself uncertain by 7%.
 DRAWS = 96
-# Nodes that carry this share of their level's variance at a point count as complete there.
-COMPLETE = 0.9
+# Nodes that carry this share of their level's variance at a point are complete there; and with the next, nearby too.
+COMPLETE, AMPLE = 0.9, 0.98
+SITES_AT_ONCE = 32_768
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,21 +77,34 @@ class Uncertainty:
         return total
 
     def _drawn(self, designs: list[Design], base: int | None) -> Floats:
-        def draws(part: slice) -> Any:
-            index = np.arange(part.start, part.stop)
+        def draws(span: slice) -> Any:
             pairs = zip(designs, self.levels, strict=True)
-            return sum(np.tensordot(each.rows(index).astype(np.float32), own.draws, 1) for each, own in pairs)
+            found: Any = sum(each.times(own.draws.reshape(len(own.draws), -1), span) for each, own in pairs)
+            return found.reshape(len(found), len(ERROR_SOURCES), -1)
 
-        origin = 0 if base is None else in_threads(draws, [slice(base, base + 1)])[0]
-        parts = slices(len(designs[0].sites), ROWS_PER_CALL)
-        squares = in_threads(lambda part: np.mean((draws(part) - origin) ** 2, axis=2), parts, "Errors")
+        origin = 0 if base is None else draws(slice(base, base + 1))
+        parts = slices(len(designs[0].sites), SITES_AT_ONCE)
+        squares = [
+            np.mean((draws(part) - origin) ** 2, axis=2) for part in track(parts, "Errors", len(parts))
+        ]
         return np.concatenate(squares).T
 
 
 def uncovered(level: Level, areas: Floats, sites: Sites) -> Floats:
     """The share of a level's variance that its nodes fail to carry at each site."""
-    design = Design(level, sites, np.full(len(sites), "disturbance"), np.ones(len(sites)))
-    parts = slices(len(sites), ROWS_PER_CALL)
-    squares = in_threads(lambda part: design.rows(np.arange(part.start, part.stop)) ** 2 @ areas, parts)
-    whole = variance_at(level.variances, "disturbance", level.sphere, sites.radius)
-    return np.maximum(1 - np.concatenate(squares) / (COMPLETE * whole), 0)
+
+    def carried(own: Sites) -> Floats:
+        design = Design(level, own, np.full(len(own), "disturbance"), np.ones(len(own)))
+        return design.times(areas, squared=True) / variance_at(
+            level.variances, "disturbance", level.sphere, own.radius
+        )
+
+    # One site speaks for the others within a spacing of the nodes, if it is far from lacking any.
+    square = square_numbers(sites.direction, np.pi / len(level.weights))
+    _, first = np.unique(square, return_index=True)
+    shares = carried(sites[first])[square]
+    is_doubtful = shares < AMPLE
+    is_doubtful[first] = False
+    if is_doubtful.any():
+        shares[is_doubtful] = carried(sites[is_doubtful])
+    return np.maximum(1 - shares / COMPLETE, 0)
