@@ -9,7 +9,15 @@ from scipy import sparse
 from rbfgeoid.inference.cost import MEANS_PER_SPACING
 from rbfgeoid.inference.equations import Equations
 from rbfgeoid.kernels.refinement import refined_nodes
-from rbfgeoid.model.levels import band_limited, coarse_splines, fine_nodes, representers, share_out, splines
+from rbfgeoid.model.levels import (
+    FINE_MARGIN,
+    band_limited,
+    coarse_splines,
+    fine_nodes,
+    representers,
+    share_out,
+    splines,
+)
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.roughness import EVEN, Roughness
@@ -121,13 +129,15 @@ class Adjustment:
         coarse = coarse_splines(self.rows, "signal", coarser, roughness=self.roughness)
         return self.with_finest(finest, coarse)
 
-    def with_finest(self, variances: Floats, coarse: dict[str, Unknowns]) -> dict[str, Unknowns]:
+    def with_finest(
+        self, variances: Floats, coarse: dict[str, Unknowns], margin: int = FINE_MARGIN
+    ) -> dict[str, Unknowns]:
         rows = self.rows
         noise = rows.noise + rows.variances_of(self.omitted)
         if self.grid == "observations":
             return {FINEST: representers(rows, variances, noise)} | coarse
         if self.grid in GRID_KINDS:
-            nodes = fine_nodes(rows, self.grid, self.gamma)
+            nodes = fine_nodes(rows, self.grid, self.gamma, margin)
         else:
             weights, alpha, _ = self.weights(self.omitted + resized(variances, len(self.omitted)))
             equations = Equations(rows, coarse | self.trends(), weights)

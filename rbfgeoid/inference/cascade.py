@@ -34,8 +34,8 @@ from rbfgeoid.surveys.rows import FEWEST_OBSERVATIONS
 
 # In the units of `patch_unit`: how far patches are blended, and how far apart the sites on their rims lie.
 BLEND, RIM_STEP = 2.5, 1.5
-# So many patches choose α and the terrain's density for all.
-CHOOSERS = 3
+# So many patches choose α and the terrain's density for all, each from its data within this share of the halo.
+CHOOSERS, CHOOSER_HALO = 5, 0.5
 # The first level's normal equations serve for any α. They take 100 MB a patch, so only so many are cached.
 MOST_KEPT_NORMALS = 20
 
@@ -73,8 +73,14 @@ class _Patches:
         middle = np.median([len(index) for index in self.cells.values()])
         fuller = [cell for cell, index in self.cells.items() if len(index) >= middle]
         chosen = sorted({fuller[int((place + 0.5) * len(fuller) / CHOOSERS)] for place in range(CHOOSERS)})
-        parts = (adjustment.take(self.cells[cell]) for cell in chosen)
+        parts = (adjustment.take(self._middle(cell)) for cell in chosen)
         return list(map_tasks(choose_locally, choices, parts, lambda: choices, "Choosing α", len(chosen)))
+
+    def _middle(self, cell: Cell) -> Indices:
+        """The rows near a patch's own square, or the nearer half of them if that is more."""
+        index = self.cells[cell]
+        beyond = self.tiling.beyond(self.position[index], cell).max(axis=1)
+        return index[beyond <= max(CHOOSER_HALO * HALO * self.unit, np.median(beyond))]
 
     def fit(
         self, adjustment: Adjustment, values: Floats | None, ratios: Floats, held: list[Indices]

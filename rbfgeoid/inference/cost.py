@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbfgeoid.model.bandwidth import count_nodes
-from rbfgeoid.model.levels import FINE_MARGIN, LEVEL_RATIO
+from rbfgeoid.model.levels import LEVEL_RATIO
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import HANDOVER_DEGREE
 from rbfgeoid.support.compute import Floats
@@ -14,7 +14,9 @@ from rbfgeoid.support.regularization import devices
 from rbfgeoid.support.resources import BASE_BYTES, resources
 
 # In the units of `patch_unit`: the side of a patch's own square, and how far its data reach beyond that.
-CORE, HALO = 24, 13
+CORE, HALO = 20, 11
+# How many spacings a patch's nodes reach beyond its data.
+PATCH_MARGIN = 3
 # Denser rows are averaged, in squares of which so many go to a spacing of the nodes.
 MEANS_PER_SPACING = 2
 # Beyond this many operations, patches are quicker than the dense solver.
@@ -57,7 +59,7 @@ def dense_cost(values: float, nodes: int) -> FitCost:
 def patch_cost(values: int, nodes: int, gamma: int, spacing: float) -> FitCost:
     unit = patch_unit(gamma, spacing) * gamma / np.pi
     count = max(nodes / (CORE * unit) ** 2, 1)
-    own_nodes = min(int(((CORE + 2 * HALO) * unit + 2 * FINE_MARGIN) ** 2), nodes)
+    own_nodes = min(int(((CORE + 2 * HALO) * unit + 2 * PATCH_MARGIN) ** 2), nodes)
     rows = min(values / count * (1 + 2 * HALO / CORE) ** 2, values)
     one = dense_cost(min(rows, MEANS_PER_SPACING**2 * own_nodes), own_nodes)
     operations = count * (one.operations + rows * own_nodes * ENTRY_OPERATIONS / 2)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from rbfgeoid.fields.quantities import NOISE
 from rbfgeoid.inference.adjustment import FINEST, Adjustment
+from rbfgeoid.inference.cost import PATCH_MARGIN
 from rbfgeoid.inference.crossvalidation import LeaveOut, rows_of
 from rbfgeoid.inference.equations import Equations
 from rbfgeoid.inference.solving import Choice, Normals
@@ -78,7 +79,7 @@ def _equations(adjustment: Adjustment) -> tuple[Equations, float, float]:
         adjustment.rows, "signal", spectra, margin=COARSE_MARGIN, roughness=adjustment.roughness
     )
     trends = {name: replace(each, source=NOISE) for name, each in adjustment.trends().items()}
-    unknowns = adjustment.with_finest(finest, coarse) | trends
+    unknowns = adjustment.with_finest(finest, coarse, PATCH_MARGIN) | trends
     weights, alpha, floor = adjustment.beside(unknowns[FINEST]).weights(adjustment.omitted)
     return Equations(adjustment.rows, unknowns, weights), alpha, floor
 

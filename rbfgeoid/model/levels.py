@@ -53,8 +53,8 @@ def coarser_share(variances: Floats) -> Floats:
     return variances[:coarser] * taper(np.arange(coarser, dtype=float), coarser / 2, coarser)
 
 
-def fine_nodes(rows: Observations, grid: str, gamma: int) -> tuple[Floats, Floats]:
-    return nodes_near(grid, gamma, rows.sites.direction, FINE_MARGIN * np.pi / gamma)
+def fine_nodes(rows: Observations, grid: str, gamma: int, margin: int = FINE_MARGIN) -> tuple[Floats, Floats]:
+    return nodes_near(grid, gamma, rows.sites.direction, margin * np.pi / gamma)
 
 
 def splines(
