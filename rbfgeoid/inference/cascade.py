@@ -36,8 +36,8 @@ from rbfgeoid.surveys.rows import FEWEST_OBSERVATIONS
 BLEND, RIM_STEP = 2.5, 1.5
 # So many patches choose α and the terrain's density for all, each from its data within this share of the halo.
 CHOOSERS, CHOOSER_HALO = 5, 0.5
-# The first level's normal equations serve for any α. They take 100 MB a patch, so only so many are cached.
-MOST_KEPT_NORMALS = 20
+# The first level's normal equations serve for any α. They take 60 MB a patch, so only so many are cached.
+MOST_KEPT_NORMALS = 36
 
 
 class _Step(NamedTuple):
