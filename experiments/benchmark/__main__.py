@@ -13,6 +13,7 @@ from rbfgeoid.support.compute import operations_per_second
 from rbfgeoid.support.machine import physical_memory
 
 PARTS = (
+    "release",
     "thesis",
     "ggm",
     "terrain",

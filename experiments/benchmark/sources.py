@@ -1,4 +1,4 @@
-"""Gravity at held-out stations of New Mexico, beside Harmonica's equivalent sources on the same residuals."""
+"""Gravity at held-out stations of two regions, beside Harmonica's equivalent sources on the same residuals."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,9 +9,11 @@ from pathlib import Path
 import harmonica
 import numpy as np
 import pyproj
+import xarray as xr
 from sklearn.model_selection import KFold
 
 import rbfgeoid as rg
+from experiments.africa import removed
 from experiments.benchmark.timing import timed
 from experiments.data import fetch
 
@@ -35,7 +37,7 @@ def _tuned(make: partial, places: np.ndarray, values: np.ndarray) -> harmonica.E
     return make(depth=depth, damping=damping).fit(tuple(places), values)
 
 
-def measure(_: Path, quick: bool) -> Iterator[tuple[str, str]]:
+def _new_mexico() -> tuple[rg.Field, xr.Dataset]:
     ggm = rg.read_ggm(fetch("ggm/EGM96.gfc"))
     known = ggm + rg.ResidualTerrain(rg.read_grid(fetch("newmexico/nmdtm")), ggm.max_degree)
     data = known.remove(
@@ -43,7 +45,24 @@ def measure(_: Path, quick: bool) -> Iterator[tuple[str, str]]:
             fetch("newmexico/nmfa"), "anomaly", columns=["id", "lat", "lon", "height", "value"]
         )
     )
-    data = data.isel(point=slice(None, None, 10 if quick else 1))
+    return known, data
+
+
+def _africa() -> tuple[rg.Field, xr.Dataset]:
+    """Three degrees square, where the stations are densest: tuning the sources on all would take an hour."""
+    known, data = removed("ITU_GGC16", True, False)
+    return known, data.isel(point=(abs(data["lat"] + 25) < 1.5) & (abs(data["lon"] - 28.5) < 1.5))
+
+
+def measure(_: Path, quick: bool) -> Iterator[tuple[str, str]]:
+    regions = {"New Mexico": (_new_mexico, 32613), "Africa": (_africa, 32735)}
+    for name, (read, crs) in list(regions.items())[: 1 if quick else None]:
+        known, data = read()
+        for label, found in _compared(known, data.isel(point=slice(None, None, 10 if quick else 1)), crs):
+            yield f"{name}: {label}", found
+
+
+def _compared(known: rg.Field, data: xr.Dataset, crs: int) -> Iterator[tuple[str, str]]:
     is_held = np.random.default_rng(0).random(data.sizes["point"]) < 0.2
     values, held = data["reduced"].values[:, 0], data.isel(point=is_held)
 
@@ -54,7 +73,7 @@ def measure(_: Path, quick: bool) -> Iterator[tuple[str, str]]:
         f"rbfgeoid, {is_held.sum()} held-out stations",
         f"{np.sqrt(np.mean(errors**2)):.2f} mGal rms, in {seconds:.0f} s",
     )
-    places = np.array([*pyproj.Proj(32613)(data["lon"].values, data["lat"].values), data["height"].values])
+    places = np.array([*pyproj.Proj(crs)(data["lon"].values, data["lat"].values), data["height"].values])
     for make in (
         partial(harmonica.EquivalentSources),
         partial(harmonica.EquivalentSourcesGB, window_size=150e3, random_state=0),
