@@ -17,8 +17,11 @@ from scipy import fft
 import rbfgeoid as rg
 from experiments.benchmark.timing import timed
 from rbfgeoid.earth.lattice import labelled_grid
+from rbfgeoid.fields.quantities import Places
 from rbfgeoid.harmonics.model import GlobalModel
+from rbfgeoid.inference.solving import Normals
 from rbfgeoid.support.compute import device_name
+from rbfgeoid.support.regularization import Posterior
 
 
 class Size(NamedTuple):
@@ -28,13 +31,17 @@ class Size(NamedTuple):
     gamma: int
     unknowns: int
     spacing: float
+    # A γ that gives about as many unknowns as the bare steps have; and how many values of α are swept.
+    solved_gamma: int
+    settings: int
 
 
 SIZES = {
-    "tiny": Size(150, 60, 40, 300, 50, 0.5),
-    "small": Size(3000, 360, 400, 1500, 1000, 0.05),
-    "thesis": Size(28_370, 2190, 3000, 7000, 9057, 0.02),
+    "tiny": Size(150, 60, 40, 300, 50, 0.5, 300, 12),
+    "small": Size(3000, 360, 400, 1500, 1000, 0.05, 1000, 200),
+    "thesis": Size(28_370, 2190, 3000, 7000, 9057, 0.02, 4800, 1000),
 }
+SWEPT_STATIONS = 3000
 REGION = (61, 63, 3.5, 7.5)
 GM, RADIUS = 3.986004415e14, 6378136.3
 Steps = Iterator[tuple[str, Callable[[], Any]]]
@@ -90,6 +97,31 @@ def _steps(size: Size, random: np.random.Generator) -> Steps:
 
     yield f"Fit of {size.stations:,} stations, with tuning", fit
     yield "Restoring ζ, with σ", lambda: (known + fits[0]).grid(region, size.spacing)["zeta"]
+    yield from _algebra_steps(size, reduced, known._place(points.isel(point=slice(20)), False))
+
+
+def _algebra_steps(size: Size, reduced: xr.Dataset, places: Places) -> Steps:
+    """With the model tuned beforehand. The solve is a dense one on any machine, like the bare steps."""
+    estimator = rg.Splines(gamma=size.solved_gamma)
+    archive, model = estimator._tuned(reduced)
+    adjustment = estimator._adjustment(model.noise.applied(archive.used), model)[0]
+
+    def solve() -> Any:
+        normals = next(Normals.of(adjustment))
+        return normals.potential(
+            Posterior(normals.system, normals.expected_alpha).mean, archive.frame.sites(places)
+        )
+
+    yield "Dense solve, with its look-ups", solve
+    estimator = rg.Splines(gamma=size.gamma // 2)
+    tuned, alphas = (
+        estimator._tuned(reduced.isel(point=slice(SWEPT_STATIONS))),
+        np.geomspace(1e-3, 1, size.settings),
+    )
+    yield (
+        f"{size.settings:,} values of α",
+        lambda: [each.choices["cv_rms_mgal"] for each in estimator._trials(*tuned, list(alphas), places)],
+    )
 
 
 def measure_here(size: Size) -> dict[str, tuple[float, float, float]]:
@@ -129,7 +161,9 @@ def main(words: Sequence[str] | None = None) -> None:
         return print(json.dumps(device))
     # A process cannot leave its default device.
     line = [sys.executable, "-m", "experiments.benchmark.accelerator", "--size", arguments.size, "--json"]
-    cpu = json.loads(subprocess.check_output(line, env=os.environ | {"JAX_PLATFORMS": "cpu"}))
+    cpu = json.loads(
+        subprocess.check_output(line, env=os.environ | {"JAX_PLATFORMS": "cpu", "RBFGEOID_BACKEND": "blas"})
+    )
     return print(f"Device: {device_name()}\n{table(device, cpu)}")
 
 

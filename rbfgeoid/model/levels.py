@@ -8,13 +8,14 @@ from rbfgeoid.fields.quantities import GRAVITY, OMISSION
 from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.kernels.spectra import spline_weights, taper
+from rbfgeoid.kernels.table import ROWS_PER_CALL
 from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.model.observations import QUANTITIES, Observations
 from rbfgeoid.model.roughness import EVEN, Roughness
 from rbfgeoid.model.unknowns import Unknowns
 from rbfgeoid.support.compute import Floats, in_threads, resized, slices
 from rbfgeoid.support.grids import first_in_squares, nodes_near
-from rbfgeoid.support.regularization import dense
+from rbfgeoid.support.regularization import dense, devices
 
 # A kernel keeps its whole weight up to this share of its bandwidth.
 WHOLE_SHARE = 0.75
@@ -89,8 +90,13 @@ def coarse_splines(
 
 def _compressed(unknowns: Unknowns, sample: Observations) -> Unknowns:
     design, index = unknowns.design(sample), np.arange(len(sample))
-    parts = in_threads(lambda part: design.rows(index[part]), slices(len(index), 1024))
-    matrix = unknowns.to_columns(np.concatenate(parts))
+    if devices.is_used():
+        matrix = np.asarray(design.held(index))
+    else:
+        matrix = np.concatenate(
+            in_threads(lambda part: design.rows(index[part]), slices(len(index), ROWS_PER_CALL))
+        )
+    matrix = unknowns.to_columns(matrix, matrix)
     matrix /= np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
     return replace(unknowns, mixing=np.sqrt(unknowns.variances)[:, None] * dense.row_space(matrix, 1e-5))
 
