@@ -8,6 +8,8 @@ from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.kernels.level import Design, Level
 from rbfgeoid.kernels.spectra import half_octave_bands, kaula, spline_weights, taper
+from rbfgeoid.kernels.variances import variance_at
+from rbfgeoid.solution.uncertainty import uncovered
 from rbfgeoid.support.compute import in_threads
 
 REFERENCE = rg.Reference()
@@ -84,3 +86,15 @@ def test_bands_share_out_their_degrees_and_no_others():
     degrees = np.arange(3000.0)
     _, windows = half_octave_bands(degrees, 251, 2000)
     np.testing.assert_allclose(windows.sum(axis=0), (degrees >= 251) & (degrees <= 2000), atol=1e-12)
+
+
+def test_the_nodes_cover_is_that_of_the_sum_at_every_site():
+    _, frame, sites = scattered(6000, 0)
+    degrees = np.arange(3000.0)
+    variances = kaula(degrees) * taper(degrees, 2000, 3000) * (1 - taper(degrees, 500, 1000))
+    nodes, areas = nodes_near("reuter", 3000, sites.direction[:1], 5 * np.pi / 3000)
+    level = Level(nodes, spline_weights(variances), frame.radius)
+    whole = variance_at(variances, "disturbance", frame.radius, sites.radius)
+    expected = np.maximum(1 - design_matrix(level, sites, "disturbance") ** 2 @ areas / (0.9 * whole), 0)
+    assert 0.1 < np.mean(expected > 0) < 0.9
+    np.testing.assert_allclose(uncovered(level, areas, sites), expected, atol=0.05)
