@@ -3,6 +3,7 @@
 import os
 import time
 from threading import Thread
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 from helpers import cli, points_at
+from scipy import sparse
 
 import rbfgeoid as rg
 from experiments.world import World
@@ -17,9 +19,11 @@ from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.formats.cache import StepCache, cached_bytes, work_folder
 from rbfgeoid.formats.models import write_ggm
 from rbfgeoid.inference import cascade
+from rbfgeoid.inference.thinning import _misplaced
 from rbfgeoid.kernels.tiling import Tiling
 from rbfgeoid.support.regularization import batch
 from rbfgeoid.support.resources import map_tasks, remembered, using
+from rbfgeoid.surveys.tracks import TRACK_LENGTHS
 
 
 def test_the_weights_of_the_tiles_sum_to_one_also_beyond_the_data():
@@ -148,6 +152,16 @@ def test_a_job_that_cannot_fit_is_refused_before_any_work(job, monkeypatch):
     result = cli("run", job[0], "--set", "compute.memory=300 MB")
     assert result.exit_code == 2
     assert "the limit is 0.3 GB. Raise compute.memory" in result.stderr
+
+
+def test_a_thinned_row_of_a_track_allows_for_the_noise_that_its_mean_misplaces():
+    along, weights = np.array([0.0, 700, 1400, 2100]), np.array([0.4, 0.3, 0.2, 0.1])
+    rows = SimpleNamespace(along=along, track_noise=np.tile(np.eye(7)[4], (4, 1)))
+    covariance = np.exp(-((np.subtract.outer(along, along) / TRACK_LENGTHS[4]) ** 2))
+    for central in range(4):
+        difference = weights - np.eye(4)[central]
+        found = _misplaced(rows, sparse.csr_array(weights[None]), np.array([central]))
+        assert found == pytest.approx(difference @ covariance @ difference, rel=0.2)
 
 
 def squared(offset, item):

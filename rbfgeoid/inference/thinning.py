@@ -8,11 +8,25 @@ from scipy import sparse
 
 from rbfgeoid.inference.adjustment import Adjustment
 from rbfgeoid.model.levels import coarser_share
+from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import HANDOVER_DEGREE
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.surveys.tracks import TRACK_LENGTHS
 
 # The rows that are kept for the next level lie this many to a spacing of its nodes.
 ROWS_PER_SPACING = 3.5
+
+
+def _misplaced(rows: Observations, means: sparse.csr_array, central: Indices) -> Floats:
+    """The variance of each mean of the noise along a track, less that noise at the central row, which stands for it.
+
+    It is small, but so may the white noise be, and the long waves would then be bent to explain it.
+    """
+    own = means.tocoo()
+    offsets = rows.along[own.col] - rows.along[central][own.row]
+    first, second = (np.bincount(own.row, own.data * offsets**k)[:, None] / TRACK_LENGTHS**k for k in (1, 2))
+    # From the slope and the curvature of a Gaussian covariance.
+    return np.sum(rows.track_noise[central] * np.minimum(2 * first**2 + 3 * second**2, 1), axis=1)
 
 
 def coarser(adjustment: Adjustment, coarse: Floats, misfit: Floats) -> tuple[Adjustment, Floats]:
@@ -30,7 +44,8 @@ def coarser(adjustment: Adjustment, coarse: Floats, misfit: Floats) -> tuple[Adj
     off_centre = np.sum((rows.plane - (means @ rows.plane)[square]) ** 2, axis=1)
     central = np.sort(pd.Series(off_centre).groupby(square).idxmin().to_numpy())
     values = coarse[:, central] + misfit @ means[square[central]].T
-    thinned = rows.take(central).changed(value=values[0], noise=1 / total[square[central]])
+    noise = 1 / total[square[central]] + _misplaced(rows, means[square[central]], central)
+    thinned = rows.take(central).changed(value=values[0], noise=noise)
     model = model.changed(spacing=max(model.spacing, side))
     rest = replace(adjustment, rows=thinned, model=model, carried=carried, omitted=0 * adjustment.omitted)
     return replace(rest, grid="reuter", gamma=len(carried), is_thinned=True), values
