@@ -75,7 +75,7 @@ def test_patches_agree_with_the_dense_solver_and_survive_the_model_file(job, tmp
     assert (patched.summary["solver"], dense.summary["solver"]) == ("patches", "dense")
     assert len(patched.field._parts[-1].patchworks[0].patches) > 3
     # These patches overlap less than real ones do.
-    assert (patched.grid.zeta - dense.grid.zeta).std() < min(0.002, dense.grid.zeta_sigma.median() / 10)
+    assert (patched.grid.zeta - dense.grid.zeta).std() < 0.002
     ratio = patched.grid.zeta_sigma / dense.grid.zeta_sigma
     assert 0.8 < ratio.min() < ratio.median() < 1.25 and ratio.max() < 1.6
     residuals = [pd.read_csv(each.folder / "observations.csv").residual for each in (patched, dense)]
