@@ -1,7 +1,7 @@
 """Matrices that stay on JAX's devices, and their algebra.
 
 Each is padded with zeros to one of a few shapes, so that systems of like sizes share their compiled code.
-Arrays pass between the host and the devices through `put` and `fetch` alone.
+Arrays pass between the host and the devices through `put`, `put_on_first` and `fetch` alone.
 """
 
 import os
@@ -67,6 +67,17 @@ def put(tree: Any, by_rows: bool = False) -> Any:
     mesh = Mesh(np.array(devices[: 2 ** (len(devices).bit_length() - 1)]), ("rows",))
     with jax.enable_x64(True):
         return jax.device_put(tree, NamedSharding(mesh, PartitionSpec(*["rows"] * by_rows)))
+
+
+def put_on_first(tree: Any) -> Any:
+    """For work that is too small to share out."""
+    with jax.enable_x64(True):
+        return jax.device_put(tree, jax.local_devices()[0])
+
+
+def mapped(function: Callable, stack: Any) -> Any:
+    """Along the first axis. A CPU takes one at a time, since its batched factorisations can deadlock."""
+    return jax.vmap(function)(stack) if is_accelerator() else jax.lax.map(function, stack)
 
 
 def fetch(tree: Any) -> Any:

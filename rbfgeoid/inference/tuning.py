@@ -95,7 +95,7 @@ def _expand_held(model: Model, stacks: list[Sample], parameters: Parameters) -> 
     prior = regularization.expand_prior(
         lambda own: sum(model.at(own).parts[name].log_prior() for name in own), parameters
     )
-    found = (jax.vmap(expand_sample)(each) for each in stacks)
+    found = (devices.mapped(expand_sample, each) for each in stacks)
     return jax.tree.map(
         lambda first, *others: first + sum(each.sum(axis=0) for each in others), prior, *found
     )
@@ -129,8 +129,12 @@ class Evidence:
     def expansion(self) -> Callable[[Parameters], Expansion]:
         """It holds the samples' matrices, on the host or on the devices."""
         if devices.is_used():
-            held = _held_samples(model := devices.put(self.model), devices.put(self._stacks))
-            return lambda parameters: devices.fetch(_expand_held(model, held, devices.put(parameters)))
+            held = _held_samples(
+                model := devices.put_on_first(self.model), devices.put_on_first(self._stacks)
+            )
+            return lambda parameters: devices.fetch(
+                _expand_held(model, held, devices.put_on_first(parameters))
+            )
 
         def prepare(rows: Observations) -> Sample:
             padded = rows.take(np.arange(len(rows) + -len(rows) % SAMPLE_SIZE) % len(rows))
