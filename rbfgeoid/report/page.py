@@ -15,7 +15,7 @@ from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.quantities import LAYERS
 from rbfgeoid.report import charts, maps, studies, validation
 from rbfgeoid.report.html import brief, write_page
-from rbfgeoid.report.saving import Embed, embedding
+from rbfgeoid.report.saving import embedding
 from rbfgeoid.report.sentences import account_of_rows
 from rbfgeoid.solution.fitted import FitReport
 from rbfgeoid.support.compute import Floats
@@ -82,19 +82,6 @@ def write_report(
     points: pd.DataFrame,
 ) -> None:
     """report.html, and each of its figures in `formats` under figures/."""
-    with embedding(folder, formats) as embed:
-        _write_page(folder, embed, job, summary, grid, fit, points)
-
-
-def _write_page(
-    folder: Path,
-    embed: Embed,
-    job: Job,
-    summary: Mapping[str, Any],
-    grid: xr.Dataset,
-    fit: FitReport,
-    points: pd.DataFrame,
-) -> None:
     region, compared = job.region, points.dropna(subset="misfit")
     rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
     border, held_out = job.border, fit.held_out
@@ -114,33 +101,36 @@ def _write_page(
         *(maps.quantity_maps(region, grid, name, border) if name in grid else None for name in LAYERS),
     )
     sections = [section for data in fit.observations for section in _sections(job, data)]
-    for number, section in enumerate(sections, 1):
-        for kind in {"maps", "histograms"} & set(section):
-            section[kind] = embed(f"data{number}_{kind}", section[kind])
-    write_page(
-        folder,
-        "report.html",
-        job=job,
-        summary=summary,
-        figures={name: embed(name, each) for name, each in zip(FIGURE_NAMES, drawings, strict=True) if each},
-        parts={
-            _row_title(layer): _statistics(layer.to_numpy() * (1000 if "zeta_sigma" in str(name) else 1))
-            for name, layer in grid.items()
-            if name != "zeta_rtm" or job.settings["terrain"] or job.settings["masses"]
-        },
-        sigma=np.nanpercentile(grid["zeta_sigma"], [0, 50, 100]),
-        layers={name: words for name, (words, _) in LAYERS.items() if name in grid},
-        choices={
-            label.format(nodes=_NODES[summary["method"]]): brief(fit.choices[key])
-            for key, label in _CHOICE_LABELS.items()
-            if fit.choices.get(key) is not None and (key != "terrain_factor" or job.settings["terrain"])
-        },
-        has_geoid="geoid" in grid,
-        quantities=_QUANTITY_NAMES,
-        datasets=sections,
-        validation=validation.section(embed, "This result", summary, points),
-        settings=dict(_dotted(job.settings)),
-    )
+    with embedding(folder, formats) as embed:
+        for number, section in enumerate(sections, 1):
+            for kind in {"maps", "histograms"} & set(section):
+                section[kind] = embed(f"data{number}_{kind}", section[kind])
+        write_page(
+            folder,
+            "report.html",
+            job=job,
+            summary=summary,
+            figures={
+                name: embed(name, each) for name, each in zip(FIGURE_NAMES, drawings, strict=True) if each
+            },
+            parts={
+                _row_title(layer): _statistics(layer.to_numpy() * (1000 if "zeta_sigma" in str(name) else 1))
+                for name, layer in grid.items()
+                if name != "zeta_rtm" or job.settings["terrain"] or job.settings["masses"]
+            },
+            sigma=np.nanpercentile(grid["zeta_sigma"], [0, 50, 100]),
+            layers={name: words for name, (words, _) in LAYERS.items() if name in grid},
+            choices={
+                label.format(nodes=_NODES[summary["method"]]): brief(fit.choices[key])
+                for key, label in _CHOICE_LABELS.items()
+                if fit.choices.get(key) is not None and (key != "terrain_factor" or job.settings["terrain"])
+            },
+            has_geoid="geoid" in grid,
+            quantities=_QUANTITY_NAMES,
+            datasets=sections,
+            validation=validation.section(embed, "This result", summary, points),
+            settings=dict(_dotted(job.settings)),
+        )
 
 
 def _dotted(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
