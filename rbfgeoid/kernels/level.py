@@ -109,6 +109,12 @@ class Design:
                 block[chosen] = self._rows_of(name, index[chosen])
         return block
 
+    def matrix(self, index: NDArray[np.int_]) -> Floats:
+        """Any number of rows, on all cores."""
+        return np.concatenate(
+            in_threads(lambda part: self.rows(index[part]), slices(len(index), ROWS_PER_CALL))
+        )
+
     def held(self, index: NDArray[np.int_]) -> Held:
         """The same rows on the devices."""
         sites, total = self.sites[index], Held.zeros(len(index), len(self.level.nodes))

@@ -109,9 +109,7 @@ class _Covariances(Design):
         return tables
 
     def held(self, index: NDArray[np.int_]) -> Held:
-        return Held.of(
-            np.concatenate(in_threads(lambda part: self.rows(index[part]), slices(len(index), ROWS_PER_CALL)))
-        )
+        return Held.of(self.matrix(index))
 
     def _rows_of(self, name: str, index: NDArray[np.int_]) -> Floats:
         level, sites = self.level, self.sites[index]

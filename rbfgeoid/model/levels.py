@@ -8,12 +8,11 @@ from rbfgeoid.fields.quantities import GRAVITY, OMISSION
 from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.kernels.spectra import spline_weights, taper
-from rbfgeoid.kernels.table import ROWS_PER_CALL
 from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.model.observations import QUANTITIES, Observations
 from rbfgeoid.model.roughness import EVEN, Roughness
 from rbfgeoid.model.unknowns import Unknowns
-from rbfgeoid.support.compute import Floats, in_threads, resized, slices
+from rbfgeoid.support.compute import Floats, resized
 from rbfgeoid.support.grids import first_in_squares, nodes_near
 from rbfgeoid.support.regularization import dense, devices
 
@@ -90,12 +89,7 @@ def coarse_splines(
 
 def _compressed(unknowns: Unknowns, sample: Observations) -> Unknowns:
     design, index = unknowns.design(sample), np.arange(len(sample))
-    if devices.is_used():
-        matrix = np.asarray(design.held(index))
-    else:
-        matrix = np.concatenate(
-            in_threads(lambda part: design.rows(index[part]), slices(len(index), ROWS_PER_CALL))
-        )
+    matrix = np.asarray(design.held(index)) if devices.is_used() else design.matrix(index)
     matrix = unknowns.to_columns(matrix, matrix)
     matrix /= np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
     return replace(unknowns, mixing=np.sqrt(unknowns.variances)[:, None] * dense.row_space(matrix, 1e-5))
