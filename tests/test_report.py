@@ -19,9 +19,10 @@ from rbfgeoid.report import maps
 from rbfgeoid.report.charts import histograms
 from rbfgeoid.report.helper import helper, second_process
 from rbfgeoid.report.html import write_page
-from rbfgeoid.report.saving import embedding
+from rbfgeoid.report.saving import Pictures
 from rbfgeoid.report.sentences import account_of_rows
 from rbfgeoid.report.style import legible, plain_logarithmic
+from rbfgeoid.support.errors import collect_warnings
 from rbfgeoid.workflow.project import Settings
 
 
@@ -157,13 +158,18 @@ def test_the_command_tells_the_verdict_and_where_the_floor_overrode_the_criterio
 def test_a_second_process_draws_the_same_files_and_its_death_loses_none(dies, tmp_path):
     def draw(folder):
         folder.mkdir()
-        with embedding(folder, ["png", "pdf"]) as embed:
-            embed("bars", histograms(dict.fromkeys("AB", np.arange(50.0)), "mGal"))
+        picture = (pictures := Pictures()).add(
+            "bars", histograms, {"A": np.arange(50.0), "\U000f0000": np.ones(9)}, "m"
+        )
+        if picture.begun:
+            assert (picture.begun.result() is None) == dies
+        with collect_warnings() as warnings:
+            pictures.save(folder)
+        assert "No installed font" in warnings[0] and str(picture).startswith("data:image/png")
         return re.sub(rb"/CreationDate \(.*?\)", b"", (folder / "figures/bars.pdf").read_bytes())
 
     alone = draw(tmp_path / "alone")
     with second_process():
         if dies:
             helper.get()._process.kill()
-        assert (helper.get().rendered(Figure(), "pdf").result() is None) == dies
         assert draw(tmp_path / "beside") == alone

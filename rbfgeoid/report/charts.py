@@ -1,13 +1,13 @@
 """The report's curves, bars and histograms."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from rbfgeoid.report.style import OTHER, OURS, WIDTH, plain_logarithmic
 from rbfgeoid.report.ticks import round_ticks
-from rbfgeoid.solution.fitted import FitReport
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.regularization import Curves
 
@@ -33,13 +33,13 @@ def regularisation_curves(curves: Curves, alpha: float, is_floor: bool) -> Figur
     return curves.draw(figure, alpha, "used: the floor" if is_floor else "used", (OURS, OTHER))
 
 
-def spectrum_curves(report: FitReport, ggm_degree: int) -> Figure:
+def spectrum_curves(spectrum: Mapping[str, Floats], choices: Mapping[str, Any], ggm_degree: int) -> Figure:
     figure = Figure(figsize=(WIDTH, 3.4), layout="constrained")
     axes = figure.add_subplot()
-    signal, error = report.spectrum["signal"], report.spectrum["long_wave"]
+    signal, error = spectrum["signal"], spectrum["long_wave"]
     degrees = np.arange(len(signal))
     axes.loglog(degrees[2:], signal[2:] + 1e-30, color=OURS, label="Residual field: restored")
-    if report.choices["long_wave_error_mgal"]:
+    if choices["long_wave_error_mgal"]:
         axes.loglog(
             degrees[2:],
             error[2:] + 1e-30,
@@ -47,8 +47,8 @@ def spectrum_curves(report: FitReport, ggm_degree: int) -> Figure:
             label="The gravity data's long-wave error: not restored",
         )
     axes.axvline(ggm_degree, color="0.4", linestyle="--", label="Last degree of the global model")
-    if "bandwidth" in report.choices:
-        axes.axvline(float(report.choices["bandwidth"]), color="0.4", linestyle=":", label="Bandwidth")
+    if "bandwidth" in choices:
+        axes.axvline(float(choices["bandwidth"]), color="0.4", linestyle=":", label="Bandwidth")
     top = max(signal.max(), error.max())
     axes.set(
         xlabel="Degree", ylabel="Anomaly degree variance, mGal²", xlim=(20, None), ylim=(top * 1e-5, top * 3)

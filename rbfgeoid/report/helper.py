@@ -4,13 +4,11 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
-
-import cloudpickle
 
 
 class Helper:
@@ -25,11 +23,11 @@ class Helper:
         )
         self._queue = ThreadPoolExecutor(1)
 
-    def rendered(self, figure: object, kind: str) -> "Future[bytes | None]":
-        """None if the process has died."""
-        return self._queue.submit(self._ask, cloudpickle.dumps((figure, kind)))
+    def submit(self, work: Callable[[], Any]) -> Future:
+        """Its outcome is None if the process has died, as it does of any error."""
+        return self._queue.submit(self._ask, pickle.dumps(work))
 
-    def _ask(self, request: bytes) -> bytes | None:
+    def _ask(self, request: bytes) -> Any:
         with suppress(OSError, EOFError, pickle.UnpicklingError):
             self._process.stdin.write(request)
             self._process.stdin.flush()
@@ -58,17 +56,20 @@ def second_process() -> Iterator[None]:
 
 
 def _serve() -> None:
-    from matplotlib.figure import Figure
-
-    from rbfgeoid.report.style import rendered
     from rbfgeoid.support.machine import collect_rarely
 
     collect_rarely()
-    (figure := Figure()).add_subplot()
-    rendered(figure, "pdf")
+    from matplotlib.figure import Figure
+
+    from rbfgeoid.report import page  # noqa: F401
+    from rbfgeoid.report.style import rendered
+
+    (figure := Figure()).add_subplot(title="$10^2$")
+    for kind in ("png", "pdf"):
+        rendered(figure, kind)
     with suppress(EOFError):
         while True:
-            pickle.dump(rendered(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+            pickle.dump(pickle.load(sys.stdin.buffer)(), sys.stdout.buffer)
             sys.stdout.flush()
 
 

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from rbfgeoid.formats.staging import write_text
-from rbfgeoid.report.saving import embedding
+from rbfgeoid.report.saving import Pictures
 
 # A paragraph, a table, or a figure with its name.
 Part: TypeAlias = str | pd.DataFrame | tuple[str, Figure]
@@ -29,11 +29,13 @@ def write_brief(folder: Path, title: str, parts: Sequence[Part], warnings: Seque
 
     def labelled(part: Part) -> tuple[str, object]:
         if isinstance(part, tuple):
-            return "figure", {"name": part[0], "image": embed(*part)}
+            return "figure", {"name": part[0], "image": pictures.add(part[0], lambda: part[1])}
         return "text" if isinstance(part, str) else "table", part
 
-    with embedding(folder, ("png", "pdf")) as embed:
-        write_page(folder, "brief.html", title=title, parts=list(map(labelled, parts)), warnings=warnings)
+    pictures = Pictures()
+    content = list(map(labelled, parts))
+    pictures.save(folder)
+    write_page(folder, "brief.html", title=title, parts=content, warnings=warnings)
 
 
 def brief(value: object) -> str:

@@ -15,7 +15,7 @@ from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.quantities import LAYERS
 from rbfgeoid.report import charts, maps, studies, validation
 from rbfgeoid.report.html import brief, write_page
-from rbfgeoid.report.saving import embedding
+from rbfgeoid.report.saving import Picture, Pictures
 from rbfgeoid.report.sentences import account_of_rows
 from rbfgeoid.solution.fitted import FitReport
 from rbfgeoid.support.compute import Floats
@@ -72,65 +72,70 @@ class Job:
     border: Border | None = None
 
 
-def write_report(
-    folder: Path,
-    formats: Sequence[str],
-    job: Job,
-    summary: Mapping[str, Any],
-    grid: xr.Dataset,
-    fit: FitReport,
-    points: pd.DataFrame,
-) -> None:
-    """report.html, and each of its figures in `formats` under figures/."""
-    region, compared = job.region, points.dropna(subset="misfit")
-    rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
-    border, held_out = job.border, fit.held_out
-    drawings = (
-        maps.result_maps(region, grid, compared, border),
-        maps.restored_maps(region, grid, border),
-        maps.error_maps(region, grid, rows[rows["reason"] == ""], border),
-        maps.rejected_map(region, rows, border) if summary["rejected"] else None,
-        charts.spectrum_curves(fit, summary["ggm_max_degree"]),
-        charts.regularisation_curves(fit.curves, summary["alpha"], summary["alpha_source"] == "floor")
-        if fit.curves
-        else None,
-        studies.budget_curves(fit.budget, summary["cap"])
-        if fit.budget and fit.budget.sizes["cap"] > 1
-        else None,
-        maps.held_out_map(region, held_out, border) if held_out and held_out["lat"].size else None,
-        *(maps.quantity_maps(region, grid, name, border) if name in grid else None for name in LAYERS),
-    )
-    sections = [section for data in fit.observations for section in _sections(job, data)]
-    with embedding(folder, formats) as embed:
-        for number, section in enumerate(sections, 1):
+class Report:
+    """Make it once the fit is known, so that the figures of that can be drawn while the field is restored."""
+
+    def __init__(self, job: Job, fit: FitReport, ggm_degree: int, formats: Sequence[str]) -> None:
+        self.job, self.fit, self.pictures = job, fit, Pictures(formats)
+        self.figures: dict[str, Picture] = {}
+        self.rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
+        self.sections = [section for data in fit.observations for section in _sections(job, data)]
+        for number, section in enumerate(self.sections, 1):
             for kind in {"maps", "histograms"} & set(section):
-                section[kind] = embed(f"data{number}_{kind}", section[kind])
-        write_page(
-            folder,
-            "report.html",
-            job=job,
-            summary=summary,
-            figures={
-                name: embed(name, each) for name, each in zip(FIGURE_NAMES, drawings, strict=True) if each
-            },
-            parts={
-                _row_title(layer): _statistics(layer.to_numpy() * (1000 if "zeta_sigma" in str(name) else 1))
-                for name, layer in grid.items()
-                if name != "zeta_rtm" or job.settings["terrain"] or job.settings["masses"]
-            },
-            sigma=np.nanpercentile(grid["zeta_sigma"], [0, 50, 100]),
-            layers={name: words for name, (words, _) in LAYERS.items() if name in grid},
-            choices={
-                label.format(nodes=_NODES[summary["method"]]): brief(fit.choices[key])
-                for key, label in _CHOICE_LABELS.items()
-                if fit.choices.get(key) is not None and (key != "terrain_factor" or job.settings["terrain"])
-            },
-            has_geoid="geoid" in grid,
-            quantities=_QUANTITY_NAMES,
-            datasets=sections,
-            validation=validation.section(embed, "This result", summary, points),
-            settings=dict(_dotted(job.settings)),
-        )
+                section[kind] = self.pictures.add(f"data{number}_{kind}", *section[kind])
+        choices = fit.choices
+        if (self.rows["reason"] != "").any():
+            self.draw("rejected", maps.rejected_map, job.region, self.rows, job.border)
+        self.draw("spectrum", charts.spectrum_curves, fit.spectrum, choices, ggm_degree)
+        if fit.curves:
+            is_floor = choices["alpha_source"] == "floor"
+            self.draw("regularisation", charts.regularisation_curves, fit.curves, choices["alpha"], is_floor)
+        if fit.budget and fit.budget.sizes["cap"] > 1:
+            self.draw("budget", studies.budget_curves, fit.budget, choices["cap"])
+        if fit.held_out and fit.held_out["lat"].size:
+            self.draw("held_out", maps.held_out_map, job.region, fit.held_out, job.border)
+
+    def draw(self, name: str, *drawing: Any) -> None:
+        self.figures[name] = self.pictures.add(name, *drawing)
+
+
+def write_report(
+    folder: Path, report: Report, summary: Mapping[str, Any], grid: xr.Dataset, points: pd.DataFrame
+) -> None:
+    """report.html, and its figures under figures/."""
+    job, choices, used = report.job, report.fit.choices, report.rows[report.rows["reason"] == ""]
+    report.draw("errors", maps.error_maps, job.region, grid, used[["lat", "lon"]], job.border)
+    report.draw("restored", maps.restored_maps, job.region, grid, job.border)
+    report.draw("quasigeoid", maps.result_maps, job.region, grid, points.dropna(subset="misfit"), job.border)
+    layers = {name: words for name, (words, _) in LAYERS.items() if name in grid}
+    for name in layers:
+        report.draw(name, maps.quantity_maps, job.region, grid, name, job.border)
+    validated = validation.section(report.pictures, "This result", summary, points)
+    report.pictures.save(folder)
+    write_page(
+        folder,
+        "report.html",
+        job=job,
+        summary=summary,
+        figures=report.figures,
+        parts={
+            _row_title(layer): _statistics(layer.to_numpy() * (1000 if "zeta_sigma" in str(name) else 1))
+            for name, layer in grid.items()
+            if name != "zeta_rtm" or job.settings["terrain"] or job.settings["masses"]
+        },
+        sigma=np.nanpercentile(grid["zeta_sigma"], [0, 50, 100]),
+        layers=layers,
+        choices={
+            label.format(nodes=_NODES[summary["method"]]): brief(choices[key])
+            for key, label in _CHOICE_LABELS.items()
+            if choices.get(key) is not None and (key != "terrain_factor" or job.settings["terrain"])
+        },
+        has_geoid="geoid" in grid,
+        quantities=_QUANTITY_NAMES,
+        datasets=report.sections,
+        validation=validated,
+        settings=dict(_dotted(job.settings)),
+    )
 
 
 def _dotted(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -180,8 +185,8 @@ def _sections(job: Job, data: xr.Dataset) -> Iterator[dict[str, Any]]:
         }
         yield section | {
             "steps": {name: _statistics(values) for name, values in steps.items()},
-            "maps": maps.observation_maps(job.region, own["lat"], own["lon"], layers, unit, job.border),
-            "histograms": charts.histograms(steps, unit),
+            "maps": (maps.observation_maps, job.region, own["lat"], own["lon"], layers, unit, job.border),
+            "histograms": (charts.histograms, steps, unit),
         }
 
 

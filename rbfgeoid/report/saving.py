@@ -1,38 +1,62 @@
 """Figures into a page, and into files."""
 
 import base64
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from rbfgeoid.report.helper import helper
 from rbfgeoid.report.style import rendered
+from rbfgeoid.support.errors import collect_warnings, log
 
-# From a figure's name and the figure, to an address that holds it.
-Embed = Callable[[str, Figure], str]
+# The content of a figure's files by their format, and what was warned of.
+Drawn = tuple[dict[str, bytes], list[str]]
 
 
-@contextmanager
-def embedding(folder: Path, formats: Sequence[str]) -> Iterator[Embed]:
-    """By the end of the block, each embedded figure is also under figures/, in each of the `formats`."""
-    beside, waiting = helper.get(), []
+@dataclass
+class Picture:
+    """As text, it is an address that holds the image, once its `Pictures` are saved."""
 
-    def save(name: str, content: bytes) -> None:
-        (folder / "figures").mkdir(exist_ok=True)
-        (folder / "figures" / name).write_bytes(content)
+    name: str
+    draw: Callable[[], Drawn]
+    begun: "Future[Drawn | None] | None"
+    address: str = ""
 
-    def embed(name: str, figure: Figure) -> str:
-        image = rendered(figure, "png")
-        for kind in formats:
-            if beside and kind != "png":
-                waiting.append((name, figure, kind, beside.rendered(figure, kind)))
-            else:
-                save(f"{name}.{kind}", image if kind == "png" else rendered(figure, kind))
-        return "data:image/png;base64," + base64.b64encode(image).decode()
+    def __str__(self) -> str:
+        return self.address
 
-    yield embed
-    # From the last, so that this process takes what the other has not begun.
-    for name, figure, kind, drawn in reversed(waiting):
-        save(f"{name}.{kind}", (not drawn.cancel() and drawn.result()) or rendered(figure, kind))
+
+def _drawn(formats: Sequence[str], drawing: Callable[..., Figure], *arguments: Any) -> Drawn:
+    with collect_warnings() as warnings:
+        figure = drawing(*arguments)
+        return {kind: rendered(figure, kind) for kind in dict.fromkeys(["png", *formats])}, warnings
+
+
+class Pictures:
+    """The figures of one page. A second process, if there is one, begins on each as soon as it is added."""
+
+    def __init__(self, formats: Sequence[str] = ("png", "pdf")) -> None:
+        self._formats = tuple(formats)
+        self._waiting: list[Picture] = []
+
+    def add(self, name: str, drawing: Callable[..., Figure], *arguments: Any) -> Picture:
+        draw, beside = partial(_drawn, self._formats, drawing, *arguments), helper.get()
+        self._waiting.append(picture := Picture(name, draw, beside.submit(draw) if beside else None))
+        return picture
+
+    def save(self, folder: Path) -> None:
+        """Under figures/, in each of the formats."""
+        # From the last, so that this process takes what the other has not begun.
+        for each in reversed(self._waiting):
+            files, warnings = (each.begun and not each.begun.cancel() and each.begun.result()) or each.draw()
+            for message in warnings:
+                log.warning("%s", message)
+            each.address = "data:image/png;base64," + base64.b64encode(files["png"]).decode()
+            for kind in self._formats:
+                (folder / "figures").mkdir(exist_ok=True)
+                (folder / "figures" / f"{each.name}.{kind}").write_bytes(files[kind])

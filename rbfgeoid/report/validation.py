@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from rbfgeoid.heights.baselines import TOLERANCES
 from rbfgeoid.report import scores
 from rbfgeoid.report.html import write_page
-from rbfgeoid.report.saving import Embed, embedding
+from rbfgeoid.report.saving import Pictures
 from rbfgeoid.report.scores import Score
 from rbfgeoid.report.style import CATEGORIES, OTHER, OURS, WIDTH, legible, plain_logarithmic
 from rbfgeoid.report.ticks import round_ticks
@@ -23,7 +23,7 @@ ALONE = "Global model alone"
 
 
 def section(
-    embed: Embed, label: str, summary: Mapping[str, Any], points: pd.DataFrame | None
+    pictures: Pictures, label: str, summary: Mapping[str, Any], points: pd.DataFrame | None
 ) -> dict[str, Any]:
     """What validation.html shows, from the keys of a run's summary. `label` names what was validated."""
     both = {label: summary.get("validation_deflections"), ALONE: summary.get("validation_deflections_ggm")}
@@ -41,8 +41,8 @@ def section(
         "baselines": scores.baseline_table(score),
         "remarks": scores.remarks(score),
         "points": points.to_dict("records"),
-        "misfit_figure": embed("misfit", misfit_bars(compared, models)),
-        "baseline_figure": embed("baselines", baseline_curves(models)) if score["baselines"] else None,
+        "misfit_figure": pictures.add("misfit", misfit_bars, compared, models),
+        "baseline_figure": pictures.add("baselines", baseline_curves, models) if score["baselines"] else None,
     }
 
 
@@ -58,8 +58,8 @@ def write_validation(
         "validation": summary if "n" in summary else None,
         "validation_deflections": summary.get("deflections"),
     }
-    with embedding(folder, ("png", "pdf")) as embed:
-        content = section(embed, surface, keys, points)
+    content = section(pictures := Pictures(), surface, keys, points)
+    pictures.save(folder)
     write_page(
         folder, "validated.html", title=f"{surface} against {table}", validation=content, warnings=warnings
     )

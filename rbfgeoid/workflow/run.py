@@ -18,7 +18,7 @@ from rbfgeoid.formats.grids.writing import layer_of, write_grid
 from rbfgeoid.formats.modelfile import border_record, write_model
 from rbfgeoid.formats.results import observation_table, write_table
 from rbfgeoid.inference.cost import check_memory
-from rbfgeoid.report.page import Job, write_report
+from rbfgeoid.report.page import Job, Report, write_report
 from rbfgeoid.support.compute import device_name, track
 from rbfgeoid.support.errors import collect_warnings, log
 from rbfgeoid.support.ledger import ledger
@@ -103,6 +103,9 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
     with step("fit"), project.blame("model"):
         fit = inputs.estimator.fit(reduced, settings.region.box)
     with step("restore"):
+        title = settings.title or settings.output.model_name or f"Quasigeoid from {project.path.name}"
+        job = Job(title, settings.region.box, settings.used(), checksums, border)
+        report = Report(job, fit.report, inputs.ggm.max_degree, settings.output.figures)
         grid = (
             (known + fit)
             .grid(settings.region.box, settings.region.spacing, settings.output.grids)
@@ -154,8 +157,6 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         )
         write_table(observations, scratch / "observations.csv", grid.attrs)
         write_table(points, scratch / "validation.csv", grid.attrs)
-        title = settings.title or settings.output.model_name or f"Quasigeoid from {project.path.name}"
-        job = Job(title, settings.region.box, settings.used(), checksums, border)
-        write_report(scratch, settings.output.figures, job, summary, grid, fit.report, points)
+        write_report(scratch, report, summary, grid, points)
         model.result()
     return Result(folder, summary, grid, known + fit)
