@@ -5,6 +5,7 @@ from scipy.special import legendre_p_all
 import rbfgeoid as rg
 from grids import nodes_near
 from rbfgeoid.fields.quantities import Places
+from rbfgeoid.kernels.anchors import Anchors
 from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.kernels.level import Design, Level
 from rbfgeoid.kernels.spectra import half_octave_bands, kaula, spline_weights, taper
@@ -98,3 +99,22 @@ def test_the_nodes_cover_is_that_of_the_sum_at_every_site():
     expected = np.maximum(1 - design_matrix(level, sites, "disturbance") ** 2 @ areas / (0.9 * whole), 0)
     assert 0.1 < np.mean(expected > 0) < 0.9
     np.testing.assert_allclose(uncovered(level, areas, sites), expected, atol=0.05)
+
+
+@pytest.mark.parametrize(("columns", "squared"), [((), False), ((5,), False), ((), True)])
+@pytest.mark.parametrize("middle", [(62, 6), (89.9, 0), (-10, 180)])
+def test_a_coarse_level_is_interpolated_to_many_sites_as_the_design_matrix_gives_it(middle, columns, squared):
+    random = np.random.default_rng(0)
+    lat, lon, height = random.uniform([[-1], [-1], [0]], [[0.1], [1], [5000]], (3, 9000))
+    places = Places(middle[0] + lat, middle[1] + lon / np.cos(np.radians(middle[0] - 0.5)), height, height)
+    frame = Frame.under(places, REFERENCE)
+    sites = frame.sites(places)
+    # A spectrum that is cut off at its full height is the hardest.
+    level = Level(nodes_near("reuter", 200, sites.direction, 0.2)[0], np.ones(200), frame.radius)
+    coefficients = random.normal(size=(len(level.nodes), *columns))
+    names = random.choice(["zeta", "anomaly", ""], len(sites))
+    assert Anchors.if_quicker(sites, 200 * (1 + squared), len(level.nodes), 10)
+    found = Design(level, sites, names, np.full(len(sites), 9.8)).times(coefficients, squared=squared)
+    exact = design_matrix(level, sites, names) ** (1 + squared) @ coefficients
+    for own in (names == name for name in ("zeta", "anomaly", "")):
+        np.testing.assert_allclose(found[own], exact[own], atol=1e-5 * np.abs(exact[own]).max(), rtol=0)

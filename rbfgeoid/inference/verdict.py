@@ -81,7 +81,8 @@ class _Checks:
         allowed = (model.stated_long_waves + model.assumed @ model["ggm_long_waves"].bands) * low**2
         if field.integral or not allowed.any():
             return None
-        restored = np.std(sum(level.filtered(low).potential(own, self.sites) for level, own in field.levels))
+        long = [(level, own) for level, own in field.filtered(low).levels if level.weights.any()]
+        restored = np.std(sum(level.potential(own, self.sites) for level, own in long))
         chords = cdist(self.sites.direction, self.sites.direction)
         spread = np.sqrt(
             allowed.sum() - covariance_function(allowed[:last], chords.max() + 1e-6)(chords).mean()

@@ -1,13 +1,14 @@
 """One kernel on one set of nodes: its design matrix, and its field."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rbfgeoid.kernels import held
+from rbfgeoid.kernels.anchors import Anchors
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.table import ROWS_PER_CALL, KernelTable
 from rbfgeoid.support.compute import Floats, in_threads, slices
@@ -143,7 +144,25 @@ class Design:
         if devices.is_used():
             size = devices.block_rows(max(coefficients.shape))
             return np.concatenate([coefficients[:0], *map(on_devices, slices(len(index), size))])
+        if (found := self._interpolated(coefficients, span, squared)) is not None:
+            return found
         return np.concatenate([coefficients[:0], *in_threads(on_host, slices(len(index), ROWS_PER_CALL))])
+
+    def _interpolated(self, coefficients: NDArray, span: slice, squared: bool) -> NDArray | None:
+        """`times` from a lattice; None where the sites are too few for the level's waves, or hold deflections."""
+        if not self.tables or self.tables.keys() & AXIS_OF.keys():
+            return None
+        level, power, columns = self.level, 1 + squared, coefficients[:1].size * len(self.tables)
+        anchors = Anchors.if_quicker(self.sites[span], power * len(level.weights), len(level.nodes), columns)
+        if anchors is None:
+            return None
+
+        def share(name: str) -> NDArray:
+            design = level.design(anchors.sites, np.full(len(anchors), name), np.ones(len(anchors)))
+            factors = (self.quantity[span] == name) / self.divisors[span] ** power
+            return anchors.interpolated(design.times(coefficients, squared=squared), factors)
+
+        return reduce(np.add, map(share, self.tables))
 
     def _rows_of(self, name: str, index: NDArray[np.int_]) -> Floats:
         sites, nodes = self.sites[index], self.level.nodes

@@ -1,6 +1,7 @@
 """Interpolation on Chebyshev nodes, which converges geometrically for band-limited fields."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -30,7 +31,7 @@ class ChebyshevAxis:
     def nodes(self) -> Floats:
         return self.centre + self.half_width * chebpts1(self.count)
 
-    @property
+    @cached_property
     def to_series(self) -> Floats:
         """The matrix from values at the nodes to Chebyshev coefficients."""
         matrix: Floats = np.asarray(
