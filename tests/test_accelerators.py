@@ -19,8 +19,8 @@ STEPS = {
     legendre.next_functions: (legendre.Recursion(*ones((3, 4, 8))), ones((6, 2, 4, 1)), ones(8), ones(8)),
     legendre.add_terms: (ones((4, 8, 6)), ones((5, 4, 8)), ones((4, 5, 2)), ones((4, 5, 3))),
     packets.sectorals: (ones((8, 3)), ones((2, 5, 3)), *ones((3, 5))),
-    sums.sum_prisms: (GEOMETRY, ones((8, 5, 5), bool), ones((8, 5, 5, 2)), ones(2)),
-    sums.sum_rough: (GEOMETRY, ones((8, 5, 5), bool), ones((8, 5, 5, 4, 2), np.float32), ones(2)),
+    sums.ON_DEVICES[0]: (GEOMETRY, ones((8, 5, 5), bool), ones((8, 5, 5, 2)), ones(2), 4),
+    sums.ON_DEVICES[1]: (GEOMETRY, ones((8, 5, 5), bool), ones((8, 5, 5, 4, 2), np.float32), ones(2), 4),
 }
 
 

@@ -1,6 +1,5 @@
 import boule
 import harmonica
-import jax
 import numpy as np
 import pytest
 import xarray as xr
@@ -33,9 +32,8 @@ def level_surface(height):
 def test_a_prism_agrees_with_harmonica_outside_inside_and_on_its_corner():
     places = np.array([[300, -50, 80], [10, 20, -30], [100, 150, 0], [0, 0, 0], [-4000, 9000, -700.0]])
     east, north, up = places.T
-    with jax.enable_x64(True):
-        top, bottom = (prism_faces(-east, -north, z - up, 200 + 0 * up, 300 + 0 * up) for z in (0, -120))
-        ours = G * ROCK * np.subtract(top, bottom).T
+    top, bottom = ([*prism_faces(-east, -north, z - up, 200 + 0 * up, 300 + 0 * up)] for z in (0, -120))
+    ours = G * ROCK * np.subtract(top, bottom).T
     prism = [-100, 100, -150, 150, -120, 0]
     theirs = [
         harmonica.prism_gravity(places.T, prism, ROCK, field=f) for f in ("potential", "g_e", "g_n", "g_z")

@@ -11,9 +11,10 @@ from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MEAN_RADIUS, G, Reference
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats, in_threads, pad_rows, slices
+from rbfgeoid.support.regularization import devices
 from rbfgeoid.terrain.farzone import FarZone, series_holds
 from rbfgeoid.terrain.pyramid import build_pyramid, mean_factors, surfaces
-from rbfgeoid.terrain.sums import cell_frames, sum_prisms, sum_rough
+from rbfgeoid.terrain.sums import ON_DEVICES, ON_HOST, cell_frames
 
 # No cell is used nearer than this many of its own sides, except as a prism.
 CLEARANCE = 2
@@ -61,19 +62,23 @@ class Sheet:
 
     def attraction(self, places: Places, bends: NDArray[np.bool_], gradient: bool = True) -> Floats:
         """(points, 4 or 1) potential and gradient. Where `bends`, the nearest cells follow the point's height."""
+        components = 4 if gradient else 1
         if self.far_zone is None:
-            return self._by_level(places, bends, None).sum(axis=0)[:, : 4 if gradient else 1]
+            return self._by_level(places, bends, None, components).sum(axis=0)
         level, far = self.far_zone
         cell = np.floor(np.column_stack(self.top.position(places.lat, places.lon)) + 0.5).astype(int) >> level
         is_served = far.serves(places, cell)
-        sums = self._by_level(places, bends, level if is_served.all() and not gradient else None)
+        sums = self._by_level(places, bends, level if is_served.all() and not gradient else None, components)
         total = sums.sum(axis=0)
         total[is_served, 0] = sums[: level + 1, is_served, 0].sum(axis=0)
         total[is_served, 0] += far.potential(places[is_served], cell[is_served])
-        return total[:, : 4 if gradient else 1]
+        return total
 
-    def _by_level(self, places: Places, bends: NDArray[np.bool_], levels: int | None) -> Floats:
-        """(1 + levels, points, 4) from the prisms, and from so many of the pyramid's levels, or all."""
+    def _by_level(
+        self, places: Places, bends: NDArray[np.bool_], levels: int | None, components: int
+    ) -> Floats:
+        """(1 + levels, points, components) from the prisms, and from so many of the pyramid's levels, or all."""
+        sum_prisms, sum_rough = ON_DEVICES if devices.is_used() else ON_HOST
         position = np.column_stack(self.top.position(places.lat, places.lon))
         cell = np.floor(position + 0.5).astype(int)
 
@@ -92,7 +97,9 @@ class Sheet:
         is_dry = dry[:, self.clearance[0], self.clearance[1]]
         heights = self._bend(moments[:, :, :, 0].astype(float), weight, places, dry)
         geometry = self._geometry(0, *self._centres(0, rows, columns), places)
-        sums = [sum_prisms(geometry, self._scaled(0, rows, columns, exists), heights, self.signed)]
+        sums = [
+            sum_prisms(geometry, self._scaled(0, rows, columns, exists), heights, self.signed, components)
+        ]
 
         for level in range(levels or len(self.coarser) + 1):
             # Each window is whole cells of the next level, which leaves just those out.
@@ -104,11 +111,15 @@ class Sheet:
             near_columns = np.abs(columns - cell[:, 1:]) <= self.clearance[1]
             used = exists & ~(near_rows[:, :, None] & near_columns[:, None, :])
             geometry = self._geometry(level, *self._centres(level, rows, columns), places)
-            sums.append(sum_rough(geometry, self._scaled(level, rows, columns, used), moments, self.signed))
+            sums.append(
+                sum_rough(
+                    geometry, self._scaled(level, rows, columns, used), moments, self.signed, components
+                )
+            )
             cell = cell // 2
         # The device is waited for once, after all levels have been handed to it.
         found = np.array(jax.device_get(sums), float)
-        found[0] += bends[:, None] * self._harmonic_correction(places, is_dry)
+        found[0] += bends[:, None] * self._harmonic_correction(places, is_dry)[:, :components]
         return found
 
     def _scaled(self, level: int, rows: NDArray, columns: NDArray, used: NDArray) -> NDArray:

@@ -1,21 +1,15 @@
-"""The attraction of a window of cells around each point: the part of the terrain that runs on JAX's devices."""
+"""The attraction of a window of cells around each point. On a CPU, NumPy is quicker at it than XLA."""
 
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import jax
-import jax.numpy as jnp
-from jax import Array
 
-from rbfgeoid.support.compute import Floats
-from rbfgeoid.terrain.masses import prism_faces, rough_faces
-
-Values = TypeVar("Values", Array, Floats)
+from rbfgeoid.terrain.masses import Array, prism_faces, rough_faces
 
 
-def cell_frames(rows: Values, columns: Values, point: Values) -> tuple[Values, ...]:
+def cell_frames(rows: Array, columns: Array, point: Array) -> tuple[Array, ...]:
     """East, north and up from each point to cell centres at zero height, and the cells' sides.
-
-    The sines come ready made, since XLA would work them out anew for every cell.
 
     Parameters
     ----------
@@ -31,25 +25,37 @@ def cell_frames(rows: Values, columns: Values, point: Values) -> tuple[Values, .
     return parallel * columns[0, :, None], north, up, width, length
 
 
-def _weighted_sums(faces: tuple[Array, ...], used: Array, densities: Array) -> Array:
-    """(points, 4) from (surfaces, points, rows, columns), as products: XLA's sums are far slower."""
-    cells = jnp.ones(used[0].size)
-    sums = [(part * used).reshape(-1, cells.size) @ cells for part in faces]
-    return jnp.stack([densities @ part.reshape(len(densities), -1) for part in sums], axis=-1)
+def _weighted_sums(faces: Iterator[Array], weights: Array, densities: Array, components: int) -> Array:
+    """(points, components) from (surfaces, points × cells) faces, and (points, cells) weights."""
+    xp = weights.__array_namespace__()
+    sums = [xp.vecdot(each.reshape(-1, *weights.shape), weights) for each in islice(faces, components)]
+    return xp.stack([densities @ each for each in sums], axis=-1)
 
 
-@jax.jit
-def sum_prisms(geometry: tuple[Array, ...], used: Array, heights: Array, densities: Array) -> Array:
-    east, north, up, width, length = cell_frames(*geometry)
-    return _weighted_sums(
-        prism_faces(east, north, up + jnp.moveaxis(heights, -1, 0), width, length), used, densities
+def sum_prisms(
+    geometry: tuple[Array, ...], used: Array, heights: Array, densities: Array, components: int
+) -> Array:
+    xp = heights.__array_namespace__()
+    east, north, up, width, length = (
+        each.reshape(1, -1) for each in xp.broadcast_arrays(*cell_frames(*geometry))
     )
+    faces = prism_faces(east, north, up + heights.reshape(up.size, -1).T.copy(), width, length)
+    return _weighted_sums(faces, 1.0 * used.reshape(len(used), -1), densities, components)
 
 
-@jax.jit
-def sum_rough(geometry: tuple[Array, ...], used: Array, moments: Array, densities: Array) -> Array:
-    east, north, up, width, length = cell_frames(*geometry)
-    moments = jnp.transpose(moments, (3, 4, 0, 1, 2)).astype(east.dtype)
+def sum_rough(
+    geometry: tuple[Array, ...], used: Array, moments: Array, densities: Array, components: int
+) -> Array:
+    """In the single precision of the `moments`, which rounds ζ by under 0.001 mm, and gravity by 0.003 mGal."""
+    xp, (east, *others) = moments.__array_namespace__(), cell_frames(*geometry)
     # The unused cells include the one under the point, where a mass line is singular.
-    cells = jnp.broadcast_arrays(jnp.where(used != 0, east, 1e7), north, up + moments[0], width, length)
-    return _weighted_sums(rough_faces(*jax.lax.optimization_barrier((*cells, moments[1:]))), used, densities)
+    cells = xp.broadcast_arrays(xp.where(used != 0, east, 1e7), *others, used)
+    east, north, up, width, length, weights = (each.astype(moments.dtype).ravel() for each in cells)
+    moments = moments.reshape(len(east), -1).T.copy().reshape(4, len(densities), -1)
+    faces = rough_faces(east, north, up + moments[0], width, length, moments[1:])
+    return _weighted_sums(faces, (weights * width * length).reshape(len(used), -1), densities, components)
+
+
+Sums = tuple[Callable, Callable]
+ON_HOST: Sums = sum_prisms, sum_rough
+ON_DEVICES: Sums = jax.jit(sum_prisms, static_argnums=4), jax.jit(sum_rough, static_argnums=4)
