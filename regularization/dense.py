@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
-from scipy.linalg import blas, cho_factor, cho_solve, lapack, qr, solve_triangular
+from scipy.linalg import blas, lapack, qr
 
+from . import unlocked
 from .criteria import Floats
 from .devices import Held
 
@@ -28,11 +29,11 @@ def add_gram(total: Matrix, rows: Matrix, is_single: bool = False, sign: float =
     if isinstance(total, Held):
         total.add_gram(rows, is_single, sign)
         return
-    operand, trans = (rows, 1) if rows.flags.f_contiguous else (rows.T, 0)
     if is_single:
+        operand, trans = (rows, 1) if rows.flags.f_contiguous else (rows.T, 0)
         total += blas.ssyrk(sign, operand.astype(np.float32), trans=trans, lower=1)
     else:
-        blas.dsyrk(sign, operand, beta=1.0, c=total, trans=trans, lower=1, overwrite_c=1)
+        unlocked.add_gram(total, rows, sign)
 
 
 def set_rows(total: Matrix, start: int, block: Matrix) -> None:
@@ -76,28 +77,29 @@ def product(left: Matrix, right: Floats) -> Floats:
     """left @ right. Between two calls of `add_gram`, NumPy's own BLAS threads would spin in SciPy's way."""
     if not right.size:
         return np.empty((len(left), 0))
-    return left @ right if isinstance(left, Held) else blas.dgemm(1.0, left, right)
+    return left @ right if isinstance(left, Held) else unlocked.product(left, right)
 
 
 def cholesky(matrix: Matrix, shift: float | Floats, less: Matrix | None = None) -> Matrix:
     """The lower factor of matrix + diag(shift) − lessᵀ less. Its upper triangle is to be ignored."""
-    shifted: Matrix = copy(matrix) if isinstance(matrix, Held) else np.array(matrix, order="F")
+    shifted: Matrix = copy(matrix) if isinstance(matrix, Held) else np.array(matrix, float, order="F")
     if less is not None:
         add_gram(shifted, less, sign=-1.0)
     if isinstance(shifted, Held):
         return shifted.cholesky(shift)
     shifted[np.diag_indices_from(shifted)] += shift
-    return cho_factor(shifted, lower=True, overwrite_a=True, check_finite=False)[0]
+    unlocked.factorise(shifted)
+    return shifted
 
 
 def solve(factor: Matrix, right: Floats) -> Floats:
     if isinstance(factor, Held):
         return factor.substituted(right, twice=True)
-    return cho_solve((factor, True), right, check_finite=False)
+    return unlocked.substituted(factor, right, twice=True)
 
 
 def inverse(factor: Floats) -> Floats:
-    lower = np.tril(lapack.dpotri(factor, lower=1)[0])
+    unlocked.invert(lower := np.asfortranarray(np.triu(factor.T).T))
     whole = lower + lower.T
     np.fill_diagonal(whole, lower.diagonal())
     return whole
@@ -106,7 +108,7 @@ def inverse(factor: Floats) -> Floats:
 def whiten(factor: Matrix, right: Floats) -> Floats:
     if isinstance(factor, Held):
         return factor.substituted(right, twice=False)
-    return solve_triangular(factor, right, lower=True, check_finite=False)
+    return unlocked.substituted(factor, right, twice=False)
 
 
 def row_space(rows: Floats, tolerance: float) -> Floats:

@@ -13,6 +13,7 @@ from regularization import (
     Component,
     NormalEquations,
     Posterior,
+    dense,
     expand_density,
     maximise_evidence,
     newton,
@@ -229,3 +230,22 @@ def test_newton_s_steps_are_an_optimiser_of_optax_that_takes_back_a_bad_step():
         moves, state = update(slope, state, place, value=value, information=10 * jnp.eye(2))
         place, values = optax.apply_updates(place, moves), [*values, float(value)]
     assert np.diff(values).max() > 0 and min(values) < 0.02 * values[0]
+
+
+@pytest.mark.parametrize(
+    "layout", [np.ascontiguousarray, np.asfortranarray, lambda each: each.repeat(2, 1)[:, ::2]]
+)
+@pytest.mark.parametrize("shape", [(9, 5), (1, 4), (6, 1), (0, 3)])
+def test_dense_algebra_agrees_with_numpy_in_any_layout(layout, shape):
+    random = np.random.default_rng(0)
+    rows, right = layout(random.normal(size=shape)), layout(random.normal(size=(shape[1], 3)))
+    dense.add_gram(gram := dense.zeros(shape[1]), rows)
+    factor, whole = dense.cholesky(gram, 0.5), rows.T @ rows + 0.5 * np.eye(shape[1])
+    np.testing.assert_allclose(dense.product(rows, right), rows @ right)
+    np.testing.assert_allclose(dense.solve(factor, right), np.linalg.solve(whole, right))
+    np.testing.assert_allclose(np.linalg.cholesky(whole) @ dense.whiten(factor, right[:, 0]), right[:, 0])
+    np.testing.assert_allclose(dense.inverse(factor), np.linalg.inv(whole), atol=1e-14)
+    with pytest.raises(np.linalg.LinAlgError):
+        dense.cholesky(gram, -100.0)
+    with pytest.raises(ValueError, match="sides do not match"):
+        dense.solve(factor, np.ones(20))
