@@ -1,8 +1,10 @@
 """Patches, the cache and a cluster give what the plain run gives."""
 
+import gc
 import os
 import time
-from threading import Thread
+import weakref
+from threading import Barrier, Thread
 from types import SimpleNamespace
 
 import numpy as np
@@ -190,6 +192,30 @@ def test_the_cache_resumes_mends_and_keeps_to_its_size(tmp_path, monkeypatch):
     (tmp_path / "EGM96.gfc").write_text("downloaded")
     assert cli("cache", "--clear").exit_code == 0
     assert (cached_bytes(), (tmp_path / "EGM96.gfc").exists()) == (0, True)
+
+
+def test_what_was_cached_is_freed_without_a_garbage_collection(tmp_path):
+    store, array = StepCache(folder=tmp_path), np.ones(9)
+    gc.disable()
+    try:
+        store.put("key", [array])
+        alive = weakref.ref(array), weakref.ref(store.get("key")[0])
+        del array
+        assert [each() for each in alive] == [None, None]
+    finally:
+        gc.enable()
+
+
+def test_tasks_that_run_at_once_keep_their_order_and_share_the_cache(tmp_path):
+    def meet(barrier, item):
+        barrier.wait(timeout=60)
+        return remembered(lambda: item, lambda: item**2)
+
+    with using(None, StepCache(folder=tmp_path), None):
+        assert list(map_tasks(meet, Barrier(3), range(9), lambda: 1, "", 9, at_once=3)) == [
+            n**2 for n in range(9)
+        ]
+        assert remembered(lambda: 7, lambda: None) == 49
 
 
 def test_a_cache_that_cannot_be_written_only_warns(tmp_path, monkeypatch, caplog):

@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+import threading
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -13,6 +14,8 @@ from rbfgeoid.support.errors import log
 from rbfgeoid.support.machine import source_digest
 
 USUAL_BYTES = 10e9
+# One thread's trimming would take away what another is writing.
+_writing = threading.Lock()
 
 
 def cache_folder() -> Path:
@@ -91,6 +94,10 @@ class StepCache:
         return found
 
     def put(self, key: str, value: object) -> None:
+        with _writing:
+            self._put(key, value)
+
+    def _put(self, key: str, value: object) -> None:
         from rbfgeoid.formats.arrays import write_arrays
 
         if not self.most_bytes:

@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from rbfgeoid.inference.adjustment import Adjustment
-from rbfgeoid.inference.cost import CORE, HALO, is_small, patch_unit
+from rbfgeoid.inference.cost import CORE, HALO, fit_cost, is_small, patch_unit
 from rbfgeoid.inference.crossvalidation import HeldOut, rows_of
 from rbfgeoid.inference.patches import LocalChoice, PatchTask, choose_locally, fit_patch
 from rbfgeoid.inference.solving import Choice, solve
@@ -67,6 +67,8 @@ class _Patches:
         self.position = self.tiling.position(self.sites.direction)
         members = self.tiling.members(self.position, HALO * self.unit)
         self.cells = {cell: index for cell, index in members if len(index) >= FEWEST_OBSERVATIONS}
+        job = self.sites.direction, len(self.sites), adjustment.model.spacing, adjustment.gamma
+        self.at_once = fit_cost(*job, None, "reuter", "patches").at_once
 
     def choose(self, adjustment: Adjustment, choices: Sequence[Choice]) -> list[LocalChoice]:
         """In patches that are spread over the fuller half."""
@@ -74,7 +76,17 @@ class _Patches:
         fuller = [cell for cell, index in self.cells.items() if len(index) >= middle]
         chosen = sorted({fuller[int((place + 0.5) * len(fuller) / CHOOSERS)] for place in range(CHOOSERS)})
         parts = (adjustment.take(self._middle(cell)) for cell in chosen)
-        return list(map_tasks(choose_locally, choices, parts, lambda: choices, "Choosing α", len(chosen)))
+        return list(
+            map_tasks(
+                choose_locally,
+                choices,
+                parts,
+                lambda: choices,
+                "Choosing α",
+                len(chosen),
+                at_once=self.at_once,
+            )
+        )
 
     def _middle(self, cell: Cell) -> Indices:
         """The rows near a patch's own square, or the nearer half of them if that is more."""
@@ -106,7 +118,9 @@ class _Patches:
             for cell, index in self.cells.items()
         )
         label = f"Patches at γ = {adjustment.gamma}"
-        fits = map_tasks(fit_patch, ratios, tasks, lambda: ratios, label, len(self.cells))
+        fits = map_tasks(
+            fit_patch, ratios, tasks, lambda: ratios, label, len(self.cells), at_once=self.at_once
+        )
         patches, sums = {}, np.zeros((3, len(ratios), len(rows)))
         held_errors = np.full((*sums.shape[1:], 2), np.nan)
         for (cell, index), (patch, parts, errors) in zip(self.cells.items(), fits, strict=True):

@@ -10,6 +10,7 @@ from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import HANDOVER_DEGREE
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.machine import usable_cores
 from rbfgeoid.support.regularization import devices
 from rbfgeoid.support.resources import BASE_BYTES, resources
 
@@ -31,15 +32,20 @@ TUNING_OPERATIONS, SCREENING_OPERATIONS = 5e11, 1e7
 ENTRY_OPERATIONS = 1500
 # What is held for each value, and for each node of each patch.
 VALUE_BYTES, NODE_BYTES = 2500, 900
+# Further patches are solved at once within this share of the memory. The DEM and the global model need room too.
+PATCHES_SHARE = 0.5
 # What a block of Stokes's integral takes, with its share of the budget and of the errors.
 BLOCK_OPERATIONS, BLOCK_BYTES = 6e6, 1500
 
 
 class FitCost(NamedTuple):
+    """The `bytes` allow for so many patches `at_once`."""
+
     solver: str
     nodes: int
     operations: float
     bytes: float
+    at_once: int = 1
 
 
 def patch_unit(gamma: int, spacing: float) -> float:
@@ -56,15 +62,18 @@ def dense_cost(values: float, nodes: int) -> FitCost:
     return FitCost("dense", nodes, operations, held)
 
 
-def patch_cost(values: int, nodes: int, gamma: int, spacing: float) -> FitCost:
+def patch_cost(values: int, nodes: int, gamma: int, spacing: float, room: float = 0.0) -> FitCost:
+    """Each core takes a patch, as far as they fit into the `room`, in bytes."""
     unit = patch_unit(gamma, spacing) * gamma / np.pi
     count = max(nodes / (CORE * unit) ** 2, 1)
     own_nodes = min(int(((CORE + 2 * HALO) * unit + 2 * PATCH_MARGIN) ** 2), nodes)
     rows = min(values / count * (1 + 2 * HALO / CORE) ** 2, values)
     one = dense_cost(min(rows, MEANS_PER_SPACING**2 * own_nodes), own_nodes)
     operations = count * (one.operations + rows * own_nodes * ENTRY_OPERATIONS / 2)
+    results, most = count * own_nodes * NODE_BYTES, 1 if devices.is_used() else min(usable_cores(), count)
+    at_once = int(np.clip((room - results) / one.bytes, 1, most))
     # The coarser levels add about a quarter.
-    return FitCost("patches", nodes, 1.25 * operations + 3e11, one.bytes + count * own_nodes * NODE_BYTES)
+    return FitCost("patches", nodes, 1.25 * operations + 3e11, at_once * one.bytes + results, at_once)
 
 
 def fit_cost(
@@ -72,11 +81,14 @@ def fit_cost(
 ) -> FitCost:
     """The cost with the `solver` that is named, or with the one that "auto" picks within the memory limit."""
     nodes = count_nodes(directions, gamma, grid)
-    dense, patches = dense_cost(values, nodes), patch_cost(values, nodes, gamma, spacing)
+    room = resources().memory - BASE_BYTES - VALUE_BYTES * values
+    dense, patches = (
+        dense_cost(values, nodes),
+        patch_cost(values, nodes, gamma, spacing, PATCHES_SHARE * room),
+    )
     if grid == "observations":
         # The covariances among the candidates, which are about twice the nodes.
         dense = dense._replace(bytes=dense.bytes + 8 * min(values, 2 * nodes) ** 2)
-    room = resources().memory - BASE_BYTES - VALUE_BYTES * values
     is_quick = dense.operations <= max(MOST_DENSE_OPERATIONS, patches.operations)
     is_dense = is_quick and dense.bytes <= max(room, patches.bytes)
     if devices.is_used() and devices.is_accelerator():

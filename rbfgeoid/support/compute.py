@@ -3,7 +3,7 @@
 import timeit
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from typing import TYPE_CHECKING, TypeVar
@@ -22,6 +22,8 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _bars: ContextVar["Progress | None"] = ContextVar("bars", default=None)
+# True in a thread that has one core to itself, and so shares no work out.
+_is_worker: ContextVar[bool] = ContextVar("is_worker", default=False)
 
 
 @contextmanager
@@ -72,11 +74,22 @@ def _thread_pools() -> ThreadpoolController:
 
 def single_threaded_blas() -> AbstractContextManager:
     """For many small products. NumPy's and SciPy's idle BLAS threads spin, and starve each other."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return nullcontext() if _is_worker.get() else _thread_pools().limit(limits=1, user_api="blas")
 
 
 def set_blas_threads(count: int) -> None:
     _thread_pools().limit(limits=count, user_api="blas")
+
+
+@contextmanager
+def workers(count: int) -> Iterator[ThreadPoolExecutor]:
+    """Threads that keep one core busy each."""
+    pool = ThreadPoolExecutor(count, initializer=_is_worker.set, initargs=(True,))
+    with single_threaded_blas():
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def in_threads(
@@ -95,12 +108,10 @@ def in_threads(
         with jax.enable_x64(True), jax.default_device(devices[number % len(devices)]):
             return work(item)
 
-    pool = ThreadPoolExecutor(max(usable_cores(), len(devices)))
-    try:
-        with single_threaded_blas():
-            return list(track(pool.map(in_double_precision, range(len(items)), items), label, len(items)))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    if _is_worker.get():
+        return list(map(in_double_precision, range(len(items)), items))
+    with workers(max(usable_cores(), len(devices))) as pool:
+        return list(track(pool.map(in_double_precision, range(len(items)), items), label, len(items)))
 
 
 def device_name() -> str:

@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 from rbfgeoid.support.cluster import Cluster
-from rbfgeoid.support.compute import Item, Outcome, track
+from rbfgeoid.support.compute import Item, Outcome, track, workers
 from rbfgeoid.support.machine import physical_memory
 
 Shared = TypeVar("Shared")
@@ -72,34 +72,44 @@ def map_tasks(
     label: str,
     count: int,
     keeps: Callable[[Outcome], bool] = lambda _: True,
+    at_once: int = 1,
 ) -> Iterator[Outcome]:
     """`work(shared, item)` for each item in turn: from the cache, else on the cluster, else here.
 
     `identity()` stands for `shared` in the cache's keys, and the cache takes the outcomes that `keeps`
-    accepts. Only a few items are held at a time.
+    accepts. Only a few items are held at a time. Here, so many are worked on `at_once`, on one core each.
     """
-    store, cluster = resources().store, resources().cluster
+    own = resources()
+    store, cluster = own.store, own.cluster
     prefix = store.key((work.__module__, work.__qualname__, identity())) if store else ""
     sent = cluster.submit(_same, shared) if cluster else None
-    waiting: deque[tuple[str, Any, bool]] = deque()
+    waiting: deque[Callable[[], Outcome]] = deque()
 
-    def finish() -> Outcome:
-        key, outcome, is_new = waiting.popleft()
-        outcome = cluster.outcome(outcome) if is_new and cluster else outcome
-        if is_new and store and keeps(outcome):
+    def kept(key: str, outcome: Outcome) -> Outcome:
+        if store and keeps(outcome):
             store.put(key, outcome)
         return outcome
 
-    for item in track(items, label, count):
+    def in_a_thread(key: str, item: Item) -> Outcome:
+        _current.set(own)
+        return kept(key, work(shared, item))
+
+    def begun(item: Item) -> Callable[[], Outcome]:
         key = store.key((prefix, item)) if store else ""
         if store and (known := store.get(key)) is not None:
-            waiting.append((key, known, False))
-        else:
-            waiting.append((key, cluster.submit(work, sent, item) if cluster else work(shared, item), True))
-        if not cluster or len(waiting) > 3 * cluster.slots():
-            yield finish()
-    while waiting:
-        yield finish()
+            return lambda: known
+        if cluster:
+            task = cluster.submit(work, sent, item)
+            return lambda: kept(key, cluster.outcome(task))
+        return pool.submit(in_a_thread, key, item).result if pool else lambda: kept(key, work(shared, item))
+
+    with workers(at_once) if at_once > 1 and not cluster else nullcontext() as pool:
+        for item in track(items, label, count):
+            waiting.append(begun(item))
+            if len(waiting) > (3 * cluster.slots() if cluster else 2 * (at_once - 1)):
+                yield waiting.popleft()()
+        while waiting:
+            yield waiting.popleft()()
 
 
 def _same(value: Shared) -> Shared:
