@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.polynomial.legendre import legder
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import CubicSpline
+from scipy.spatial.distance import pdist, squareform
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY
 from rbfgeoid.kernels.frame import Sites
@@ -57,43 +60,52 @@ class BandCovariances:
     def __call__(self, sites: Sites) -> Any:
         """(bands, sites, sites) in NumPy, or in JAX if the sites are traced."""
         xp = sites.radius.__array_namespace__()
-        towards = sites.direction - sites.direction[:, None]
-        chords = xp.sqrt(sum(towards[..., axis] ** 2 for axis in range(3)))
-        bands = _cubic(xp, self.table, chords * self.per_chord)
+        if xp is np:
+            # Each pair is looked up once.
+            chords = np.append(0.0, pdist(sites.direction))
+            bands = (
+                _cubic(np, self.table, chords * self.per_chord)
+                .T.copy()
+                .take(_pair_numbers(len(sites)), axis=1)
+            )
+        else:
+            chords = xp.sqrt(sum((each - each[:, None]) ** 2 for each in sites.direction.T))
+            bands = xp.moveaxis(_cubic(xp, self.table, chords * self.per_chord), -1, 0)
         if self.quantity in AXIS_OF:
+            towards = sites.direction - sites.direction[:, None]
             # The azimuth of the line to the other point, counted from the deflection's own axis.
             axis = AXIS_OF[self.quantity]
             own, other = (xp.sum(towards * sites.axes[:, None, each], axis=-1) for each in (axis, 1 - axis))
             length = xp.maximum(xp.hypot(own, other), 1e-30)
-            cosine, sine, is_apart = own / length, other / length, chords > 1e-9
-            along, across = xp.split(bands, 2, axis=-1)
-            bands = along * xp.where(is_apart, -cosine * cosine.T, 1)[..., None]
-            bands += across * xp.where(is_apart, -sine * sine.T, 0)[..., None]
+            cosine, sine, is_apart = own / length, other / length, length > 1e-9
+            along, across = xp.split(bands, 2)
+            bands = along * xp.where(is_apart, -cosine * cosine.T, 1) + across * xp.where(
+                is_apart, -sine * sine.T, 0
+            )
         fade = (self.middle / sites.radius) ** (self.mean_degree[:, None] + 2)
-        bands = xp.moveaxis(bands, -1, 0).copy()
         bands *= fade[:, None]
         bands *= fade[..., None]
         return bands
 
 
+@lru_cache(maxsize=16)
+def _pair_numbers(count: int) -> NDArray[np.int_]:
+    """(count, count) each pair's place in `pdist`, counted from one; and zero on the diagonal."""
+    return squareform(np.arange(count * (count - 1) // 2) + 1)
+
+
 def _cubic(xp: Any, table: Floats, position: Floats) -> Any:
     """(..., bands) from a (samples, bands) table that starts one sample before position zero."""
-    index, t = position.astype(np.int32), position % 1
-    factors = (
-        -t * (t - 1) * (t - 2) / 6,
-        (t**2 - 1) * (t - 2) / 2,
-        -t * (t + 1) * (t - 2) / 2,
-        t * (t**2 - 1) / 6,
-    )
+    index = position.astype(np.int32)
+    t = position - index
+    outer, inner = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
+    factors = outer * (2 - t), inner * (t - 1), -inner * t, outer * (t + 1)
     if xp is not np:
         return sum(each[..., None] * table[index + k] for k, each in enumerate(factors))
     # As a sparse product it takes a fifth of the time.
-    entries = (
-        np.stack(factors, -1).ravel(),
-        (index[..., None] + np.arange(4)).ravel(),
-        np.arange(index.size + 1) * 4,
-    )
-    return (sparse.csr_array(entries, (index.size, len(table))) @ table).reshape(*index.shape, table.shape[1])
+    columns = np.stack([index + k for k in range(4)], -1).ravel()
+    entries = np.stack(factors, -1).ravel(), columns, np.arange(0, len(columns) + 1, 4, np.int32)
+    return sparse.csr_array(entries, (len(index), len(table))) @ table
 
 
 def covariance_function(variances: Floats, reach: float) -> Callable[[Floats], Floats]:
