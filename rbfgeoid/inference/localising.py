@@ -8,7 +8,7 @@ from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.roughness import Factors, Roughness
-from rbfgeoid.support.compute import Floats, in_threads
+from rbfgeoid.support.compute import Floats, on_one_core, track
 from rbfgeoid.support.grids import first_in_squares
 from rbfgeoid.support.regularization import dense
 
@@ -38,31 +38,35 @@ def _in_tiles(
 ) -> tuple[list[Factors], Floats]:
     """Those of the medium waves, the short ones and the white noise; and each row's standardised residual."""
 
-    def parts(tile: Tile) -> tuple[Floats, Floats, Floats]:
+    def begun(tile: Tile) -> tuple[Floats, Floats, Floats, tuple[Floats, Floats, Floats]]:
         *shares, rest = covariances(own := rows.take(tile.members))
-        return np.array(shares), rest, own.value
+        parts = np.array(shares), rest, own.value
+        return *parts, _scored(*parts)
 
-    def first_step(tile: Tile) -> Floats:
-        gradient, information, _ = _scored(*parts(tile))
-        return np.array([gradient**2, np.diag(information), np.diag(information) ** 2])
-
+    sampled = {at: begun(found[at]) for at in range(0, len(found), len(found) // SAMPLED_TILES + 1)}
+    moments = [
+        (gradient**2, np.diag(matrix), np.diag(matrix) ** 2) for *_, (gradient, matrix, _) in sampled.values()
+    ]
     # A log factor with the variance v gives its gradient the variance I + I²v. So an even field stays even.
-    squares, expected, slope = np.sum(
-        in_threads(first_step, found[:: len(found) // SAMPLED_TILES + 1]), axis=0
-    )
+    squares, expected, slope = np.sum(moments, axis=0)
     prior = np.clip((squares - expected) / np.maximum(slope, 1e-300), 1e-9, np.maximum(widest**2, 1e-9))
 
-    def solve(tile: Tile) -> tuple[Floats, Floats]:
-        (shares, rest, values), logs = parts(tile), np.zeros(3)
-        for _ in range(SCORING_STEPS):
-            gradient, information, residuals = _scored(np.exp(logs)[:, None, None] * shares, rest, values)
+    def solve(at: int) -> tuple[Floats, Floats]:
+        (shares, rest, values, (gradient, information, residuals)), logs = (
+            sampled.get(at) or begun(found[at]),
+            np.zeros(3),
+        )
+        for number in range(SCORING_STEPS):
+            if number:
+                gradient, information, residuals = _scored(np.exp(logs)[:, None, None] * shares, rest, values)
             step = np.linalg.solve(information + np.diag(1 / prior), gradient - logs / prior)
             logs += np.clip(step, -LONGEST_STEP, LONGEST_STEP)
             if np.abs(step).max() < 0.2:
                 break
-        return logs, residuals[: tile.own]
+        return logs, residuals[: found[at].own]
 
-    logs, residuals = zip(*in_threads(solve, found, "Roughness"), strict=True)
+    # In one thread: on such small matrices, two would spend their time in passing the interpreter's lock.
+    logs, residuals = zip(*map(solve, track(range(len(found)), "Roughness", len(found))), strict=True)
     standardised = np.zeros(len(rows))
     standardised[np.concatenate([each.members[: each.own] for each in found])] = np.concatenate(residuals)
     centres, radii = np.array([each.centre for each in found]), np.array([each.radius for each in found])
@@ -82,6 +86,7 @@ def student_factors(residuals: Floats) -> Floats:
     return max(found, key=lambda each: each[0])[1]
 
 
+@on_one_core()
 def local_factors(archive: Archive, model: ResidualModel, has_tails: bool) -> tuple[Floats, Roughness]:
     """The factor on each row's noise variance, and the roughness that the commonest quantity shows."""
     every, priors = model.noise.applied(archive.used), model.priors
