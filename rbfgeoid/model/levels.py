@@ -22,8 +22,8 @@ LEVEL_RATIO = 3
 COARSEST_GAMMA = 60
 # How many node spacings each grid reaches beyond the data. Wide margins cost little on the coarse grids.
 FINE_MARGIN, COARSE_MARGIN = 4, 12
-# A coarse grid with more nodes than this is used as it is.
-LARGEST_COMPRESSED = 2500
+# A coarse grid with more nodes than the first is used as it is; and with more than the second, if the rows are few.
+LARGEST_COMPRESSED, LARGE = 2500, 1200
 # Collocation leaves out a representer that the others give to this share of its noise, or of its signal.
 NOISE_SHARE, SIGNAL_SHARE = 0.02, 1e-5
 # Among more rows than this, it looks only at one in each square, of which so many go to the shortest half-wave.
@@ -83,7 +83,8 @@ def coarse_splines(
         own = replace(
             splines(*nodes, variances, rows.frame.radius, roughness), source=source, seen_by=seen_by
         )
-        found[f"{name}/{number}"] = own if len(own) > LARGEST_COMPRESSED else _compressed(own, sample)
+        is_kept = len(own) > np.clip(len(rows) / 2, LARGE, LARGEST_COMPRESSED)
+        found[f"{name}/{number}"] = own if is_kept else _compressed(own, sample)
     return found
 
 
