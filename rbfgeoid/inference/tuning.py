@@ -32,14 +32,18 @@ class Sample(NamedTuple):
     rows: Observations | None = None
 
 
-@_quickly_compiled
-def _weights(part: Any, parameters: Any, rows: Observations | None) -> Any:
+def _linearised(part: Any, parameters: Any, rows: Observations | None) -> Any:
     return regularization.linearise(lambda own: part.changed(**own).weights(rows), parameters)
 
 
+_weights = _quickly_compiled(_linearised)
+
+
 @_quickly_compiled
-def _prior(part: Any, parameters: Any) -> Expansion:
-    return regularization.expand_prior(lambda own: part.changed(**own).log_prior(), parameters)
+def _prior(part: Any, parameters: Any) -> tuple[Expansion, Any]:
+    """With the weights too, where they need no rows."""
+    prior = regularization.expand_prior(lambda own: part.changed(**own).log_prior(), parameters)
+    return prior, _linearised(part, parameters, None) if isinstance(part, Spectrum) else None
 
 
 def expand_evidence(model: Model, samples: Sequence[Sample], parameters: Parameters) -> Expansion:
@@ -47,11 +51,10 @@ def expand_evidence(model: Model, samples: Sequence[Sample], parameters: Paramet
     parts = {name: model.parts[name] for name in sorted(parameters)}
     # A spectrum's weights need neither rows nor degrees, whose numbers would make each data set compile anew.
     spectra = [name for name, each in parts.items() if isinstance(each, Spectrum)]
-    bare = {name: parts[name].changed(bands=(), tables=()) for name in spectra}
+    bare = {name: parts[name].changed(bands=(), tables=(), seen_by=()) for name in spectra}
 
     def expand_part(name: str) -> tuple[Expansion, Any]:
-        own = bare.get(name, parts[name]), parameters[name]
-        return jax.device_get((_prior(*own), _weights(*own, None) if name in bare else None))
+        return jax.device_get(_prior(bare.get(name, parts[name]), parameters[name]))
 
     def expand_sample(sample: Sample) -> Expansion:
         components, count = [], len(sample.values)
@@ -82,11 +85,9 @@ def _expand_held(model: Model, stacks: list[Sample], parameters: Parameters) -> 
     """As `expand_evidence`, for all the samples at once."""
 
     def component(name: str, sample: Sample) -> Component:
-        part = model.parts[name]
-        weights = regularization.linearise(
-            lambda own: part.changed(**own).weights(sample.rows), parameters[name]
+        return Component(
+            sample.matrices[name], *_linearised(model.parts[name], parameters[name], sample.rows)
         )
-        return Component(sample.matrices[name], *weights)
 
     def expand_sample(sample: Sample) -> Expansion:
         components = [component(name, sample) for name in sorted(parameters)]

@@ -123,10 +123,10 @@ def _best_predictor(predictor: _Predictor, groups: NDArray[np.int_]) -> _Predict
         return np.log(np.minimum(size, 4 * np.median(size)).mean() + 1e-300) + np.log(sd).mean()
 
     lengths, noises = reach * np.array([0.5, 1, 2, 4]), (1e-4, 1e-3, 1e-2, 0.1, 1)
-    return min(
-        (replace(predictor, length=each, noise=predictor.noise * n) for each in lengths for n in noises),
-        key=cost,
-    )
+    candidates = [
+        replace(predictor, length=each, noise=predictor.noise * n) for each in lengths for n in noises
+    ]
+    return candidates[np.argmin(in_threads(cost, candidates))]
 
 
 def _scale(relative: Floats, survey: NDArray[np.int_], groups: NDArray[np.int_]) -> Floats:
