@@ -1,7 +1,6 @@
 """A series of solid spherical harmonics, summed along parallels."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +28,7 @@ class SolidSeries:
 
     coefficients: Complexes
     gradient: bool
+    _blocks: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def max_degree(self) -> int:
@@ -42,8 +42,11 @@ class SolidSeries:
         """(orders, latitudes, scales, components) factors of e^(imλ), at the radii `scales` · a/`ratio`.
 
         `lat` is geocentric, in radians. Radii that differ by a common factor share one recursion.
+        The orders end where the rest is nothing at these latitudes.
         """
-        count, orders, blocks = len(lat), self.max_degree + 1, self._blocks
+        count, orders = len(lat), self.max_degree + 1
+        # Beyond the order n cos φ, a Legendre function falls as Airy's does. This far on, it is below 1e-13.
+        needed = min(int(orders * np.cos(lat).max(initial=0) + 10 * orders ** (1 / 3)), orders)
         lat, ratio = (
             pad_rows(each, _rounded_up(count, LATITUDES_PER_GROUP)).reshape(-1, LATITUDES_PER_GROUP)
             for each in (lat, ratio)
@@ -57,8 +60,10 @@ class SolidSeries:
         )
         upward = scales ** -(np.arange(orders + ORDERS_PER_BLOCK + DEGREES_PER_CHUNK) + 1.0)[:, None]
 
-        def sum_block(index: int) -> Complexes:
-            block, own = blocks[index], m[index * ORDERS_PER_BLOCK :][:ORDERS_PER_BLOCK]
+        def sum_block(first: int) -> Complexes:
+            if first not in self._blocks:
+                self._blocks[first] = self._block(first)
+            block, own = self._blocks[first], m[first:][:ORDERS_PER_BLOCK]
             factors = recursion_factors(own.astype(float), block.shape[1])
             raising = upward[own[:, None] + np.arange(block.shape[1])]
             chunks = [
@@ -69,12 +74,8 @@ class SolidSeries:
             sums = order_sums(chunks, list(zip(starts, np.sin(lat), ratio, strict=True)))
             return np.concatenate(sums, axis=1, dtype=float).view(complex)[:, :count]
 
-        sums = np.concatenate(in_threads(sum_block, range(len(blocks)), label))[:orders]
-        return sums.reshape(orders, count, len(scales), self.components)
-
-    @cached_property
-    def _blocks(self) -> list[Floats]:
-        return in_threads(self._block, range(0, self.max_degree + 1, ORDERS_PER_BLOCK))
+        sums = np.concatenate(in_threads(sum_block, range(0, needed, ORDERS_PER_BLOCK), label))[:orders]
+        return sums.reshape(len(sums), count, len(scales), self.components)
 
     def _block(self, first_order: int) -> Floats:
         """(order, n − m, real and imaginary part of each component) for one block of orders."""
