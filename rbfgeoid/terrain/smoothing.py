@@ -67,7 +67,7 @@ def uncovered(dem: Lattice, finer: Sequence[Lattice]) -> NDArray:
         corners = other.lat[[0, -1]], other.lon[[0, -1]]
         if not any(np.all(wider.covers(*corners)) for wider in finer[index + 1 :]):
             share -= np.outer(*(each.sum(axis=1) for each in overlaps(dem, other)))
-    return np.maximum(share, 0)
+    return np.maximum(share, 0, out=share)
 
 
 def low_pass(grid: Lattice, max_degree: int) -> Lattice:

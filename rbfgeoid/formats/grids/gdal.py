@@ -20,10 +20,13 @@ from rbfgeoid.earth.region import Region
 from rbfgeoid.formats.files import FilePath, read_start
 from rbfgeoid.formats.grids.labels import KINDS, LABELS, SURFACES, vertical_crs
 from rbfgeoid.formats.grids.raster import Attributes, Raster, check_shape
+from rbfgeoid.support.compute import slices
 from rbfgeoid.support.errors import bad_file
 from rbfgeoid.support.ledger import note_input
 
 NO_DATA = -32768.0
+# A band is read in strips of about so many cells, which GDAL's cache holds until their mask is read too.
+STRIP_CELLS, GDAL_CACHE_BYTES = 2**22, 2**27
 # We read the first two more leniently. The others stand for servers, not for files.
 _NOT_USED = {
     "XYZ",
@@ -53,7 +56,7 @@ class NotRaster(Exception):
 @contextmanager
 def _opened(path: FilePath, part: str | None = None) -> Iterator[DatasetReader]:
     # Single precision would round observed gravity to 0.06 mGal.
-    with rasterio.Env(AAIGRID_DATATYPE="Float64") as gdal, warnings.catch_warnings():
+    with rasterio.Env(AAIGRID_DATATYPE="Float64", GDAL_NUM_THREADS="ALL_CPUS", GDAL_CACHEMAX=GDAL_CACHE_BYTES) as gdal, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         try:
             with DatasetReader(
@@ -87,6 +90,16 @@ def _content(dataset: DatasetReader) -> str | None:
     return said if _NO_HEIGHT.search(said) else None
 
 
+def _band(dataset: DatasetReader, band: int, window: Window) -> np.ndarray:
+    """With NaN in its voids."""
+    values = np.empty((window.height, window.width), np.result_type(dataset.dtypes[0], np.float32))
+    for rows in slices(window.height, STRIP_CELLS // window.width + 1):
+        strip = Window(window.col_off, window.row_off + rows.start, window.width, rows.stop - rows.start)
+        dataset.read(band, window=strip, out=values[rows])
+        values[rows][dataset.read_masks(band, window=strip) == 0] = np.nan
+    return values
+
+
 def read_raster(
     path: FilePath, crs: pyproj.CRS | None, within: Region | None, part: str | None = None
 ) -> Raster | None:
@@ -103,8 +116,7 @@ def read_raster(
         if within and (window := _window(dataset, crs, within)) is None:
             return None
         check_shape(path, window.height, window.width)
-        precision = np.result_type(dataset.dtypes[0], np.float32)
-        values = dataset.read(1, window=window, masked=True, out_dtype=precision).filled(np.nan)
+        values = _band(dataset, 1, window)
         scale, offset = dataset.scales[0], dataset.offsets[0]
         if dataset.driver == "PNM" and (scale, offset) == (1, 0):
             # GeographicLib's geoids state them in the comments of their header.
@@ -119,7 +131,7 @@ def read_raster(
             attrs["positive"] = "down"
         transform = dataset.transform @ rasterio.Affine.translation(window.col_off, window.row_off)
         if dataset.count == 2 and dataset.descriptions[1] == f"{dataset.descriptions[0]}_accuracy":
-            sigma = dataset.read(2, window=window, masked=True, out_dtype=precision).filled(np.nan)
+            sigma = _band(dataset, 2, window)
             attrs["sigma"] = Raster(sigma * dataset.scales[1] + dataset.offsets[1], transform, crs)
         elif dataset.count > 1:
             attrs["remarks"] = [f"band 1 of {dataset.count}"]
