@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 import rbfgeoid as rg
 from experiments.prisms import ROCK, WATER, every_prism
 from rbfgeoid.earth.lattice import labelled_grid
+from rbfgeoid.fields.quantities import Places
 from rbfgeoid.terrain.masses import prism_faces
 from rbfgeoid.terrain.sheet import Sheet
 from rbfgeoid.terrain.smoothing import low_pass
@@ -213,3 +214,16 @@ def test_only_a_region_s_window_is_read_of_a_global_netcdf_unless_it_spans_the_s
     part = rg.read_grid(tmp_path / "globe.nc", within=rg.Region(40, 50, west, east))
     assert part.shape == (15, columns)
     assert part.sel(lat=45, lon=west % 360) == 45_000 + west % 360
+
+
+def test_a_large_dem_s_first_level_is_made_for_each_point_with_the_same_result(monkeypatch):
+    random = np.random.default_rng(0)
+    axes = {"lat": np.linspace(60, 60.2, 131), "lon": np.linspace(5, 5.3, 97)}
+    dem = xr.DataArray(random.normal(100, 200, (131, 97)), axes)
+    lat, lon = random.uniform([[59.99], [4.99]], [[60.21], [5.31]], (2, 300))
+    places, found = Places(lat, lon, 700 + 0 * lat, 700 + 0 * lat), []
+    for largest in (1e9, 0):
+        monkeypatch.setattr("rbfgeoid.terrain.pyramid.LARGEST_WITH_FIRST_LEVEL", largest)
+        found.append((terrain := rg.ResidualTerrain(dem, 2000))._disturbing(places))
+        assert bool(terrain._sheets[0].coarser[0].size) == bool(largest)
+    np.testing.assert_allclose(*found, rtol=0, atol=1e-8)

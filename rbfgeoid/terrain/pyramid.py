@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from rbfgeoid.support.compute import in_threads, slices
 
 Singles = NDArray[np.float32]
+LARGEST_WITH_FIRST_LEVEL = 2**22
 
 
 def surfaces(
@@ -49,27 +50,31 @@ def coarsen(moments: NDArray) -> Singles:
 def build_pyramid(
     top: Singles, reference: Singles, sea: bool, dry: NDArray, coarsest_shape: tuple[int, int]
 ) -> list[Singles]:
-    """(rows, columns, 4, surfaces) levels, from cells of two by two up to one that fits `coarsest_shape`."""
+    """(rows, columns, 4, surfaces) levels, from cells of two by two up to one that fits `coarsest_shape`.
+
+    The first level of a large DEM would take four times its memory. It is left without surfaces.
+    """
     levels: list[Singles] = []
     shape = top.shape
 
     def merge(strip: slice) -> None:
         # A level keeps each cell's numbers together, for looking them up. Merging is faster along rows.
-        source = (
-            np.ascontiguousarray(levels[-2][strip].transpose(2, 3, 0, 1))
-            if len(levels) > 1
-            else surfaces(top[strip], reference[strip], sea, dry[strip], axis=0)[None]
-        )
+        if len(levels) > 1 and levels[-2].size:
+            source = np.ascontiguousarray(levels[-2][strip].transpose(2, 3, 0, 1))
+        else:
+            rows = slice(strip.start * len(levels), strip.stop * len(levels))
+            source = surfaces(top[rows], reference[rows], sea, dry[rows], axis=0)[None]
+            source = coarsen(source) if len(levels) > 1 else source
         levels[-1][strip.start // 2 : (strip.stop + 1) // 2] = coarsen(source).transpose(2, 3, 0, 1)
 
     while np.any(np.greater(shape, coarsest_shape)):
+        is_held = bool(levels) or top.size <= LARGEST_WITH_FIRST_LEVEL
         # Strips stay in the processor's cache, and need no copy of the whole.
-        strips, shape = (
-            slices(shape[0], 2 * (1 + 10_000 // shape[1])),
-            tuple((each + 1) // 2 for each in shape),
-        )
-        levels.append(np.empty((*shape, 4, 4 if sea else 2), np.float32))
-        in_threads(merge, strips)
+        strips = slices(shape[0], 2 * (1 + 10_000 // shape[1]))
+        shape = tuple((each + 1) // 2 for each in shape)
+        levels.append(np.empty((*shape, 4, is_held * (4 if sea else 2)), np.float32))
+        if is_held:
+            in_threads(merge, strips)
     return levels
 
 

@@ -13,7 +13,7 @@ from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats, in_threads, pad_rows, slices
 from rbfgeoid.support.regularization import devices
 from rbfgeoid.terrain.farzone import FarZone, series_holds
-from rbfgeoid.terrain.pyramid import build_pyramid, mean_factors, surfaces
+from rbfgeoid.terrain.pyramid import build_pyramid, coarsen, mean_factors, surfaces
 from rbfgeoid.terrain.sums import ON_DEVICES, ON_HOST, cell_frames
 
 # No cell is used nearer than this many of its own sides, except as a prism.
@@ -53,7 +53,7 @@ class Sheet:
         """At the finest level that suits it, if levels above that are left to be saved."""
         for level, moments in enumerate(self.coarser[:-1], 1):
             cells = Lattice(*self._centres(level, *map(np.arange, moments.shape[:2])), moments)
-            if series_holds(cells, self.signed, self.clearance):
+            if moments.size and series_holds(cells, self.signed, self.clearance):
                 return level, FarZone(cells, self.signed, self.clearance, partial(self._frames, level))
         return None
 
@@ -83,19 +83,16 @@ class Sheet:
         cell = np.floor(position + 0.5).astype(int)
 
         rows, columns = _window(cell - self.clearance, 2 * self.clearance + 1)
-        moments, exists = self._cells(0, rows, columns)
+        heights, exists = self._heights(rows, columns)
         # A cell follows fully if the point touches it, and not at all from half a cell away.
         nearness = [
             np.clip(2 - 2 * np.abs(index - position[:, axis, None]), 0, 1)
             for axis, index in enumerate((rows, columns))
         ]
         weight = nearness[0][:, :, None] * nearness[1][:, None, :] * bends[:, None, None]
-        dry = self.dry[
-            np.clip(rows, 0, len(self.dry) - 1)[:, :, None],
-            np.clip(columns, 0, self.dry.shape[1] - 1)[:, None],
-        ]
+        dry = self.dry[_inside(rows, columns, self.dry.shape)[0]]
         is_dry = dry[:, self.clearance[0], self.clearance[1]]
-        heights = self._bend(moments[:, :, :, 0].astype(float), weight, places, dry)
+        heights = self._bend(heights.astype(float), weight, places, dry)
         geometry = self._geometry(0, *self._centres(0, rows, columns), places)
         sums = [
             sum_prisms(geometry, self._scaled(0, rows, columns, exists), heights, self.signed, components)
@@ -125,28 +122,37 @@ class Sheet:
     def _scaled(self, level: int, rows: NDArray, columns: NDArray, used: NDArray) -> NDArray:
         if self.factors is None:
             return used
-        i, j = (
-            np.clip(each, 0, size - 1)
-            for each, size in zip((rows, columns), self.factors[level].shape, strict=True)
-        )
-        return used * self.factors[level][i[:, :, None], j[:, None, :]].astype(float)
+        return used * self.factors[level][_inside(rows, columns, self.factors[level].shape)[0]].astype(float)
+
+    def _heights(self, rows: NDArray, columns: NDArray, axis: int = -1) -> tuple[NDArray, NDArray]:
+        """The `surfaces` of the DEM's own cells, and whether those exist."""
+        index, exists = _inside(rows, columns, self.top.values.shape)
+        top, smooth, dry = (each[index] for each in (self.top.values, self.smooth.values, self.dry))
+        return surfaces(top, smooth, self.sea, dry, axis), exists
 
     def _cells(self, level: int, rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:
-        shape = self.coarser[level - 1].shape if level else self.top.values.shape
-        i, j = np.clip(rows, 0, shape[0] - 1), np.clip(columns, 0, shape[1] - 1)
-        if level:
-            found = (
-                self.coarser[level - 1]
-                .reshape(-1, *shape[2:])
-                .take(i[:, :, None] * shape[1] + j[:, None, :], axis=0)
-            )
-        else:
-            top, smooth, dry = (
-                each[i[:, :, None], j[:, None, :]] for each in (self.top.values, self.smooth.values, self.dry)
-            )
-            found = np.zeros((*top.shape, 4, len(self.signed)), np.float32)
-            found[:, :, :, 0] = surfaces(top, smooth, self.sea, dry)
-        return found, (i == rows)[:, :, None] & (j == columns)[:, None, :]
+        """(points, rows, columns, 4, surfaces) moments, and whether the cells exist."""
+        if not level:
+            heights, exists = self._heights(rows, columns)
+            found = np.zeros((*exists.shape, 4, len(self.signed)), np.float32)
+            found[:, :, :, 0] = heights
+            return found, exists
+        held = self.coarser[level - 1]
+        (i, j), exists = _inside(rows, columns, held.shape)
+        if not held.size:
+            return self._merged(rows, columns), exists
+        return held.reshape(-1, *held.shape[2:]).take(i * held.shape[1] + j, axis=0), exists
+
+    def _merged(self, rows: NDArray, columns: NDArray) -> NDArray:
+        """Cells of the first level, where the pyramid does not hold it."""
+        halves = _window(
+            2 * np.column_stack([rows[:, 0], columns[:, 0]]), 2 * np.array([rows.shape[1], columns.shape[1]])
+        )
+        heights, exists = self._heights(*halves, axis=0)
+        # Beyond the edge there is no mass.
+        heights[::2] = np.where(exists, heights[::2], heights[1::2])
+        merged = coarsen(heights.reshape(1, len(heights), -1, heights.shape[-1]))
+        return np.moveaxis(merged.reshape(*merged.shape[:2], *rows.shape, -1), (0, 1), (3, 4))
 
     def _centres(self, level: int, rows: NDArray, columns: NDArray) -> tuple[Floats, Floats]:
         lat, lon = (
@@ -224,6 +230,14 @@ def in_blocks(attract: Callable[[Places], Floats], places: Places, columns: int 
     return np.concatenate(
         [np.empty((0, columns)), *in_threads(padded, slices(len(places), POINTS_PER_BLOCK))]
     )
+
+
+def _inside(
+    rows: NDArray, columns: NDArray, shape: tuple[int, ...]
+) -> tuple[tuple[NDArray, NDArray], NDArray]:
+    """The index of the nearest cells that a grid of this shape has, and whether they are the ones asked for."""
+    i, j = np.clip(rows, 0, shape[0] - 1), np.clip(columns, 0, shape[1] - 1)
+    return (i[:, :, None], j[:, None, :]), (i == rows)[:, :, None] & (j == columns)[:, None, :]
 
 
 def _window(corner: NDArray, shape: NDArray) -> tuple[NDArray, NDArray]:
