@@ -1,7 +1,6 @@
 """Interpolation on Chebyshev nodes, which converges geometrically for band-limited fields."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -31,7 +30,7 @@ class ChebyshevAxis:
     def nodes(self) -> Floats:
         return self.centre + self.half_width * chebpts1(self.count)
 
-    @cached_property
+    @property
     def to_series(self) -> Floats:
         """The matrix from values at the nodes to Chebyshev coefficients."""
         matrix: Floats = np.asarray(
@@ -42,4 +41,8 @@ class ChebyshevAxis:
 
     def weights(self, values: Floats) -> Floats:
         """(values, nodes) matrix that interpolates from the nodes."""
-        return chebvander((values - self.centre) / (self.half_width or 1.0), self.count - 1) @ self.to_series
+        # The barycentric formula. On a node itself, that node's term outweighs all others.
+        nodes = chebpts1(self.count)
+        apart = ((values - self.centre) / (self.half_width or 1.0))[:, None] - nodes
+        terms = (-1) ** np.arange(self.count) * np.sqrt(1 - nodes**2) / np.where(apart == 0, 1e-30, apart)
+        return terms / terms.sum(axis=1, keepdims=True)
