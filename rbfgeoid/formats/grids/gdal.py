@@ -56,7 +56,12 @@ class NotRaster(Exception):
 @contextmanager
 def _opened(path: FilePath, part: str | None = None) -> Iterator[DatasetReader]:
     # Single precision would round observed gravity to 0.06 mGal.
-    with rasterio.Env(AAIGRID_DATATYPE="Float64", GDAL_NUM_THREADS="ALL_CPUS", GDAL_CACHEMAX=GDAL_CACHE_BYTES) as gdal, warnings.catch_warnings():
+    with (
+        rasterio.Env(
+            AAIGRID_DATATYPE="Float64", GDAL_NUM_THREADS="ALL_CPUS", GDAL_CACHEMAX=GDAL_CACHE_BYTES
+        ) as gdal,
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         try:
             with DatasetReader(
