@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from experiments import truth
-from experiments.benchmark.timing import Run, run
+from experiments.benchmark.release import beside, released
+from experiments.benchmark.timing import Run, cold
 from experiments.world import CUT, global_model, points
 
 
@@ -34,24 +33,21 @@ def country(folder: Path, count: int, size: float, degree: int = 2190) -> Path:
     return project
 
 
-def _loop(degree: int, folder: Path, count: int, size: float) -> tuple[Run, float]:
-    """The run, and the sd of its error in mm."""
-    project, model = country(folder, count, size, degree), global_model("EGM2008").truncated(degree)
-    with TemporaryDirectory() as cache:
-        found = run(project, cache)
-    zeta = xr.load_dataset(project.parent / "results/quasigeoid.nc")["zeta"]
+def _error(run: Run, degree: int) -> str:
+    zeta, model = run.zeta, global_model("EGM2008").truncated(degree)
     true = model.predict(points(zeta["lat"].values[:, None], zeta["lon"].values))["zeta"].values
-    return found, 1e3 * float(np.std(zeta.values.ravel() - true))
+    return f"ζ to {1e3 * np.std(zeta.values.ravel() - true):.1f} mm"
 
 
 def measure(folder: Path, quick: bool) -> Iterator[tuple[str, str]]:
     # A quick loop needs more room for each station, to have a region inside its data.
     (few, many), sizes = ((600, 900), (0.2, 0.245)) if quick else ((100_000, 1_000_000), (0.1**0.5, 1.0))
     degree = 500 if quick else 2190
-    small, error = _loop(degree, folder, few, sizes[0])
-    yield f"{few:,} stations", f"{small}; ζ to {error:.1f} mm"
-    large, error = _loop(degree, folder, many, sizes[1])
-    yield (
-        f"{many:,} stations",
-        f"{large}; ζ to {error:.1f} mm; {large.seconds / small.seconds:.1f} times as long",
-    )
+    small = cold("run", country(folder, few, sizes[0], degree))
+    yield f"{few:,} stations", f"{small}; {_error(small, degree)}"
+    large = cold("run", project := country(folder, many, sizes[1], degree))
+    ratio = large.seconds / small.seconds
+    yield f"{many:,} stations", f"{large}; {_error(large, degree)}; {ratio:.1f} times as long"
+    if not quick:
+        then = released(folder, "run", project)
+        yield "Those by the first release", f"{beside(then, large)}; {_error(then, degree)}"

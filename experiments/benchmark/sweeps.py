@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
-from experiments.benchmark.timing import run, sweep
+from experiments.benchmark.timing import cold, sweep
 from experiments.real_data import written_project
 
 
@@ -23,8 +22,7 @@ def _spectra(folder: Path, count: int) -> list[str]:
 
 def measure(folder: Path, quick: bool) -> Iterator[tuple[str, str]]:
     project = written_project("newmexico", "EGM96", folder / "newmexico", quick)
-    with TemporaryDirectory() as cache:
-        single = run(project, cache, *["model.gamma=700"] * quick)
+    single = cold("run", project, *["--set=model.gamma=700"] * quick)
     for spectra, alphas in ((2, 12),) if quick else ((1, 50), (10, 20)):
         seconds, apart = sweep(
             project, [single.summary["gamma"]], alphas, single, _spectra(project.parent, spectra)

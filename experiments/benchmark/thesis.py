@@ -1,12 +1,14 @@
-"""The thesis's whole job: cold, again with another α, with 50 of them, and on 88,000 nodes."""
+"""The thesis's whole job: cold, by the first release, again with another α, with 50 of them, and on 88,000 nodes."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from experiments.benchmark.timing import run, sweep, timed
+from experiments.benchmark.release import beside, released
+from experiments.benchmark.timing import cold, finished, sweep, timed
 from experiments.twin import STATIONS, twin
 from regularization import dense
 
@@ -27,16 +29,16 @@ def measure(folder: Path, quick: bool) -> Iterator[tuple[str, str]]:
     stations, nodes, finer = (1000, 300, 900) if quick else (STATIONS, THESIS_NODES, 18_300)
     project, blas = twin(folder, quick), _blas_seconds(stations, nodes)
     with TemporaryDirectory() as cache:
-        yield "The whole job, cold", str(cold := run(project, cache))
-        ratio = cold.summary["seconds"]["fit"] / blas
-        yield (
-            "Its fit",
-            f"{ratio:.1f} times as long as one `syrk` and one Cholesky of {stations:,} × {nodes:,}",
-        )
-        again = run(project, cache, f"model.regularization={2 * cold.summary['alpha']}")
-        yield "Again, with another α", f"{again.seconds / cold.seconds:.2f} times the first"
-    ratio = sweep(project, [cold.summary["gamma"]], 50, cold)[0] / cold.seconds
+        run = partial(finished, cache, Path(cache, "out"), "run", project)
+        first = run()
+        again = run(f"--set=model.regularization={2 * first.summary['alpha']}")
+    yield "The whole job, cold", str(first)
+    if not quick:
+        yield "By the first release", beside(released(folder, "run", project), first)
+    ratio = first.summary["seconds"]["fit"] / blas
+    yield "Its fit", f"{ratio:.1f} times as long as one `syrk` and one Cholesky of {stations:,} × {nodes:,}"
+    yield "Again, with another α", f"{again.seconds / first.seconds:.2f} times the first"
+    ratio = sweep(project, [first.summary["gamma"]], 50, first)[0] / first.seconds
     yield "A sweep of 50 values of α, cold", f"{ratio:.2f} times the first"
-    with TemporaryDirectory() as cache:
-        fine = run(project, cache, f"model.gamma={finer}")
-        yield "On finer nodes, cold", f"{fine}; {fine.seconds / cold.seconds:.2f} times the first"
+    fine = cold("run", project, f"--set=model.gamma={finer}")
+    yield "On finer nodes, cold", f"{fine}; {fine.seconds / first.seconds:.2f} times the first"

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 Outcome = TypeVar("Outcome")
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -30,13 +31,12 @@ class Run(NamedTuple):
     seconds: float
     gigabytes: float
     summary: dict[str, Any]
+    zeta: xr.DataArray
 
     def __str__(self) -> str:
-        steps = ", ".join(f"{name} {seconds:.0f}" for name, seconds in self.summary["seconds"].items())
-        fit = f"{self.summary['nodes']:,} nodes, γ = {self.summary['gamma']}, {self.summary['solver']}"
-        if score := self.summary["validation"]:
-            fit += f"; ζ to {1e3 * score['sd_m']:.1f} mm"
-        return f"{self.seconds:.0f} s ({steps}), {self.gigabytes:.1f} GB; {fit}"
+        found = f"{self.seconds:,.0f} s, {self.gigabytes:.1f} GB; {self.summary['nodes']:,} nodes"
+        score = self.summary["validation"]
+        return f"{found}; ζ to {1e3 * score['sd_m']:.1f} mm" if score else found
 
 
 def command(cache: str, *words: object, source: Path = CHECKOUT) -> tuple[float, float]:
@@ -70,13 +70,13 @@ def sweep(
     ).max()
 
 
-def finished(cache: str, *words: object, source: Path = CHECKOUT) -> Run:
-    """A command that writes a run's results to its `--out`."""
-    with TemporaryDirectory() as out:
-        measured = command(cache, *words, "--out", out, source=source)
-        return Run(*measured, json.loads(Path(out, "summary.json").read_text()))
+def finished(cache: str, out: Path, *words: object, source: Path = CHECKOUT) -> Run:
+    """A command that writes a run's results to `out`."""
+    measured = command(cache, *words, "--out", out, source=source)
+    summary = json.loads((out / "summary.json").read_text())
+    return Run(*measured, summary, xr.load_dataset(out / "quasigeoid.nc")["zeta"])
 
 
-def run(project: Path, cache: str, *settings: str) -> Run:
-    measured = command(cache, "run", project, *(f"--set={each}" for each in settings))
-    return Run(*measured, json.loads((project.parent / "results/summary.json").read_text()))
+def cold(*words: object, source: Path = CHECKOUT) -> Run:
+    with TemporaryDirectory() as cache:
+        return finished(cache, Path(cache, "out"), *words, source=source)
