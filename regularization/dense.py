@@ -118,7 +118,8 @@ def row_space(rows: Floats, tolerance: float) -> Floats:
     """
     few_rows = len(rows) < rows.shape[1]
     gram = zeros(min(rows.shape))
-    add_gram(gram, rows.T if few_rows else rows)
+    # Among rows of one length, rounding would pick the first pivot, and so the basis would differ between machines.
+    add_gram(gram, rows.T * np.linspace(1.001, 1, len(rows)) if few_rows else rows)
     factor, order, rank, _ = lapack.dpstrf(gram, tolerance**2 * len(rows) / len(gram), lower=1, overwrite_a=1)
     spanning = rows[order[:rank] - 1].T if few_rows else np.tril(factor[:, :rank])[np.argsort(order)]
     return qr(spanning, mode="economic", check_finite=False)[0]

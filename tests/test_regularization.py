@@ -249,3 +249,13 @@ def test_dense_algebra_agrees_with_numpy_in_any_layout(layout, shape):
         dense.cholesky(gram, -100.0)
     with pytest.raises(ValueError, match="sides do not match"):
         dense.solve(factor, np.ones(20))
+
+
+def test_the_basis_of_a_row_space_does_not_hang_on_rounding():
+    rows = np.exp(-(np.subtract.outer(np.linspace(0, 3, 20), np.linspace(-1, 4, 50)) ** 2))
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    first, second = (
+        dense.row_space(rows * (1 + 1e-14 * (np.arange(20) == at))[:, None], 1e-3) for at in (3, 9)
+    )
+    np.testing.assert_allclose(first, second, atol=1e-8)
+    np.testing.assert_allclose(rows @ first @ first.T, rows, atol=1e-3)
