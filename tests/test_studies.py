@@ -242,11 +242,12 @@ def test_a_simulation_keeps_the_stations_and_knows_its_truth(project, tmp_path):
         simulated[["lat", "lon", "height"]], real[["lat", "lon", "height"]].iloc[simulated.id - 1]
     )
     assert len(simulated) > 990
-    result = rg.run(tmp_path / "project.toml")
-    assert result.summary["surveys"][0]["noise"] == pytest.approx(3, rel=0.15)
-    # σ holds the error that the whole region shares, so it goes with the rms and not with the sd.
-    rms = np.hypot(*(result.summary["validation"][name] for name in ("mean_m", "sd_m")))
-    assert 0.3 < rms / result.grid.zeta_sigma.mean() < 1.5
+    others = [rg.simulate(project, tmp_path / str(seed), noise=3, seed=seed) for seed in (1, 2)]
+    results = [rg.run(each) for each in (tmp_path / "project.toml", *others)]
+    assert [each.summary["surveys"][0]["noise"] for each in results] == pytest.approx([3] * 3, rel=0.15)
+    # σ is mostly the error that the whole region shares, of which each simulation has only one draw.
+    rms = [np.hypot(*map(each.summary["validation"].get, ("mean_m", "sd_m"))) for each in results]
+    assert 0.5 < np.linalg.norm(rms) / np.linalg.norm([each.grid.zeta_sigma.mean() for each in results]) < 1.5
     assert (
         "project.toml: this is a folder or an input"
         in cli("simulate", project, "--out", project.parent).stderr
