@@ -17,11 +17,12 @@ from rbfgeoid.cli.printing import print_result
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.report import maps
 from rbfgeoid.report.charts import histograms
+from rbfgeoid.report.fonts import legible
 from rbfgeoid.report.helper import helper, second_process
 from rbfgeoid.report.html import write_page
 from rbfgeoid.report.saving import Pictures
 from rbfgeoid.report.sentences import account_of_rows
-from rbfgeoid.report.style import legible, plain_logarithmic
+from rbfgeoid.report.style import plain_logarithmic
 from rbfgeoid.support.errors import collect_warnings
 from rbfgeoid.workflow.project import Settings
 

@@ -11,10 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from rbfgeoid.heights.baselines import TOLERANCES
 from rbfgeoid.report import scores
+from rbfgeoid.report.fonts import legible
 from rbfgeoid.report.html import write_page
 from rbfgeoid.report.saving import Pictures
 from rbfgeoid.report.scores import Score
-from rbfgeoid.report.style import CATEGORIES, OTHER, OURS, WIDTH, legible, plain_logarithmic
+from rbfgeoid.report.style import CATEGORIES, OTHER, OURS, WIDTH, plain_logarithmic
 from rbfgeoid.report.ticks import round_ticks
 
 MOST_LABELLED_POINTS = 80
