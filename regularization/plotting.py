@@ -3,8 +3,22 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def _label_logarithmic(axis: Axis) -> None:
+    """In plain text and without minor ticks, which halves the time that the figure takes to draw."""
+    axis.set_minor_locator(NullLocator())
+    if (ratio := np.divide(*axis.get_data_interval())) > 0.01:
+        axis.set(
+            major_locator=MaxNLocator(4) if ratio > 0.1 else LogLocator(subs=(1, 3)), major_formatter="{x:g}"
+        )
+    else:
+        axis.set_major_formatter(lambda value, _: "10" + str(round(np.log10(value))).translate(_RAISED))
 
 
 def draw_curves(
@@ -36,10 +50,8 @@ def draw_curves(
             axes.set_yscale("log")
         if criterion == "lcurve":
             axes.set(xlabel="Norm of the residuals", yscale="log")
-            for axis in (axes.xaxis, axes.yaxis):
-                if np.divide(*axis.get_data_interval()) > 0.1:
-                    axis.set_major_locator(MaxNLocator(4))
-                    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-                axis.set_minor_formatter(NullFormatter())
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                _label_logarithmic(axis)
         axes.legend(frameon=False)
     return figure

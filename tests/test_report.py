@@ -17,12 +17,12 @@ from rbfgeoid.cli.printing import print_result
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.report import maps
 from rbfgeoid.report.charts import histograms
-from rbfgeoid.report.fonts import legible
+from rbfgeoid.report.fonts import lean_fonts, legible
 from rbfgeoid.report.helper import helper, second_process
 from rbfgeoid.report.html import write_page
 from rbfgeoid.report.saving import Pictures
 from rbfgeoid.report.sentences import account_of_rows
-from rbfgeoid.report.style import plain_logarithmic
+from rbfgeoid.report.style import plain_logarithmic, rendered
 from rbfgeoid.support.errors import collect_warnings
 from rbfgeoid.workflow.project import Settings
 
@@ -174,3 +174,16 @@ def test_a_second_process_draws_the_same_files_and_its_death_loses_none(dies, tm
         if dies:
             helper.get()._process.kill()
         assert draw(tmp_path / "beside") == alone
+
+
+def test_lean_fonts_draw_what_the_whole_ones_do_and_leave_other_scripts_alone():
+    (figure := Figure()).add_subplot(title="ζ at 5°E, −2 mGal²", xlabel="Москва")
+    (axes,), whole = figure.axes, rendered(figure, "raw")
+    with lean_fonts(figure):
+        assert (
+            axes.title.get_fontproperties().get_file()
+            and not axes.xaxis.label.get_fontproperties().get_file()
+        )
+        assert np.mean(np.frombuffer(rendered(figure, "raw"), "u1") != np.frombuffer(whole, "u1")) < 0.002
+    assert rendered(figure, "raw") == whole
+    assert b"/FontFile2" in rendered(figure, "pdf")

@@ -54,5 +54,6 @@ def spectrum_curves(spectrum: Mapping[str, Floats], choices: Mapping[str, Any], 
         xlabel="Degree", ylabel="Anomaly degree variance, mGal²", xlim=(20, None), ylim=(top * 1e-5, top * 3)
     )
     plain_logarithmic(axes.xaxis)
+    plain_logarithmic(axes.yaxis)
     figure.legend(loc="outside upper right", ncols=4, frameon=False)
     return figure

@@ -1,14 +1,16 @@
 """What the figures share. They never touch pyplot, so a user's back end and state stay as they are."""
 
 import warnings
+from contextlib import nullcontext
 from io import BytesIO
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from rbfgeoid.report.fonts import find_fonts
+from rbfgeoid.report.fonts import find_fonts, lean_fonts
 from rbfgeoid.report.ticks import Roomy
 
 WIDTH = 12.0
@@ -26,7 +28,8 @@ def rendered(figure: Figure, kind: str) -> bytes:
     with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not support")
         find_fonts(figure)
-        figure.savefig(image, format=kind, dpi=DPI, **options)
+        with lean_fonts(figure) if kind == "pdf" else nullcontext():
+            figure.savefig(image, format=kind, dpi=DPI, **options)
     # Laying it out takes as long as drawing it, so its other formats keep this layout.
     figure.set_layout_engine(None)
     return image.getvalue()
@@ -36,6 +39,8 @@ def plain_logarithmic(axis: Axis) -> None:
     """Ticks at 1, 2 and 5 where they have room, written out."""
     axis.set(
         major_locator=Roomy([LogLocator(subs=(1, 2, 5), numticks=99), LogLocator(numticks=99)]),
-        major_formatter=FuncFormatter(lambda value, _: f"{value:g}"),
-        minor_formatter=NullFormatter(),
+        major_formatter=FuncFormatter(
+            lambda value, _: np.format_float_positional(value, 6, fractional=False, trim="-")
+        ),
+        minor_locator=NullLocator(),
     )
