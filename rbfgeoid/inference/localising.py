@@ -1,5 +1,7 @@
 """What the tuning cannot see, since it changes from place to place: the roughness, the noise, and its heavy tails."""
 
+from itertools import chain
+
 import numpy as np
 from scipy.special import betaln
 
@@ -8,7 +10,7 @@ from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.roughness import Factors, Roughness
-from rbfgeoid.support.compute import Floats, on_one_core, track
+from rbfgeoid.support.compute import Floats, in_threads, on_one_core
 from rbfgeoid.support.grids import first_in_squares
 from rbfgeoid.support.regularization import dense
 
@@ -16,8 +18,8 @@ from rbfgeoid.support.regularization import dense
 SHORT_TILE, MEDIUM_TILE = (64, 128), (12, 64)
 # The medium waves are seen by one row of each survey in each square of so many metres.
 MEDIUM_SQUARE = 6000.0
-# So many tiles tell how much the factors vary.
-SAMPLED_TILES = 100
+# So many tiles tell how much the factors vary; and more than so many are worth a second thread.
+SAMPLED_TILES, MANY_TILES = 100, 300
 SCORING_STEPS, LONGEST_STEP = 4, 1.5
 # Student's degrees of freedom that are tried. The last is as good as Gaussian.
 FREEDOMS = (3, 4, 6, 10, 20, 1000)
@@ -65,8 +67,10 @@ def _in_tiles(
                 break
         return logs, residuals[: found[at].own]
 
-    # In one thread: on such small matrices, two would spend their time in passing the interpreter's lock.
-    logs, residuals = zip(*map(solve, track(range(len(found)), "Roughness", len(found))), strict=True)
+    # On such small matrices, more threads would spend their time in passing the interpreter's lock.
+    parts = np.array_split(np.arange(len(found)), 2 if len(found) > MANY_TILES else 1)
+    solved = in_threads(lambda part: list(map(solve, part.tolist())), parts, "Roughness")
+    logs, residuals = zip(*chain(*solved), strict=True)
     standardised = np.zeros(len(rows))
     standardised[np.concatenate([each.members[: each.own] for each in found])] = np.concatenate(residuals)
     centres, radii = np.array([each.centre for each in found]), np.array([each.radius for each in found])
