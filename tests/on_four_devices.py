@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import rbfgeoid as rg
-from rbfgeoid.inference import tuning
+from rbfgeoid.inference import cascade, tuning
 from rbfgeoid.kernels import held
 from rbfgeoid.support.regularization import devices
 
@@ -27,6 +27,10 @@ def observed(count, kind, **columns):
     columns |= {"lat": lat, "lon": lon, "height": 300 * np.sin(20 * lat) ** 2}
     data = xr.Dataset({name: ("point", each) for name, each in columns.items()}, attrs={"kind": kind})
     return rg.ResidualTerrain(FLAT, 200).remove(data).assign(ggm_error_variance=("degree", np.zeros(201)))
+
+
+def spread(size):
+    return 60 + size * np.random.default_rng(0).uniform(0, [[1.4], [2.8]], (2, 300 * size**2))
 
 
 def count_calls(name):
@@ -84,4 +88,13 @@ if __name__ == "__main__":
     tuned = few.tune()
     found["single"] = [fitted(backend, single, tuned) for backend in ("blas", "jax")]
     found["rows"] = [fitted("jax", each, each.parameters) for each in (few, many)]
+    # Small patches: a few, and then more of them over four times the ground.
+    cascade.CORE, cascade.HALO, solver = 5, 3, rg.Splines(**settings | {"gamma": 1500}, solver="patches")
+    few, many = (solver.problem(observed(300 * size**2, "anomaly", places=spread(size))) for size in (1, 2))
+    found["patches"] = [fitted(backend, few, few.parameters) for backend in ("blas", "jax")]
+    found["compiled by patch"], fit_patch = [], cascade.fit_patch
+    cascade.fit_patch = lambda *given: (
+        found["compiled by patch"].append(COUNTS["compile"]) or fit_patch(*given)
+    )
+    fitted("jax", many, many.parameters)
     print(json.dumps(found | {"steps": STEPS}))

@@ -7,6 +7,7 @@ from helpers import points_at
 
 import rbfgeoid as rg
 from experiments import closed_loop, products, real_data
+from experiments.world import World
 
 
 @pytest.fixture(autouse=True)
@@ -46,3 +47,13 @@ def test_new_mexico_meets_gnss_levelling(model, limit, shared, tmp_path):
         # The given η has an offset of its own, of −1.7″ against EGM2008.
         misfits = products.deflection_misfits(products.on_cells(result.field, 3, ["xi", "eta"]))
         assert max(each.std() for each in misfits.values()) < 1
+
+
+def test_patches_of_the_real_size_move_zeta_by_under_a_tenth_of_its_sigma(shared):
+    world = World(seed=0, stations=3000)
+    data, settings = world.observe(world.scatter()), {"gamma": 4000, "screen": False}
+    patched = rg.Splines(solver="patches", **settings).fit(data)
+    dense = rg.Splines(solver="dense", reuse=patched, **settings).fit(data).predict(world.inner_places)
+    assert len(patched.patchworks[0].patches) > 4
+    apart = patched.predict(world.inner_places).zeta - dense.zeta
+    assert np.sqrt(np.mean(apart**2)) < dense.zeta_sigma.mean() / 10

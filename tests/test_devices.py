@@ -22,7 +22,7 @@ def found():
     return found
 
 
-@pytest.mark.parametrize("case", ["mixed", "tuned"])
+@pytest.mark.parametrize("case", ["mixed", "tuned", "patches"])
 def test_the_devices_give_the_fit_that_blas_gives(found, case):
     host, held = found[case]
     assert "put" not in host and held["put"] > 0
@@ -43,6 +43,11 @@ def test_four_times_the_rows_take_no_more_transfers_or_compilations(found):
     few, many = found["rows"]
     assert (many["put"], many["fetch"]) == (few["put"], few["fetch"])
     assert 0 < many["compile"] <= found["mixed"][1]["compile"]
+
+
+def test_most_patches_compile_nothing(found):
+    compiled = np.diff(found["compiled by patch"])
+    assert len(compiled) > 12 and np.median(compiled) == 0 < compiled.max()
 
 
 def test_each_step_lowers_for_gpus_and_tpus_without_complex_numbers(found):
