@@ -15,7 +15,7 @@ class Helper:
     def __init__(self) -> None:
         # It ends with its input, so that it does not outlive a command that is killed.
         self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", "rbfgeoid.report.serving"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -53,25 +53,3 @@ def second_process() -> Iterator[None]:
     finally:
         helper.reset(token)
         own.close()
-
-
-def _serve() -> None:
-    from rbfgeoid.support.machine import collect_rarely
-
-    collect_rarely()
-    from matplotlib.figure import Figure
-
-    from rbfgeoid.report import page  # noqa: F401
-    from rbfgeoid.report.style import rendered
-
-    (figure := Figure()).add_subplot(title="$10^2$")
-    for kind in ("png", "pdf"):
-        rendered(figure, kind)
-    with suppress(EOFError):
-        while True:
-            pickle.dump(pickle.load(sys.stdin.buffer)(), sys.stdout.buffer)
-            sys.stdout.flush()
-
-
-if __name__ == "__main__":
-    _serve()
