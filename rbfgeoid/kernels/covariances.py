@@ -104,7 +104,7 @@ def _cubic(xp: Any, table: Floats, position: Floats) -> Any:
         return sum(each[..., None] * table[index + k] for k, each in enumerate(factors))
     # As a sparse product it takes a fifth of the time.
     columns = np.stack([index + k for k in range(4)], -1).ravel()
-    entries = np.stack(factors, -1).ravel(), columns, np.arange(0, len(columns) + 1, 4, np.int32)
+    entries = np.stack(factors, -1).ravel(), columns, np.arange(0, len(columns) + 1, 4, dtype=np.int32)
     return sparse.csr_array(entries, (len(index), len(table))) @ table
 
 
