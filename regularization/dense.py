@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
-from scipy.linalg import blas, lapack, qr
+from scipy.linalg import lapack, qr
 
 from . import unlocked
 from .criteria import Floats
@@ -30,8 +30,8 @@ def add_gram(total: Matrix, rows: Matrix, is_single: bool = False, sign: float =
         total.add_gram(rows, is_single, sign)
         return
     if is_single:
-        operand, trans = (rows, 1) if rows.flags.f_contiguous else (rows.T, 0)
-        total += blas.ssyrk(sign, operand.astype(np.float32), trans=trans, lower=1)
+        unlocked.add_gram(part := np.zeros(total.shape, np.float32, order="F"), rows, sign)
+        total += part
     else:
         unlocked.add_gram(total, rows, sign)
 

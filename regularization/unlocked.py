@@ -1,6 +1,6 @@
 """SciPy's BLAS and LAPACK by their interface for Cython. Its Python wrappers would keep all other threads waiting.
 
-Matrices are float64 in Fortran order, and those that are symmetric or triangular have their lower triangle set.
+Matrices are in Fortran order, and those that are symmetric or triangular have their lower triangle set.
 """
 
 import ctypes
@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.linalg import cython_blas, cython_lapack
 
 from .criteria import Floats
@@ -27,26 +28,25 @@ def _routine(name: str) -> Callable:
 def _call(name: str, *arguments: bytes | int | float | Floats) -> int:
     """Each matrix is followed by its leading dimension, and all by LAPACK's `info`, which is returned."""
     pointers: list = []
+    precision = ctypes.c_float if name.startswith("s") else ctypes.c_double
     for each in arguments:
         if isinstance(each, np.ndarray):
-            if not (each.ndim == 2 and each.dtype == np.float64 and each.flags.f_contiguous):
-                raise ValueError(f"{name} takes matrices of float64 in Fortran order.")
+            if not (each.ndim == 2 and each.dtype == precision and each.flags.f_contiguous):
+                raise ValueError(f"{name} takes matrices of {np.dtype(precision)} in Fortran order.")
             pointers += [ctypes.c_void_p(each.ctypes.data), ctypes.byref(ctypes.c_int(max(len(each), 1)))]
         elif isinstance(each, bytes):
             pointers.append(each)
         else:
-            pointers.append(
-                ctypes.byref(ctypes.c_double(each) if isinstance(each, float) else ctypes.c_int(each))
-            )
+            pointers.append(ctypes.byref(precision(each) if isinstance(each, float) else ctypes.c_int(each)))
     info = ctypes.c_int(0)
     _routine(name)(*pointers, *[ctypes.byref(info)] * (name in cython_lapack.__pyx_capi__))
     return info.value
 
 
-def _operand(matrix: Floats) -> tuple[bool, Floats]:
+def _operand(matrix: Floats, dtype: DTypeLike = float) -> tuple[bool, Floats]:
     """Whether it is transposed; and it, without a copy if either order allows."""
     return matrix.flags.c_contiguous, np.asfortranarray(
-        matrix.T if matrix.flags.c_contiguous else matrix, float
+        matrix.T if matrix.flags.c_contiguous else matrix, dtype
     )
 
 
@@ -57,10 +57,20 @@ def _check_shapes(*pairs: tuple[int, int]) -> None:
 
 
 def add_gram(total: Floats, rows: Floats, sign: float) -> None:
-    """total += sign · rowsᵀ rows"""
+    """total += sign · rowsᵀ rows, in the precision of the total."""
     _check_shapes(total.shape, (len(total), rows.shape[1]))
-    is_turned, own = _operand(rows)
-    _call("dsyrk", b"L", b"N" if is_turned else b"T", len(total), len(rows), float(sign), own, 1.0, total)
+    is_turned, own = _operand(rows, total.dtype)
+    _call(
+        "ssyrk" if total.dtype == np.float32 else "dsyrk",
+        b"L",
+        b"N" if is_turned else b"T",
+        len(total),
+        len(rows),
+        float(sign),
+        own,
+        1.0,
+        total,
+    )
 
 
 def product(left: Floats, right: Floats) -> Floats:
