@@ -20,7 +20,7 @@ from rbfgeoid.inference.cost import CORE, HALO, fit_cost, is_small, patch_unit
 from rbfgeoid.inference.crossvalidation import HeldOut, rows_of
 from rbfgeoid.inference.patches import LocalChoice, PatchTask, choose_locally, fit_patch
 from rbfgeoid.inference.solving import Choice, solve
-from rbfgeoid.inference.thinning import coarser
+from rbfgeoid.inference.thinning import allowing_for_leak, coarser
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.tiling import Cell, Tiling
 from rbfgeoid.model.levels import share_out
@@ -189,6 +189,7 @@ class Cascade:
         while not is_small(step.rest.rows, step.rest.gamma):
             step = _Patches(step.rest, has_errors).fit(step.rest, step.values, ratios, [])
             patchworks.append(step.patchwork)
+        step = step._replace(rest=allowing_for_leak(step.rest, adjustment.carried))
         checks = [held.scores(each) for each in first.held_errors[:, held.rows, 0]]
         mapped = held.mapped(first.held_errors[0, held.rows, 1])
         return cls(

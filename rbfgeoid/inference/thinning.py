@@ -7,14 +7,16 @@ import pandas as pd
 from scipy import sparse
 
 from rbfgeoid.inference.adjustment import Adjustment
-from rbfgeoid.model.levels import coarser_share
+from rbfgeoid.model.levels import band_limited, coarser_share
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import HANDOVER_DEGREE
-from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.compute import Floats, resized
 from rbfgeoid.surveys.tracks import TRACK_LENGTHS
 
 # The rows that are kept for the next level lie this many to a spacing of its nodes.
 ROWS_PER_SPACING = 3.5
+# Patches leave this share of the signal's variance to the last level, up to this many times its bandwidth.
+LEAK, LEAK_REACH = 0.01, 4 / 3
 
 
 def _misplaced(rows: Observations, means: sparse.csr_array, central: Indices) -> Floats:
@@ -49,3 +51,17 @@ def coarser(adjustment: Adjustment, coarse: Floats, misfit: Floats) -> tuple[Adj
     model = model.changed(spacing=max(model.spacing, side))
     rest = replace(adjustment, rows=thinned, model=model, carried=carried, omitted=0 * adjustment.omitted)
     return replace(rest, grid="reuter", gamma=len(carried), is_thinned=True), values
+
+
+def allowing_for_leak(rest: Adjustment, signal: Floats) -> Adjustment:
+    """The last level, with room for what the patches have left of the `signal`'s degree variances.
+
+    Each patch shares the waves out between its levels in its own way, so their blend is not band-limited. Precise
+    rows would lay that on smooth errors of the data or of the global model, and move ζ by centimetres.
+    """
+    gamma = int(LEAK_REACH * rest.gamma)
+    leak = LEAK * band_limited(resized(signal, gamma), gamma)
+    # Below the noise it is not worth its nodes.
+    if np.median(rest.rows.variances_of(leak) / rest.rows.noise) < 1:
+        return rest
+    return replace(rest, gamma=gamma, carried=resized(rest.carried, gamma) + leak)
