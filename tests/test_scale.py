@@ -4,6 +4,7 @@ import gc
 import os
 import time
 import weakref
+from dataclasses import replace
 from threading import Barrier, Thread
 from types import SimpleNamespace
 
@@ -21,7 +22,8 @@ from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.formats.cache import StepCache, cached_bytes, work_folder
 from rbfgeoid.formats.models import write_ggm
 from rbfgeoid.inference import cascade
-from rbfgeoid.inference.thinning import _misplaced
+from rbfgeoid.inference.solving import solve
+from rbfgeoid.inference.thinning import _misplaced, allowing_for_leak
 from rbfgeoid.kernels.tiling import Tiling
 from rbfgeoid.support.regularization import batch
 from rbfgeoid.support.resources import map_tasks, remembered, using
@@ -224,3 +226,17 @@ def test_a_cache_that_cannot_be_written_only_warns(tmp_path, monkeypatch, caplog
     with using(None, StepCache(), None):
         assert remembered(lambda: 1, lambda: 2) == 2
     assert "Nothing is cached" in caplog.text
+
+
+def test_the_last_level_takes_up_waves_beyond_its_bandwidth_unless_they_are_below_the_noise(shared):
+    world, estimator = World(seed=5, degree=420, stations=1500), rg.Splines(gamma=330, screen=False)
+    archive, model = estimator._tuned(world.observe(world.scatter(), noise=0.02))
+    whole = estimator._adjustment(rows := model.noise.applied(archive.used), model)[0]
+    last = replace(whole, omitted=0 * whole.omitted, is_thinned=True)
+    narrow, wide = (
+        world.error_mm(solve(each, 1.0, rows).restored)
+        for each in (last, allowing_for_leak(last, model.short_waves))
+    )
+    assert wide < narrow / 3
+    noisy = replace(last, rows=rows.changed(noise=0 * rows.noise + (5e-5) ** 2))
+    assert allowing_for_leak(noisy, model.short_waves) is noisy
