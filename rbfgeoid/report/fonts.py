@@ -8,7 +8,6 @@ from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from fontTools import subset
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.text import Text
@@ -63,7 +62,7 @@ def lean_fonts(figure: Figure) -> Iterator[None]:
         for text, font in zip(texts, fonts, strict=True):
             if not (lean := Path(folder, Path(whole := findfont(font)).name)).exists():
                 lean.write_bytes(_lean(whole))
-            text.set_fontproperties(font.copy())
+            text.set_fontproperties(font)
             text.get_fontproperties().set_file(lean)
         yield
     for text, font in zip(texts, fonts, strict=True):
@@ -72,6 +71,8 @@ def lean_fonts(figure: Figure) -> Iterator[None]:
 
 @cache
 def _lean(path: str) -> bytes:
+    from fontTools import subset
+
     options = subset.Options(legacy_kern=True, drop_tables=["GDEF", "GPOS", "GSUB", "MATH", "FFTM"])
     subsetter, content = subset.Subsetter(options), BytesIO()
     subsetter.populate(text="".join(COMMON_LETTERS))
