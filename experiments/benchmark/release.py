@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from experiments.benchmark.timing import CHECKOUT, Run, cold
@@ -11,6 +12,7 @@ from experiments.real_data import written_project
 RELEASE = "7d24252"
 
 
+@cache
 def _unpacked(folder: Path) -> Path:
     subprocess.run(["git", "archive", "--output", folder / "release.zip", RELEASE], cwd=CHECKOUT, check=True)
     shutil.unpack_archive(folder / "release.zip", folder / "release")
