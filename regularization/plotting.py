@@ -11,7 +11,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _label_logarithmic(axis: Axis) -> None:
-    """In plain text and without minor ticks, which halves the time that the figure takes to draw."""
+    """In plain text and without minor ticks, since formulas and ticks are slow to draw."""
     axis.set_minor_locator(NullLocator())
     if (ratio := np.divide(*axis.get_data_interval())) > 0.01:
         axis.set(
