@@ -88,8 +88,10 @@ def solve(adjustment: Adjustment, choice: Choice, everything: Observations) -> E
         not (is_thinned or devices.is_used()),
     )
     equations, model, frame = normals.equations, normals.model, everything.frame
-    solution = normals.choose(float(choice) * normals.expected_alpha if is_thinned else choice)
-    posterior = Posterior(normals.system, solution.alpha)
+    # The curves of α would take a factor of their own, and those of thinned rows are never shown.
+    solution = None if is_thinned else normals.choose(choice)
+    alpha = solution.alpha if solution else float(choice) * normals.expected_alpha
+    posterior = Posterior(normals.system, alpha)
     coefficients = equations.coefficients(posterior.mean)
     predicted = equations.predicted(posterior.mean, everything)
     fitted: Any = sum(predicted[name] for name in [*equations.restored, "terrain_density"])
@@ -111,9 +113,9 @@ def solve(adjustment: Adjustment, choice: Choice, everything: Observations) -> E
         sigma = np.sqrt(own.variances * np.mean(draws[equations.columns[name]] ** 2, axis=2).sum(axis=1))
         return pd.DataFrame({"value": coefficients[name], "sigma": sigma}, own.level.nodes)
 
-    solution = replace(solution, gcv=solution.gcv * equations.unit_variance)
+    solution = solution and replace(solution, gcv=solution.gcv * equations.unit_variance)
     counts = {"nodes": len(coefficients[FINEST]), "unknowns": len(equations)}
     tables = {name: table(name) for name in model.trends}
     bias = sum(predicted.values()) - fitted
     found = held.scores(missed), counts, solution, tables, held.mapped(ratios)
-    return Estimate(field, model, fitted, bias, *found, solution.alpha / normals.expected_alpha)
+    return Estimate(field, model, fitted, bias, *found, alpha / normals.expected_alpha)
