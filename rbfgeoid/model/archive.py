@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from pandas.util import hash_pandas_object
 
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.fields.quantities import Places
@@ -66,7 +67,8 @@ class Archive:
             rows = screen(self.rows, self.frame.sites(_places(self.rows)).xyz)
             return rows["reason"].tolist(), rows["noise"].to_numpy()
 
-        reason, noise = remembered(lambda: ("screen", self.rows, self.frame), verdict)
+        # Pickled cell by cell, the text of a million rows would take ten seconds to digest.
+        reason, noise = remembered(lambda: ("screen", hash_pandas_object(self.rows), self.frame), verdict)
         return self.judged(reason=reason, noise=noise)
 
     def judged(self, **columns: Any) -> "Archive":
@@ -81,7 +83,7 @@ class Archive:
     def keys(self) -> NDArray[np.uint64]:
         """What tells a row from all others, whatever its file and its line."""
         rows = self.rows.sort_values(["dataset", "point"])
-        same = pd.util.hash_pandas_object(rows[["quantity", "lat", "lon", "observed"]], index=False)
+        same = hash_pandas_object(rows[["quantity", "lat", "lon", "observed"]], index=False)
         return (same + same.groupby(same).cumcount().astype(np.uint64))[self.rows.index].to_numpy()
 
     @cached_property
