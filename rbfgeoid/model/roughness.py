@@ -46,7 +46,8 @@ class Roughness:
         """The factor on a part of the field that has these potential degree variances."""
         gravity = variances * np.arange(len(variances)) ** 2
         share = gravity @ medium_share(len(variances)) / (gravity.sum() or 1)
-        return share * self.medium.at(directions) + (1 - share) * self.short.at(directions)
+        parts = (share, self.medium), (1 - share, self.short)
+        return np.sum([weight * factors.at(directions) for weight, factors in parts if weight], axis=0)
 
 
 EVEN = Roughness()
