@@ -34,7 +34,9 @@ def write_table(table: pd.DataFrame, path: Path, conventions: Mapping[str, Any])
         return
     for name in table.select_dtypes(exclude="number"):
         table[name] = table[name].map(as_text)
-    table.rename(columns=as_text).to_csv(path, index=False, float_format="%.12g", lineterminator="\n")
+    table.rename(columns=as_text).to_csv(
+        path, index=False, float_format="{:.12g}".format, lineterminator="\n"
+    )
 
 
 def point_table(points: xr.Dataset) -> pd.DataFrame:
