@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import rbfgeoid as rg
-from rbfgeoid.inference import cascade, tuning
+from rbfgeoid.inference import cascade, overlap, tuning
 from rbfgeoid.kernels import held
 from rbfgeoid.support.regularization import devices
 
@@ -89,7 +89,7 @@ if __name__ == "__main__":
     found["single"] = [fitted(backend, single, tuned) for backend in ("blas", "jax")]
     found["rows"] = [fitted("jax", each, each.parameters) for each in (few, many)]
     # Small patches: a few, and then more of them over four times the ground.
-    cascade.CORE, cascade.HALO, solver = 5, 3, rg.Splines(**settings | {"gamma": 1500}, solver="patches")
+    overlap.CORE, overlap.HALO, solver = 5, 3, rg.Splines(**settings | {"gamma": 1500}, solver="patches")
     few, many = (solver.problem(observed(300 * size**2, "anomaly", places=spread(size))) for size in (1, 2))
     found["patches"] = [fitted(backend, few, few.parameters) for backend in ("blas", "jax")]
     found["compiled by patch"], fit_patch = [], cascade.fit_patch

@@ -49,11 +49,20 @@ def test_new_mexico_meets_gnss_levelling(model, limit, shared, tmp_path):
         assert max(each.std() for each in misfits.values()) < 1
 
 
-def test_patches_of_the_real_size_move_zeta_by_under_a_tenth_of_its_sigma(shared):
-    world = World(seed=0, stations=3000)
-    data, settings = world.observe(world.scatter()), {"gamma": 4000, "screen": False}
+@pytest.mark.parametrize(
+    ("stations", "noise", "scale", "gamma", "most_mm"),
+    [(3000, 1, 1, 4000, 1.2), (6000, 0.3, 1, 3400, 0.8), (3000, 10, 0.05, 3400, 0.3)],
+    ids=["sparse data", "precise data, which show seams", "a weak field, with the narrowest overlap"],
+)
+def test_patches_of_the_real_size_move_zeta_by_under_a_tenth_of_its_sigma(
+    shared, stations, noise, scale, gamma, most_mm
+):
+    world = World(seed=0, stations=stations)
+    data, settings = world.observe(world.scatter(), noise), {"gamma": gamma, "screen": False}
+    data["reduced"] *= scale
     patched = rg.Splines(solver="patches", **settings).fit(data)
     dense = rg.Splines(solver="dense", reuse=patched, **settings).fit(data).predict(world.inner_places)
-    assert len(patched.patchworks[0].patches) > 4
+    assert len(patched.patchworks[0].patches) >= 4
     apart = patched.predict(world.inner_places).zeta - dense.zeta
     assert np.sqrt(np.mean(apart**2)) < dense.zeta_sigma.mean() / 10
+    assert apart.std() < most_mm / 1000

@@ -17,7 +17,7 @@ from scipy.stats import multivariate_normal
 import rbfgeoid as rg
 from experiments import gallery
 from experiments.world import World, points, spoiled
-from rbfgeoid.inference import cascade
+from rbfgeoid.inference import overlap
 from rbfgeoid.model.priors import Priors
 
 
@@ -157,8 +157,8 @@ def test_a_floor_that_overrides_the_criterion_is_named(world):
 
 @pytest.mark.parametrize("solver", ["dense", "patches"])
 def test_own_terms_are_found_restored_and_allowed_for(shared, solver, monkeypatch):
-    monkeypatch.setattr(cascade, "CORE", 12)
-    monkeypatch.setattr(cascade, "HALO", 9)
+    monkeypatch.setattr(overlap, "CORE", 12)
+    monkeypatch.setattr(overlap, "HALO", 9)
     source = next(each for each in gallery.scripts() if "class SheetOffset" in each)
     assert len(source.splitlines()) < 40
     exec(source, names := {"rg": rg, "jnp": jnp, "__name__": __name__})

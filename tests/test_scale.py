@@ -21,7 +21,7 @@ from experiments.world import World
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.formats.cache import StepCache, cached_bytes, work_folder
 from rbfgeoid.formats.models import write_ggm
-from rbfgeoid.inference import cascade
+from rbfgeoid.inference import cascade, overlap
 from rbfgeoid.inference.solving import solve
 from rbfgeoid.inference.thinning import _misplaced, allowing_for_leak
 from rbfgeoid.kernels.tiling import Tiling
@@ -63,8 +63,8 @@ def job(shared, tmp_path_factory):
         '[model]\ngamma = 1700\nsolver = "patches"\nscreen = false\n[output]\nfigures = []\n'
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cascade, "CORE", 9)
-        patch.setattr(cascade, "HALO", 8)
+        patch.setattr(overlap, "CORE", 9)
+        patch.setattr(overlap, "HALO", 8)
         # The report is not what these tests are about.
         patch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)
         yield folder / "project.toml", rg.run(folder / "project.toml")

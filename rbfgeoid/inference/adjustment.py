@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rbfgeoid.inference.cost import MEANS_PER_SPACING
+from rbfgeoid.inference.cost import means_per_spacing
 from rbfgeoid.inference.equations import Equations
 from rbfgeoid.kernels.refinement import refined_nodes
 from rbfgeoid.model.levels import (
@@ -98,8 +98,9 @@ class Adjustment:
 
         A mean of rows is an exact observation too, and knows nearly all that they do.
         """
-        rows = self.rows
-        square = rows.squares(np.pi / self.gamma / MEANS_PER_SPACING, rows.survey, rows.track)
+        rows, spacing = self.rows, np.pi / self.gamma
+        side = spacing / means_per_spacing((spacing / self.model.spacing) ** 2)
+        square = rows.squares(side, rows.survey, rows.track)
         if single is not None:
             square[single] = len(rows) + single
         square = pd.factorize(square)[0]

@@ -16,14 +16,15 @@ import pandas as pd
 import xarray as xr
 
 from rbfgeoid.inference.adjustment import Adjustment
-from rbfgeoid.inference.cost import CORE, HALO, fit_cost, is_small, patch_unit
+from rbfgeoid.inference.cost import is_small, patch_cost
 from rbfgeoid.inference.crossvalidation import HeldOut, rows_of
+from rbfgeoid.inference.overlap import Overlap
 from rbfgeoid.inference.patches import LocalChoice, PatchTask, choose_locally, fit_patch
 from rbfgeoid.inference.solving import Choice, solve
 from rbfgeoid.inference.thinning import allowing_for_leak, coarser
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.tiling import Cell, Tiling
-from rbfgeoid.model.levels import share_out
+from rbfgeoid.model.bandwidth import count_nodes
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.solution.patchwork import Patchwork
 from rbfgeoid.solution.reporting import Estimate
@@ -32,8 +33,8 @@ from rbfgeoid.support.grids import first_in_squares
 from rbfgeoid.support.resources import map_tasks
 from rbfgeoid.surveys.rows import FEWEST_OBSERVATIONS
 
-# In the units of `patch_unit`: how far patches are blended, and how far apart the sites on their rims lie.
-BLEND, RIM_STEP = 2.5, 1.5
+# How far apart the sites on the rims of patches lie, in the units of `patch_unit`.
+RIM_STEP = 3
 # So many patches choose α and the terrain's density for all, each from its data within this share of the halo.
 CHOOSERS, CHOOSER_HALO = 5, 0.5
 # The first level's normal equations serve for any α. They take 60 MB a patch, so only so many are cached.
@@ -62,13 +63,14 @@ class _Patches:
     def __init__(self, adjustment: Adjustment, has_errors: bool) -> None:
         self.has_errors = has_errors
         self.sites = adjustment.rows.sites
-        self.unit = patch_unit(adjustment.gamma, adjustment.model.spacing)
-        self.tiling = Tiling.over(self.sites.direction, CORE * self.unit, BLEND * self.unit, HALO * self.unit)
-        self.position = self.tiling.position(self.sites.direction)
-        members = self.tiling.members(self.position, HALO * self.unit)
+        gamma, directions = adjustment.gamma, self.sites.direction
+        self.overlap = own = Overlap.of(adjustment)
+        self.tiling = Tiling.over(directions, own.side, own.blend, own.halo)
+        self.position = self.tiling.position(directions)
+        members = self.tiling.members(self.position, own.halo)
         self.cells = {cell: index for cell, index in members if len(index) >= FEWEST_OBSERVATIONS}
-        job = self.sites.direction, len(self.sites), adjustment.model.spacing, adjustment.gamma
-        self.at_once = fit_cost(*job, None, "reuter", "patches").at_once
+        nodes = count_nodes(directions, gamma, "reuter")
+        self.at_once = patch_cost(len(directions), nodes, own.unit * gamma / np.pi).at_once
 
     def choose(self, adjustment: Adjustment, choices: Sequence[Choice]) -> list[LocalChoice]:
         """In patches that are spread over the fuller half."""
@@ -92,7 +94,7 @@ class _Patches:
         """The rows near a patch's own square, or the nearer half of them if that is more."""
         index = self.cells[cell]
         beyond = self.tiling.beyond(self.position[index], cell).max(axis=1)
-        return index[beyond <= max(CHOOSER_HALO * HALO * self.unit, np.median(beyond))]
+        return index[beyond <= max(CHOOSER_HALO * self.overlap.halo, np.median(beyond))]
 
     def fit(
         self, adjustment: Adjustment, values: Floats | None, ratios: Floats, held: list[Indices]
@@ -128,7 +130,7 @@ class _Patches:
             sums[..., index[inner]] += blends[cell][inner] * parts
             held_errors[:, rows_of(own_held[cell])] = errors
         finest, total, rest = sums
-        patchwork = Patchwork(self.tiling, patches, share_out(adjustment.carried)[0], rows.frame.radius)
+        patchwork = Patchwork(self.tiling, patches, self.overlap.finest, rows.frame.radius)
         moved = replace(adjustment, rows=rows.at_radius(radius))
         misfit = (rows.value if values is None else values) - total
         return _Step(patchwork, finest, held_errors, *coarser(moved, rest, misfit))
@@ -145,8 +147,9 @@ class _Patches:
     def _rim(self, cell: Cell, index: Indices) -> Sites:
         """Sites in the outer part of the overlap, one to each small square that holds data."""
         beyond = self.tiling.beyond(self.position[index], cell).max(axis=1)
-        outer = index[beyond > (HALO - 2 * RIM_STEP) * self.unit]
-        kept = first_in_squares(self.position[outer] * self.tiling.sides, 2 * RIM_STEP * self.unit)
+        step = RIM_STEP * self.overlap.unit
+        outer = index[beyond > self.overlap.halo - step]
+        kept = first_in_squares(self.position[outer] * self.tiling.sides, step)
         return self.sites[outer[kept]]
 
 

@@ -14,12 +14,16 @@ from rbfgeoid.support.machine import usable_cores
 from rbfgeoid.support.regularization import devices
 from rbfgeoid.support.resources import BASE_BYTES, resources
 
-# In the units of `patch_unit`: the side of a patch's own square, and how far its data reach beyond that.
+# In the units of `patch_unit`: the side of a patch's own square, and the farthest that its data reach beyond that.
 CORE, HALO = 20, 11
+# A later level's seams weigh more in ζ, and its patches are few. So they are larger by this factor.
+LATER_PATCHES = 1.4
 # How many spacings a patch's nodes reach beyond its data.
 PATCH_MARGIN = 3
-# Denser rows are averaged, in squares of which so many go to a spacing of the nodes.
-MEANS_PER_SPACING = 2
+# Denser rows are averaged, in squares of which so many go to a spacing of the nodes: as a rule, and among many rows.
+MEANS_PER_SPACING, CROWDED_MEANS_PER_SPACING = 2, 1.5
+# Many rows are more than so many to a node.
+CROWD = 6
 # Beyond this many operations, patches are quicker than the dense solver.
 MOST_DENSE_OPERATIONS = 1.2e12
 # The same on an accelerator, whose functions return copies of the matrices that they change.
@@ -48,9 +52,18 @@ class FitCost(NamedTuple):
     at_once: int = 1
 
 
-def patch_unit(gamma: int, spacing: float) -> float:
-    """The spacing of the nodes, or of the data where those are sparser, in radians."""
-    return float(np.clip(0.8 * spacing, np.pi / gamma, 2.5 * np.pi / gamma))
+def patch_unit(gamma: int, spacing: float, least: float = 1.0) -> float:
+    """The spacing of the data, in radians, but at `least` so many spacings of the nodes, and not many more."""
+    return float(np.clip(0.8 * spacing, least * np.pi / gamma, 2.5 * np.pi / gamma))
+
+
+def means_per_spacing(rows_per_node: float) -> float:
+    """Among few rows, the difference of two close ones tells a slope that no other square does."""
+    return CROWDED_MEANS_PER_SPACING if rows_per_node > CROWD else MEANS_PER_SPACING
+
+
+def _room(values: int) -> float:
+    return resources().memory - BASE_BYTES - VALUE_BYTES * values
 
 
 def dense_cost(values: float, nodes: int) -> FitCost:
@@ -62,18 +75,41 @@ def dense_cost(values: float, nodes: int) -> FitCost:
     return FitCost("dense", nodes, operations, held)
 
 
-def patch_cost(values: int, nodes: int, gamma: int, spacing: float, room: float = 0.0) -> FitCost:
-    """Each core takes a patch, as far as they fit into the `room`, in bytes."""
-    unit = patch_unit(gamma, spacing) * gamma / np.pi
+def _averaged_cost(values: float, nodes: int) -> FitCost:
+    """Of a dense system whose rows are averaged in small squares."""
+    cost = dense_cost(min(values, means_per_spacing(values / nodes) ** 2 * nodes), nodes)
+    return cost._replace(operations=cost.operations + values * nodes * ENTRY_OPERATIONS / 2)
+
+
+def patch_cost(values: int, nodes: int, unit: float) -> FitCost:
+    """With a `patch_unit` of so many spacings of the nodes. Each core takes a patch, as far as the memory allows."""
     count = max(nodes / (CORE * unit) ** 2, 1)
     own_nodes = min(int(((CORE + 2 * HALO) * unit + 2 * PATCH_MARGIN) ** 2), nodes)
     rows = min(values / count * (1 + 2 * HALO / CORE) ** 2, values)
-    one = dense_cost(min(rows, MEANS_PER_SPACING**2 * own_nodes), own_nodes)
-    operations = count * (one.operations + rows * own_nodes * ENTRY_OPERATIONS / 2)
+    one = _averaged_cost(rows, own_nodes)
     results, most = count * own_nodes * NODE_BYTES, 1 if devices.is_used() else min(usable_cores(), count)
-    at_once = int(np.clip((room - results) / one.bytes, 1, most))
+    at_once = int(np.clip((PATCHES_SHARE * _room(values) - results) / one.bytes, 1, most))
     # The coarser levels add about a quarter.
-    return FitCost("patches", nodes, 1.25 * operations + 3e11, at_once * one.bytes + results, at_once)
+    return FitCost(
+        "patches", nodes, 1.25 * count * one.operations + 3e11, at_once * one.bytes + results, at_once
+    )
+
+
+def _is_dense(dense: FitCost, patches: FitCost, values: int) -> bool:
+    if _is_accelerated():
+        # There one large system is quicker than many patches, as long as it fits.
+        return DEVICE_COPIES * dense.bytes <= devices.memory() and dense.operations <= MOST_DEVICE_OPERATIONS
+    is_quick = dense.operations <= max(MOST_DENSE_OPERATIONS, patches.operations)
+    return is_quick and dense.bytes <= max(_room(values), patches.bytes)
+
+
+def _is_accelerated() -> bool:
+    return devices.is_used() and devices.is_accelerator()
+
+
+def _can_split(bandwidth: int) -> bool:
+    """The finest level must not reach down into the handover, which only the dense solver can weigh."""
+    return bandwidth >= LEVEL_RATIO * HANDOVER_DEGREE
 
 
 def fit_cost(
@@ -81,26 +117,16 @@ def fit_cost(
 ) -> FitCost:
     """The cost with the `solver` that is named, or with the one that "auto" picks within the memory limit."""
     nodes = count_nodes(directions, gamma, grid)
-    room = resources().memory - BASE_BYTES - VALUE_BYTES * values
-    dense, patches = (
-        dense_cost(values, nodes),
-        patch_cost(values, nodes, gamma, spacing, PATCHES_SHARE * room),
-    )
+    dense = dense_cost(values, nodes)
+    patches = patch_cost(values, nodes, patch_unit(gamma, spacing) * gamma / np.pi)
     if grid == "observations":
         # The covariances among the candidates, which are about twice the nodes.
         dense = dense._replace(bytes=dense.bytes + 8 * min(values, 2 * nodes) ** 2)
-    is_quick = dense.operations <= max(MOST_DENSE_OPERATIONS, patches.operations)
-    is_dense = is_quick and dense.bytes <= max(room, patches.bytes)
-    if devices.is_used() and devices.is_accelerator():
-        # There one large system is quicker than many patches, as long as it fits.
-        is_dense = (
-            DEVICE_COPIES * dense.bytes <= devices.memory() and dense.operations <= MOST_DEVICE_OPERATIONS
-        )
-        dense = dense._replace(bytes=min(dense.bytes, patches.bytes)) if is_dense else dense
-    # The finest level must not reach down into the handover, which only the dense solver can weigh.
-    can_split = (bandwidth or gamma) >= LEVEL_RATIO * HANDOVER_DEGREE
-    cost = patches if can_split and (solver == "patches" or (solver == "auto" and not is_dense)) else dense
-    return _with_overheads(cost, values)
+    is_dense = _is_dense(dense, patches, values)
+    if is_dense and _is_accelerated():
+        dense = dense._replace(bytes=min(dense.bytes, patches.bytes))
+    is_patched = solver == "patches" or (solver == "auto" and not is_dense)
+    return _with_overheads(patches if is_patched and _can_split(bandwidth or gamma) else dense, values)
 
 
 def lattice_cost(directions: Floats, values: int, block: float, cap: float) -> FitCost:
@@ -128,5 +154,7 @@ def check_memory(cost: FitCost, values: int) -> None:
 
 def is_small(rows: Observations, gamma: int) -> bool:
     """Whether the levels that are left go to the dense solver."""
-    cost = fit_cost(rows.sites.direction, len(rows), np.pi / gamma, gamma, None, "reuter", "auto")
-    return cost.solver == "dense"
+    nodes = count_nodes(rows.sites.direction, gamma, "reuter")
+    # Over a wide area the handover adds many unknowns, which patches do not have. So only a quick system is taken.
+    patches = patch_cost(len(rows), nodes, LATER_PATCHES)._replace(operations=0)
+    return not _can_split(gamma) or _is_dense(_averaged_cost(len(rows), nodes), patches, len(rows))

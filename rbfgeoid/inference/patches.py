@@ -12,6 +12,7 @@ from rbfgeoid.inference.adjustment import FINEST, Adjustment
 from rbfgeoid.inference.cost import PATCH_MARGIN
 from rbfgeoid.inference.crossvalidation import LeaveOut, rows_of
 from rbfgeoid.inference.equations import Equations
+from rbfgeoid.inference.overlap import Overlap
 from rbfgeoid.inference.solving import Choice, Normals
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.model.levels import coarse_splines, share_out
@@ -67,7 +68,8 @@ class PatchTask(NamedTuple):
 
 
 def _equations(adjustment: Adjustment) -> tuple[Equations, float, float]:
-    (finest, *coarser), longest = share_out(adjustment.carried), adjustment.model.ggm_long_waves()
+    overlap = Overlap.of(adjustment)
+    coarser, longest = share_out(overlap.left), adjustment.model.ggm_long_waves()
     spectra = coarser[:COARSE_LEVELS]
     spectra[-1] = spectra[-1] + sum(resized(each, len(spectra[-1])) for each in coarser[COARSE_LEVELS:])
     spectra[0] = resized(spectra[0], max(len(spectra[0]), HANDOVER_DEGREE))
@@ -79,7 +81,7 @@ def _equations(adjustment: Adjustment) -> tuple[Equations, float, float]:
         adjustment.rows, "signal", spectra, margin=COARSE_MARGIN, roughness=adjustment.roughness
     )
     trends = {name: replace(each, source=NOISE) for name, each in adjustment.trends().items()}
-    unknowns = adjustment.with_finest(finest, coarse, PATCH_MARGIN) | trends
+    unknowns = adjustment.with_finest(overlap.finest, coarse, PATCH_MARGIN) | trends
     weights, alpha, floor = adjustment.beside(unknowns[FINEST]).weights(adjustment.omitted)
     return Equations(adjustment.rows, unknowns, weights), alpha, floor
 

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from rbfgeoid.inference.adjustment import Adjustment
-from rbfgeoid.model.levels import band_limited, coarser_share
+from rbfgeoid.inference.overlap import Overlap
+from rbfgeoid.model.levels import band_limited
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import HANDOVER_DEGREE
 from rbfgeoid.support.compute import Floats, resized
@@ -17,6 +18,8 @@ from rbfgeoid.surveys.tracks import TRACK_LENGTHS
 ROWS_PER_SPACING = 3.5
 # Patches leave this share of the signal's variance to the last level, up to this many times its bandwidth.
 LEAK, LEAK_REACH = 0.01, 4 / 3
+# That matters only if the bandwidth ends below this degree, among the waves of smooth errors.
+HIGHEST_LEAKY = 1.5 * HANDOVER_DEGREE
 
 
 def _misplaced(rows: Observations, means: sparse.csr_array, central: Indices) -> Floats:
@@ -37,7 +40,7 @@ def coarser(adjustment: Adjustment, coarse: Floats, misfit: Floats) -> tuple[Adj
     That row gets the local fits' `coarse` value at its own place, plus the square's mean `misfit`. A plain mean would
     smooth the signal. Both are (sets, rows), as are the new values that are returned. Its own are the first set.
     """
-    rows, model, carried = adjustment.rows, adjustment.model, coarser_share(adjustment.carried)
+    rows, model, carried = adjustment.rows, adjustment.model, Overlap.of(adjustment).left
     side = np.pi / max(len(carried), HANDOVER_DEGREE) / ROWS_PER_SPACING
     square = rows.squares(side, rows.survey, rows.track)
     weight = 1 / (rows.noise + adjustment.lost(adjustment.omitted))
@@ -62,6 +65,6 @@ def allowing_for_leak(rest: Adjustment, signal: Floats) -> Adjustment:
     gamma = int(LEAK_REACH * rest.gamma)
     leak = LEAK * band_limited(resized(signal, gamma), gamma)
     # Below the noise it is not worth its nodes.
-    if np.median(rest.rows.variances_of(leak) / rest.rows.noise) < 1:
+    if rest.gamma >= HIGHEST_LEAKY or np.median(rest.rows.variances_of(leak) / rest.rows.noise) < 1:
         return rest
     return replace(rest, gamma=gamma, carried=resized(rest.carried, gamma) + leak)

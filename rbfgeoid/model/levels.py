@@ -47,9 +47,9 @@ def share_out(variances: Floats) -> list[Floats]:
     return [variances - resized(below, len(variances)), *share_out(below)]
 
 
-def coarser_share(variances: Floats) -> Floats:
-    """What the finest level leaves to all the others, as far as the next one's bandwidth."""
-    coarser = len(variances) // LEVEL_RATIO
+def coarser_share(variances: Floats, bandwidth: int = 0) -> Floats:
+    """What the finest level leaves to all the others, as far as the next one's bandwidth, or a higher one given."""
+    coarser = max(len(variances) // LEVEL_RATIO, bandwidth)
     return variances[:coarser] * taper(np.arange(coarser, dtype=float), coarser / 2, coarser)
 
 
