@@ -7,7 +7,7 @@ from scipy.special import betaln
 
 from rbfgeoid.inference.tiles import LocalCovariances, Tile, tiles
 from rbfgeoid.model.archive import Archive
-from rbfgeoid.model.observations import Observations
+from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.roughness import Factors, Roughness
 from rbfgeoid.support.compute import Floats, in_threads, on_one_core
@@ -29,7 +29,9 @@ MEDIUM, SHORT, WHITE = range(3)
 def _scored(shares: Floats, rest: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
     """The log evidence's gradient and Fisher's information by the log of each share; and the standardised residuals."""
     inverse = dense.inverse(dense.cholesky((shares.sum(axis=0) + rest).T, 0.0))
-    weighted, products = inverse @ values, inverse @ shares
+    weighted, products = inverse @ values, np.empty_like(shares)
+    np.matmul(inverse, shares[:WHITE], out=products[:WHITE])
+    np.multiply(inverse, shares[WHITE].diagonal(), out=products[WHITE])
     gradient = (shares @ weighted @ weighted - np.trace(products, axis1=1, axis2=2)) / 2
     information = products.reshape(len(shares), -1) @ products.mT.reshape(len(shares), -1).T / 2
     return gradient, information, weighted / np.sqrt(np.diag(inverse))
@@ -40,36 +42,33 @@ def _in_tiles(
 ) -> tuple[list[Factors], Floats]:
     """Those of the medium waves, the short ones and the white noise; and each row's standardised residual."""
 
-    def begun(tile: Tile) -> tuple[Floats, Floats, Floats, tuple[Floats, Floats, Floats]]:
+    def parts_of(tile: Tile) -> tuple[Floats, Floats, Floats]:
         *shares, rest = covariances(own := rows.take(tile.members))
-        parts = np.array(shares), rest, own.value
-        return *parts, _scored(*parts)
+        return np.array(shares), rest, own.value
 
-    sampled = {at: begun(found[at]) for at in range(0, len(found), len(found) // SAMPLED_TILES + 1)}
-    moments = [
-        (gradient**2, np.diag(matrix), np.diag(matrix) ** 2) for *_, (gradient, matrix, _) in sampled.values()
-    ]
+    sampled = [_scored(*parts_of(each)) for each in found[:: len(found) // SAMPLED_TILES + 1]]
+    moments = [(gradient**2, np.diag(matrix), np.diag(matrix) ** 2) for gradient, matrix, _ in sampled]
     # A log factor with the variance v gives its gradient the variance I + I²v. So an even field stays even.
     squares, expected, slope = np.sum(moments, axis=0)
     prior = np.clip((squares - expected) / np.maximum(slope, 1e-300), 1e-9, np.maximum(widest**2, 1e-9))
 
-    def solve(at: int) -> tuple[Floats, Floats]:
-        (shares, rest, values, (gradient, information, residuals)), logs = (
-            sampled.get(at) or begun(found[at]),
-            np.zeros(3),
-        )
-        for number in range(SCORING_STEPS):
-            if number:
+    def in_turn(part: Indices) -> list[tuple[Floats, Floats]]:
+        """Tiles follow their neighbours, so each starts from the last one's factors."""
+        logs, solved = np.zeros(3), []
+        for tile in (found[at] for at in part):
+            shares, rest, values = parts_of(tile)
+            for _ in range(SCORING_STEPS):
                 gradient, information, residuals = _scored(np.exp(logs)[:, None, None] * shares, rest, values)
-            step = np.linalg.solve(information + np.diag(1 / prior), gradient - logs / prior)
-            logs += np.clip(step, -LONGEST_STEP, LONGEST_STEP)
-            if np.abs(step).max() < 0.2:
-                break
-        return logs, residuals[: found[at].own]
+                step = np.linalg.solve(information + np.diag(1 / prior), gradient - logs / prior)
+                logs = logs + np.clip(step, -LONGEST_STEP, LONGEST_STEP)
+                if np.abs(step).max() < 0.2:
+                    break
+            solved.append((logs, residuals[: tile.own]))
+        return solved
 
     # On such small matrices, more threads would spend their time in passing the interpreter's lock.
     parts = np.array_split(np.arange(len(found)), 2 if len(found) > MANY_TILES else 1)
-    solved = in_threads(lambda part: list(map(solve, part.tolist())), parts, "Roughness")
+    solved = in_threads(in_turn, parts, "Roughness")
     logs, residuals = zip(*chain(*solved), strict=True)
     standardised = np.zeros(len(rows))
     standardised[np.concatenate([each.members[: each.own] for each in found])] = np.concatenate(residuals)
