@@ -51,8 +51,12 @@ def test_new_mexico_meets_gnss_levelling(model, limit, shared, tmp_path):
 
 @pytest.mark.parametrize(
     ("stations", "noise", "scale", "gamma", "most_mm"),
-    [(3000, 1, 1, 4000, 1.2), (6000, 0.3, 1, 3400, 0.8), (3000, 10, 0.05, 3400, 0.3)],
-    ids=["sparse data", "precise data, which show seams", "a weak field, with the narrowest overlap"],
+    [
+        pytest.param(3000, 1, 1, 4000, 1.2, id="sparse data"),
+        pytest.param(6000, 0.3, 1, 3400, 0.8, id="precise data, which show seams"),
+        pytest.param(3000, 10, 0.05, 3400, 0.3, id="a weak field, with the narrowest overlap"),
+        pytest.param(20_000, 1, 1, 3000, 0.8, id="crowded data, which are sampled in the overlap"),
+    ],
 )
 def test_patches_of_the_real_size_move_zeta_by_under_a_tenth_of_its_sigma(
     shared, stations, noise, scale, gamma, most_mm

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
-from rbfgeoid.inference.cost import means_per_spacing
+from rbfgeoid.inference.cost import CROWD, means_per_spacing
 from rbfgeoid.inference.equations import Equations
 from rbfgeoid.kernels.refinement import refined_nodes
 from rbfgeoid.model.levels import (
@@ -93,16 +94,26 @@ class Adjustment:
         weights = whitening(rows.noise + lost, rows.track_noise, rows.track, rows.along)
         return np.sqrt(alpha) * weights, alpha, floor
 
+    @property
+    def _rows_per_node(self) -> float:
+        return (np.pi / self.gamma / self.model.spacing) ** 2
+
+    def _small_squares(self) -> Indices:
+        side = np.pi / self.gamma / means_per_spacing(self._rows_per_node)
+        return self.rows.squares(side, self.rows.survey, self.rows.track)
+
+    def sample(self) -> NDArray[np.bool_]:
+        """Marks one row in each small square where they are crowded, and else all."""
+        return ~pd.Index(self._small_squares()).duplicated() | (self._rows_per_node <= CROWD)
+
     def means(self, single: Indices | None = None) -> sparse.csr_array:
         """What averages whitened rows in small squares, bar some that stay `single`.
 
         A mean of rows is an exact observation too, and knows nearly all that they do.
         """
-        rows, spacing = self.rows, np.pi / self.gamma
-        side = spacing / means_per_spacing((spacing / self.model.spacing) ** 2)
-        square = rows.squares(side, rows.survey, rows.track)
+        square = self._small_squares()
         if single is not None:
-            square[single] = len(rows) + single
+            square[single] = len(square) + single
         square = pd.factorize(square)[0]
         return sparse.csr_array((np.bincount(square)[square] ** -0.5, (square, np.arange(len(square)))))
 

@@ -67,7 +67,12 @@ class _Patches:
         self.overlap = own = Overlap.of(adjustment)
         self.tiling = Tiling.over(directions, own.side, own.blend, own.halo)
         self.position = self.tiling.position(directions)
-        members = self.tiling.members(self.position, own.halo)
+        # Beyond the blend, rows only tell the levels apart. A sample of crowded ones does that as well.
+        is_sample = adjustment.sample()
+        members = (
+            (cell, index[is_sample[index] | (self.tiling.weights(self.position[index], cell) > 0)])
+            for cell, index in self.tiling.members(self.position, own.halo)
+        )
         self.cells = {cell: index for cell, index in members if len(index) >= FEWEST_OBSERVATIONS}
         nodes = count_nodes(directions, gamma, "reuter")
         self.at_once = patch_cost(len(directions), nodes, own.unit * gamma / np.pi).at_once
