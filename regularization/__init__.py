@@ -4,8 +4,8 @@ from . import dense, devices
 from .batch import Batch, solvers
 from .components import Component, Expansion, expand_density, expand_prior, linearise, log_density
 from .criteria import CRITERIA, Curves, Solution
-from .devices import Held
 from .direct import tikhonov
+from .matrices import Held
 from .normals import NormalEquations
 from .posterior import Posterior
 from .precision import in_double_precision, is_traced

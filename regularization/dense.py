@@ -14,7 +14,7 @@ from scipy.linalg import lapack, qr
 
 from . import unlocked
 from .criteria import Floats
-from .devices import Held
+from .matrices import Held
 
 # NumPy's array, or a `Held` one.
 Matrix = Any

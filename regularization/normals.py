@@ -7,8 +7,9 @@ import numpy as np
 
 from . import dense
 from .criteria import Eigenspectrum, Floats, Solution
-from .devices import Held, is_used
+from .devices import is_used
 from .lanczos import lanczos
+from .matrices import Held
 
 # Up to this size an eigendecomposition is as quick as a Cholesky factor with Lanczos steps.
 LARGEST_EXACT = 1500

@@ -13,7 +13,7 @@ import xarray as xr
 import rbfgeoid as rg
 from rbfgeoid.inference import cascade, overlap, tuning
 from rbfgeoid.kernels import held
-from rbfgeoid.support.regularization import devices
+from rbfgeoid.support.regularization import devices, matrices
 
 COUNTS, STEPS = Counter(), {}
 FLAT = xr.DataArray(np.zeros((4, 4)), {"lat": np.linspace(59, 62, 4), "lon": np.linspace(59, 62, 4)})
@@ -40,7 +40,7 @@ def count_calls(name):
 
 def watch_steps():
     """A step is a closure over its compiled function."""
-    for module in (devices, held, tuning):
+    for module in (matrices, held, tuning):
         for each in vars(module).values():
             if inspect.isfunction(each) and each.__code__.co_freevars == ("compiled",):
                 (cell,) = each.__closure__
