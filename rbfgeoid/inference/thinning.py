@@ -16,6 +16,8 @@ from rbfgeoid.surveys.tracks import TRACK_LENGTHS
 
 # The rows that are kept for the next level lie this many to a spacing of its nodes.
 ROWS_PER_SPACING = 3.5
+# The blend of patches misses gravity by up to 2% of their level's sd. A thinned row has this share as noise.
+SEAM_NOISE = 0.03
 # Patches leave this share of the signal's variance to the last level, up to this many times its bandwidth.
 LEAK, LEAK_REACH = 0.01, 4 / 3
 # That matters only if the bandwidth ends below this degree, among the waves of smooth errors.
@@ -40,7 +42,8 @@ def coarser(adjustment: Adjustment, coarse: Floats, misfit: Floats) -> tuple[Adj
     That row gets the local fits' `coarse` value at its own place, plus the square's mean `misfit`. A plain mean would
     smooth the signal. Both are (sets, rows), as are the new values that are returned. Its own are the first set.
     """
-    rows, model, carried = adjustment.rows, adjustment.model, Overlap.of(adjustment).left
+    rows, model, overlap = adjustment.rows, adjustment.model, Overlap.of(adjustment)
+    carried = overlap.left
     side = np.pi / max(len(carried), HANDOVER_DEGREE) / ROWS_PER_SPACING
     square = rows.squares(side, rows.survey, rows.track)
     weight = 1 / (rows.noise + adjustment.lost(adjustment.omitted))
@@ -50,7 +53,9 @@ def coarser(adjustment: Adjustment, coarse: Floats, misfit: Floats) -> tuple[Adj
     central = np.sort(pd.Series(off_centre).groupby(square).idxmin().to_numpy())
     values = coarse[:, central] + misfit @ means[square[central]].T
     noise = 1 / total[square[central]] + _misplaced(rows, means[square[central]], central)
-    thinned = rows.take(central).changed(value=values[0], noise=noise)
+    thinned = rows.take(central)
+    seams = SEAM_NOISE**2 * thinned.variances_of(overlap.finest)
+    thinned = thinned.changed(value=values[0], noise=noise + seams)
     model = model.changed(spacing=max(model.spacing, side))
     rest = replace(adjustment, rows=thinned, model=model, carried=carried, omitted=0 * adjustment.omitted)
     return replace(rest, grid="reuter", gamma=len(carried), is_thinned=True), values
