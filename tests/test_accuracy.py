@@ -70,3 +70,13 @@ def test_patches_of_the_real_size_move_zeta_by_under_a_tenth_of_its_sigma(
     apart = patched.predict(world.inner_places).zeta - dense.zeta
     assert np.sqrt(np.mean(apart**2)) < dense.zeta_sigma.mean() / 10
     assert apart.std() < most_mm / 1000
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [rg.Splines(solver="patches", screen=False), rg.Collocation(solver="dense", screen=False)],
+    ids=["the seams of patches", "the representers that are left out"],
+)
+def test_data_without_noise_do_not_lay_the_solver_s_own_errors_on_the_long_waves(shared, estimator):
+    world = World(seed=0, stations=9000)
+    assert world.error_mm(estimator.fit(world.observe(world.scatter(), noise=0))) < 5

@@ -12,6 +12,7 @@ from rbfgeoid.inference.equations import Equations
 from rbfgeoid.kernels.refinement import refined_nodes
 from rbfgeoid.model.levels import (
     FINE_MARGIN,
+    SIGNAL_SHARE,
     band_limited,
     coarse_splines,
     fine_nodes,
@@ -77,6 +78,9 @@ class Adjustment:
         rows = self.rows
         cell = rows.squares(np.pi / len(self.carried), rows.quantity)
         own = rows.variances_of(omitted) * self.roughness.at(rows.sites.direction, omitted)
+        if self.grid == "observations":
+            # Collocation also omits what only the representers that are left out would carry.
+            own = own + SIGNAL_SHARE * rows.variances_of(self.carried)
         crowd = np.bincount(cell)[cell]
         harmless = self.model.priors.harmless_noise * rows.variances_of(self.carried)
         return np.clip(harmless, own * np.sqrt(crowd), own * crowd)
