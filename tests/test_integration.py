@@ -109,6 +109,22 @@ def exact_weight(lat, north, east, steps):
     return shares @ (stokes_function(psi) * np.cos(rows)) @ shares * np.prod(steps) / (4 * np.pi)
 
 
+@pytest.mark.parametrize("cap", [0.15, 0.5, 1.9, 3.0])
+def test_blocks_can_follow_the_error_weighted_kernel_of_a_model_to_degree_2190(cap):
+    """Summed over blocks, a zonal wave of degree n must give its centre the share that the spectrum promises."""
+    n, block, lat = np.arange(5801.0), np.radians(0.025), np.radians(33)
+    commission = 0.02 * np.minimum(n / 100, 1) ** 6 * (n <= 2190)
+    signal, long_wave = 0.01 * (n > 2190) * (2190 / (n + 1)) ** 3, 2e-4 * n * np.exp(-((n / 100) ** 2))
+    model = ErrorModel(commission, signal, 1e-10 * n, long_wave, 2190, block, 6.371e6)
+    own, steps = model.kernel("error-weighted", np.radians(cap)), (block, block / np.cos(lat))
+    north, east = np.mgrid[-125:126, -125:126].reshape(2, -1) * np.array(steps)[:, None]
+    weights = block_weights(own, lat, lat + north, east, steps)
+    cosines = unit_vectors(np.degrees(lat + north), np.degrees(east)) @ unit_vectors(np.degrees(lat), 0)
+    for degree in (50, 200, 1000, 2000):
+        found = (degree - 1) * weights @ special.eval_legendre(degree, cosines)
+        assert found == pytest.approx(own.data_share(2001)[degree], abs=0.06)
+
+
 def test_de_min_s_sub_blocks_keep_their_stated_errors(shared):
     steps = np.radians([0.05, 0.05])
     for row in published(shared, "demin1996_table2_1").itertuples():

@@ -36,7 +36,8 @@ class ErrorModel:
         """Without a `degree`, a modification gets the one that errs least."""
         if name == "error-weighted":
             lacking = self.commission + SIGNAL_WEIGHT * self.signal
-            return StokesKernel.error_weighted(cap, degree or self.last, lacking, self.noise + self.long_wave)
+            errors = self.noise + self.long_wave
+            return StokesKernel.error_weighted(cap, degree or self.last, lacking, errors, self.block)
         if degree or name in ("stokes", "meissl"):
             return StokesKernel.classical(name, cap, degree or 0)
         degrees = np.geomspace(self.last / 12, self.last, 12)

@@ -59,12 +59,15 @@ class StokesKernel:
         return cls(cap, series)
 
     @classmethod
-    def error_weighted(cls, cap: float, degree: int, model: Floats, data: Floats) -> "StokesKernel":
+    def error_weighted(
+        cls, cap: float, degree: int, model: Floats, data: Floats, block: float
+    ) -> "StokesKernel":
         """The kernel, modified in waves to about this degree, with the least Σ Q_n² model_n + q_n² data_n.
 
         `model` are the degree variances of all that the global model lacks, and `data` those of the data's errors.
         """
-        terms = int(degree * cap / 2) + 4
+        # A series of k terms can swing within cap/k² of the rim. The spectra cannot see that, nor can blocks follow.
+        terms = int(min(degree * cap / 2 + 4, np.sqrt(2 * cap / block) + 1))
         psi, weights = _quadrature(cap, len(model), _rounded(terms))
         basis = weights @ chebvander(2 * (psi / cap) ** 2 - 1, terms - 1)
         # Both sums together pull each q_n toward its Wiener value.
