@@ -54,8 +54,10 @@ def coarser(adjustment: Adjustment, coarse: Floats, misfit: Floats) -> tuple[Adj
     values = coarse[:, central] + misfit @ means[square[central]].T
     noise = 1 / total[square[central]] + _misplaced(rows, means[square[central]], central)
     thinned = rows.take(central)
-    seams = SEAM_NOISE**2 * thinned.variances_of(overlap.finest)
-    thinned = thinned.changed(value=values[0], noise=noise + seams)
+    # Later levels inherit this noise. More of it would damp their signal.
+    if not adjustment.is_thinned:
+        noise += SEAM_NOISE**2 * thinned.variances_of(overlap.finest)
+    thinned = thinned.changed(value=values[0], noise=noise)
     model = model.changed(spacing=max(model.spacing, side))
     rest = replace(adjustment, rows=thinned, model=model, carried=carried, omitted=0 * adjustment.omitted)
     return replace(rest, grid="reuter", gamma=len(carried), is_thinned=True), values
