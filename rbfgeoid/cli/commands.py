@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import rbfgeoid as rg
-from rbfgeoid.cli import heights, planning, studies, validation
+from rbfgeoid.cli import heights, hybrid, planning, studies, validation
 from rbfgeoid.cli.options import (
     AsJson,
     BorderFile,
@@ -54,6 +54,7 @@ app.add_typer(validation.app)
 app.add_typer(studies.app)
 app.add_typer(planning.app)
 app.add_typer(heights.app)
+app.add_typer(hybrid.app)
 
 
 def _drawing(context: typer.Context) -> AbstractContextManager:
