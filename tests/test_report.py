@@ -1,9 +1,9 @@
 """The report's figures and sentences, on made-up results."""
 
-import re
 from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
+from urllib.request import urlopen
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,11 @@ from rbfgeoid.cli.printing import print_result
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.report import maps
 from rbfgeoid.report.charts import histograms
-from rbfgeoid.report.fonts import lean_fonts, legible
-from rbfgeoid.report.helper import helper, second_process
+from rbfgeoid.report.fonts import legible
 from rbfgeoid.report.html import write_page
 from rbfgeoid.report.saving import Pictures
 from rbfgeoid.report.sentences import account_of_rows
-from rbfgeoid.report.style import plain_logarithmic, rendered
+from rbfgeoid.report.style import plain_logarithmic
 from rbfgeoid.support.errors import collect_warnings
 from rbfgeoid.workflow.project import Settings
 
@@ -155,35 +154,11 @@ def test_the_command_tells_the_verdict_and_where_the_floor_overrode_the_criterio
     assert "overrode the 0.003 that GCV preferred" in printed and VERDICT["text"] in printed
 
 
-@pytest.mark.parametrize("dies", [False, True])
-def test_a_second_process_draws_the_same_files_and_its_death_loses_none(dies, tmp_path):
-    def draw(folder):
-        folder.mkdir()
-        picture = (pictures := Pictures()).add(
-            "bars", histograms, {"A": np.arange(50.0), "\U000f0000": np.ones(9)}, "m"
-        )
-        if picture.begun:
-            assert (picture.begun.result() is None) == dies
-        with collect_warnings() as warnings:
-            pictures.save(folder)
-        assert "No installed font" in warnings[0] and str(picture).startswith("data:image/png")
-        return re.sub(rb"/CreationDate \(.*?\)", b"", (folder / "figures/bars.pdf").read_bytes())
-
-    alone = draw(tmp_path / "alone")
-    with second_process():
-        if dies:
-            helper.get()._process.kill()
-        assert draw(tmp_path / "beside") == alone
-
-
-def test_lean_fonts_draw_what_the_whole_ones_do_and_leave_other_scripts_alone():
-    (figure := Figure()).add_subplot(title="ζ at 5°E, −2 mGal²", xlabel="Москва")
-    (axes,), whole = figure.axes, rendered(figure, "raw")
-    with lean_fonts(figure):
-        assert (
-            axes.title.get_fontproperties().get_file()
-            and not axes.xaxis.label.get_fontproperties().get_file()
-        )
-        assert np.mean(np.frombuffer(rendered(figure, "raw"), "u1") != np.frombuffer(whole, "u1")) < 0.002
-    assert rendered(figure, "raw") == whole
-    assert b"/FontFile2" in rendered(figure, "pdf")
+def test_a_figure_goes_into_the_page_and_into_its_files_and_a_lacking_letter_is_told(tmp_path):
+    figure = histograms({"A": np.arange(50.0), "\U000f0000": np.ones(9)}, "m")
+    with collect_warnings() as warnings:
+        address = Pictures(tmp_path).add("bars", figure)
+    assert len(warnings) == 1 and "No installed font" in warnings[0]
+    assert urlopen(address).read() == (tmp_path / "figures/bars.png").read_bytes()
+    # A TrueType font: journals refuse those of Type 3.
+    assert b"/FontFile2" in (tmp_path / "figures/bars.pdf").read_bytes()

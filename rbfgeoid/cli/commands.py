@@ -1,12 +1,9 @@
 """The commands. They reach the library through its lazy front, so --help loads no numerics."""
 
-import atexit
-import gc
 import io
 import json
 import os
 import sys
-from contextlib import AbstractContextManager, nullcontext
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -34,8 +31,6 @@ from rbfgeoid.cli.options import (
 )
 from rbfgeoid.cli.printing import print_check, print_result, reporting
 from rbfgeoid.formats.cache import cached_bytes, keep_compiled_code, work_folder
-from rbfgeoid.report.helper import second_process
-from rbfgeoid.support.machine import collect_rarely, usable_cores
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -55,11 +50,6 @@ app.add_typer(studies.app)
 app.add_typer(planning.app)
 app.add_typer(heights.app)
 app.add_typer(hybrid.app)
-
-
-def _drawing(context: typer.Context) -> AbstractContextManager:
-    """Only `main` allows a second process, since it has its own to itself."""
-    return (context.obj or nullcontext)()
 
 
 def _tabulate(
@@ -101,12 +91,11 @@ def _options(
 
 @app.command()
 def demo(
-    context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For inputs and results.")] = Path("rbfgeoid-demo"),
 ) -> None:
     """Make a synthetic fjord coast, and compute its quasigeoid."""
     print(f"Making a synthetic fjord coast at 62 N in {out}. None of its data are real.", flush=True)
-    with reporting(), _drawing(context):
+    with reporting():
         if (out / "summary.json").exists() and not (out / "project.toml").exists():
             raise rg.InputError(f"{out}: it holds results, which would be lost. Choose another --out.")
         result = rg.run(rg.write_demo(out), out)
@@ -145,7 +134,6 @@ def check(project: Project, settings: Settings = None, as_json: AsJson = False) 
 
 @app.command()
 def run(
-    context: typer.Context,
     project: Project,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="By default, results beside the project.")
@@ -154,7 +142,7 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Compute a quasigeoid: remove, fit, restore, validate and report."""
-    with reporting(), _drawing(context):
+    with reporting():
         result = rg.run(project, out, overrides(settings), scheduler=scheduler)
     print_result(result)
 
@@ -282,9 +270,6 @@ def main() -> None:
         print(f"RBFGEOID_BACKEND = {backend!r} cannot be used. Give one of auto, blas, jax.", file=sys.stderr)
         sys.exit(2)
     keep_compiled_code()
-    collect_rarely()
     # Idle BLAS threads then sleep after 2¹⁶ cycles. By default they spin for 30 ms, in the way of our own threads.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
-    # Python's last collection would take a second, and free nothing that the system does not.
-    atexit.register(gc.freeze)
-    app(prog_name="rbfgeoid", obj=second_process if usable_cores() > 1 else None)
+    app(prog_name="rbfgeoid")

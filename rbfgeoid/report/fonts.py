@@ -1,21 +1,13 @@
 """The fonts of a figure's texts."""
 
-import string
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import cache
-from io import BytesIO
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.text import Text
 
 from rbfgeoid.support.errors import log
-
-# With all that a number or an angle can hold, since the labels of ticks are written anew at each drawing.
-COMMON_LETTERS = frozenset(string.printable + "°−√×±αγζηξσ⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def legible(ids: Mapping[int, str]) -> list[str]:
@@ -48,35 +40,3 @@ def _fonts_for(text: str, usual: FontProperties) -> list[str] | None:
 @cache
 def _letters_of(font: str) -> frozenset[int]:
     return frozenset(get_font(font).get_charmap())
-
-
-@contextmanager
-def lean_fonts(figure: Figure) -> Iterator[None]:
-    """Texts of common letters get a copy of their font that has no others.
-
-    A PDF embeds its own letters, and picking them from a whole font takes as long as drawing a chart.
-    """
-    texts = [each for each in figure.findobj(Text) if COMMON_LETTERS.issuperset(each.get_text())]
-    fonts = [each.get_fontproperties() for each in texts]
-    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        for text, font in zip(texts, fonts, strict=True):
-            if not (lean := Path(folder, Path(whole := findfont(font)).name)).exists():
-                lean.write_bytes(_lean(whole))
-            text.set_fontproperties(font)
-            text.get_fontproperties().set_file(lean)
-        yield
-    for text, font in zip(texts, fonts, strict=True):
-        text.set_fontproperties(font)
-
-
-@cache
-def _lean(path: str) -> bytes:
-    from fontTools import subset
-
-    options = subset.Options(legacy_kern=True, drop_tables=["GDEF", "GPOS", "GSUB", "MATH", "FFTM"])
-    subsetter, content = subset.Subsetter(options), BytesIO()
-    subsetter.populate(text="".join(COMMON_LETTERS))
-    with subset.load_font(path, options) as font:
-        subsetter.subset(font)
-        font.save(content)
-    return content.getvalue()

@@ -29,13 +29,10 @@ def write_brief(folder: Path, title: str, parts: Sequence[Part], warnings: Seque
 
     def labelled(part: Part) -> tuple[str, object]:
         if isinstance(part, tuple):
-            return "figure", {"name": part[0], "image": pictures.add(part[0], lambda: part[1])}
+            return "figure", {"name": part[0], "image": Pictures(folder).add(*part)}
         return "text" if isinstance(part, str) else "table", part
 
-    pictures = Pictures()
-    content = list(map(labelled, parts))
-    pictures.save(folder)
-    write_page(folder, "brief.html", title=title, parts=content, warnings=warnings)
+    write_page(folder, "brief.html", title=title, parts=list(map(labelled, parts)), warnings=warnings)
 
 
 def brief(value: object) -> str:

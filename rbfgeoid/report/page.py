@@ -1,21 +1,24 @@
 """The report: one HTML page that needs no other file."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
 from rbfgeoid.earth.border import Border
 from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.quantities import LAYERS
 from rbfgeoid.report import charts, maps, studies, validation
 from rbfgeoid.report.html import brief, write_page
-from rbfgeoid.report.saving import Picture, Pictures
+from rbfgeoid.report.saving import Pictures
 from rbfgeoid.report.sentences import account_of_rows
 from rbfgeoid.solution.fitted import FitReport
 from rbfgeoid.support.compute import Floats
@@ -72,59 +75,37 @@ class Job:
     border: Border | None = None
 
 
-class Report:
-    """Make it once the fit is known, so that the figures of that can be drawn while the field is restored."""
-
-    def __init__(self, job: Job, fit: FitReport, ggm_degree: int, formats: Sequence[str]) -> None:
-        self.job, self.fit, self.pictures = job, fit, Pictures(formats)
-        self.figures: dict[str, Picture] = {}
-        self.rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
-        self.sections = [section for data in fit.observations for section in _sections(job, data)]
-        for number, section in enumerate(self.sections, 1):
-            for kind in {"maps", "histograms"} & set(section):
-                section[kind] = self.pictures.add(f"data{number}_{kind}", *section[kind])
-        choices = fit.choices
-        if (self.rows["reason"] != "").any():
-            self.draw("rejected", maps.rejected_map, job.region, self.rows, job.border)
-        self.draw("spectrum", charts.spectrum_curves, fit.spectrum, choices, ggm_degree)
-        if fit.curves:
-            is_floor = choices["alpha_source"] == "floor"
-            self.draw("regularisation", charts.regularisation_curves, fit.curves, choices["alpha"], is_floor)
-        if fit.budget and fit.budget.sizes["cap"] > 1:
-            self.draw("budget", studies.budget_curves, fit.budget, choices["cap"])
-        if fit.held_out and fit.held_out["lat"].size:
-            self.draw("held_out", maps.held_out_map, job.region, fit.held_out, job.border)
-
-    def draw(self, name: str, *drawing: Any) -> None:
-        self.figures[name] = self.pictures.add(name, *drawing)
-
-
 def write_report(
-    folder: Path, report: Report, summary: Mapping[str, Any], grid: xr.Dataset, points: pd.DataFrame
+    pictures: Pictures,
+    job: Job,
+    fit: FitReport,
+    summary: Mapping[str, Any],
+    grid: xr.Dataset,
+    points: pd.DataFrame,
 ) -> None:
     """report.html, and its figures under figures/."""
-    job, choices, used = report.job, report.fit.choices, report.rows[report.rows["reason"] == ""]
-    report.draw("errors", maps.error_maps, job.region, grid, used[["lat", "lon"]], job.border)
-    report.draw("restored", maps.restored_maps, job.region, grid, job.border)
-    report.draw("quasigeoid", maps.result_maps, job.region, grid, points.dropna(subset="misfit"), job.border)
-    layers = {name: words for name, (words, _) in LAYERS.items() if name in grid}
-    for name in layers:
-        report.draw(name, maps.quantity_maps, job.region, grid, name, job.border)
-    validated = validation.section(report.pictures, "This result", summary, points)
-    report.pictures.save(folder)
+    choices = fit.choices
+    rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
+    figures = chain(
+        _figures_of_fit(job, fit, rows, summary["ggm_max_degree"]), _figures_of_grid(job, grid, rows, points)
+    )
+    sections = [section for data in fit.observations for section in _sections(job, data)]
+    for number, section in enumerate(sections, 1):
+        for kind in {"maps", "histograms"} & set(section):
+            section[kind] = pictures.add(f"data{number}_{kind}", section[kind]())
     write_page(
-        folder,
+        pictures.folder,
         "report.html",
         job=job,
         summary=summary,
-        figures=report.figures,
+        figures={name: pictures.add(name, figure) for name, figure in figures},
         parts={
             _row_title(layer): _statistics(layer.to_numpy() * (1000 if "zeta_sigma" in str(name) else 1))
             for name, layer in grid.items()
             if name != "zeta_rtm" or job.settings["terrain"] or job.settings["masses"]
         },
         sigma=np.nanpercentile(grid["zeta_sigma"], [0, 50, 100]),
-        layers=layers,
+        layers={name: words for name, (words, _) in LAYERS.items() if name in grid},
         choices={
             label.format(nodes=_NODES[summary["method"]]): brief(choices[key])
             for key, label in _CHOICE_LABELS.items()
@@ -132,10 +113,37 @@ def write_report(
         },
         has_geoid="geoid" in grid,
         quantities=_QUANTITY_NAMES,
-        datasets=report.sections,
-        validation=validated,
+        datasets=sections,
+        validation=validation.section(pictures, "This result", summary, points),
         settings=dict(_dotted(job.settings)),
     )
+
+
+def _figures_of_fit(
+    job: Job, fit: FitReport, rows: pd.DataFrame, ggm_degree: int
+) -> Iterator[tuple[str, Figure]]:
+    choices = fit.choices
+    if (rows["reason"] != "").any():
+        yield "rejected", maps.rejected_map(job.region, rows, job.border)
+    yield "spectrum", charts.spectrum_curves(fit.spectrum, choices, ggm_degree)
+    if fit.curves:
+        is_floor = choices["alpha_source"] == "floor"
+        yield "regularisation", charts.regularisation_curves(fit.curves, choices["alpha"], is_floor)
+    if fit.budget and fit.budget.sizes["cap"] > 1:
+        yield "budget", studies.budget_curves(fit.budget, choices["cap"])
+    if fit.held_out and fit.held_out["lat"].size:
+        yield "held_out", maps.held_out_map(job.region, fit.held_out, job.border)
+
+
+def _figures_of_grid(
+    job: Job, grid: xr.Dataset, rows: pd.DataFrame, points: pd.DataFrame
+) -> Iterator[tuple[str, Figure]]:
+    yield "quasigeoid", maps.result_maps(job.region, grid, points.dropna(subset="misfit"), job.border)
+    yield "restored", maps.restored_maps(job.region, grid, job.border)
+    yield "errors", maps.error_maps(job.region, grid, rows[rows["reason"] == ""], job.border)
+    for name in LAYERS:
+        if name in grid:
+            yield name, maps.quantity_maps(job.region, grid, name, job.border)
 
 
 def _dotted(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -185,8 +193,10 @@ def _sections(job: Job, data: xr.Dataset) -> Iterator[dict[str, Any]]:
         }
         yield section | {
             "steps": {name: _statistics(values) for name, values in steps.items()},
-            "maps": (maps.observation_maps, job.region, own["lat"], own["lon"], layers, unit, job.border),
-            "histograms": (charts.histograms, steps, unit),
+            "maps": partial(
+                maps.observation_maps, job.region, own["lat"], own["lon"], layers, unit, job.border
+            ),
+            "histograms": partial(charts.histograms, steps, unit),
         }
 
 

@@ -31,7 +31,7 @@ def map_panels(
     rows = -(-count // columns)
     width = (WIDTH - LEFT) / columns - BESIDE
     height = np.clip(width * min(shape, 1.3), LOWEST, TALLEST)
-    # Fixed margins: an automatic layout takes longer than all the drawing.
+    # Margins in inches, since the labels of contours and ticks are placed by the size of a panel.
     figure = Figure(figsize=(WIDTH, tall := rows * (ABOVE + height + BELOW)))
     figure.subplots_adjust(
         LEFT / WIDTH,
@@ -49,17 +49,10 @@ def map_panels(
         axes.yaxis.set_major_locator(round_ticks())
         axes.xaxis.set_major_formatter(FuncFormatter(lambda lon, _: _angle((lon + 180) % 360 - 180, "WE")))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda lat, _: _angle(lat, "SN")))
-        _without_labels(axes)
         axes.tick_params(labelleft=index % columns == 0)
         if rings:
             axes.add_collection(LineCollection(rings, colors="black", linewidths=1, zorder=3), autolim=False)
     return figure, panels
-
-
-def _without_labels(axes: Axes) -> None:
-    """Matplotlib would measure every tick's text to place even an empty label."""
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_label_coords(0, 0)
 
 
 def _angle(degrees: float, sides: str) -> str:
@@ -86,4 +79,3 @@ def finish(axes: Axes, image: ScalarMappable, title: str, unit: str) -> None:
     axes.figure.colorbar(
         image, cax=bar, extend=extend, ticks=round_ticks(), format=ScalarFormatter(useOffset=False)
     )
-    _without_labels(bar)

@@ -1,7 +1,6 @@
 """What the figures share. They never touch pyplot, so a user's back end and state stay as they are."""
 
 import warnings
-from contextlib import nullcontext
 from io import BytesIO
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from rbfgeoid.report.fonts import find_fonts, lean_fonts
+from rbfgeoid.report.fonts import find_fonts
 from rbfgeoid.report.ticks import Roomy
 
 WIDTH = 12.0
@@ -23,15 +22,11 @@ DPI = 120
 
 def rendered(figure: Figure, kind: str) -> bytes:
     image = BytesIO()
-    options: dict = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
     # Journals refuse the Type 3 fonts that are the default.
     with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not support")
         find_fonts(figure)
-        with lean_fonts(figure) if kind == "pdf" else nullcontext():
-            figure.savefig(image, format=kind, dpi=DPI, **options)
-    # Laying it out takes as long as drawing it, so its other formats keep this layout.
-    figure.set_layout_engine(None)
+        figure.savefig(image, format=kind, dpi=DPI)
     return image.getvalue()
 
 

@@ -42,8 +42,8 @@ def section(
         "baselines": scores.baseline_table(score),
         "remarks": scores.remarks(score),
         "points": points.to_dict("records"),
-        "misfit_figure": pictures.add("misfit", misfit_bars, compared, models),
-        "baseline_figure": pictures.add("baselines", baseline_curves, models) if score["baselines"] else None,
+        "misfit_figure": pictures.add("misfit", misfit_bars(compared, models)),
+        "baseline_figure": pictures.add("baselines", baseline_curves(models)) if score["baselines"] else None,
     }
 
 
@@ -59,8 +59,7 @@ def write_validation(
         "validation": summary if "n" in summary else None,
         "validation_deflections": summary.get("deflections"),
     }
-    content = section(pictures := Pictures(), surface, keys, points)
-    pictures.save(folder)
+    content = section(Pictures(folder), surface, keys, points)
     write_page(
         folder, "validated.html", title=f"{surface} against {table}", validation=content, warnings=warnings
     )

@@ -1,6 +1,5 @@
 """What this process runs on, and which code it runs."""
 
-import gc
 import hashlib
 import os
 from functools import cache
@@ -18,11 +17,6 @@ def physical_memory() -> float:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def collect_rarely() -> None:
-    """For a whole process. Imports and figures make millions of objects, which Python would scan over and over."""
-    gc.set_threshold(100_000, 5, 5)
 
 
 @cache

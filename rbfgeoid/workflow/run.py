@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +17,8 @@ from rbfgeoid.formats.grids.writing import layer_of, write_grid
 from rbfgeoid.formats.modelfile import border_record, write_model
 from rbfgeoid.formats.results import observation_table, write_table
 from rbfgeoid.inference.cost import check_memory
-from rbfgeoid.report.page import Job, Report, write_report
+from rbfgeoid.report.page import Job, write_report
+from rbfgeoid.report.saving import Pictures
 from rbfgeoid.support.compute import device_name, track
 from rbfgeoid.support.errors import collect_warnings, log
 from rbfgeoid.support.ledger import ledger
@@ -103,9 +103,6 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
     with step("fit"), project.blame("model"):
         fit = inputs.estimator.fit(reduced, settings.region.box)
     with step("restore"):
-        title = settings.title or settings.output.model_name or f"Quasigeoid from {project.path.name}"
-        job = Job(title, settings.region.box, settings.used(), checksums, border)
-        report = Report(job, fit.report, inputs.ggm.max_degree, settings.output.figures)
         grid = (
             (known + fit)
             .grid(settings.region.box, settings.region.spacing, settings.output.grids)
@@ -142,7 +139,7 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         "warnings": warnings,
         "seconds": seconds,
     }
-    with published(folder, summary) as scratch, step("write"), ThreadPoolExecutor(1) as beside:
+    with published(folder, summary) as scratch, step("write"):
         records: dict[str, Any] = {
             "settings": settings.model_dump(mode="json"),
             "choices": fit.report.choices,
@@ -151,12 +148,10 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         }
         for name, layer in grid_names(project).items():
             write_grid(grid if name == "quasigeoid.nc" else layer_of(grid, layer), scratch / name)
-        # Packing the model and drawing the report each keep one core busy.
-        model = beside.submit(
-            write_model, scratch / "model.nc", inputs.ggm, inputs.terrain, inputs.masses, fit, records
-        )
+        write_model(scratch / "model.nc", inputs.ggm, inputs.terrain, inputs.masses, fit, records)
         write_table(observations, scratch / "observations.csv", grid.attrs)
         write_table(points, scratch / "validation.csv", grid.attrs)
-        write_report(scratch, report, summary, grid, points)
-        model.result()
+        title = settings.title or settings.output.model_name or f"Quasigeoid from {project.path.name}"
+        job = Job(title, settings.region.box, settings.used(), checksums, border)
+        write_report(Pictures(scratch, settings.output.figures), job, fit.report, summary, grid, points)
     return Result(folder, summary, grid, known + fit)
