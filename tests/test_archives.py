@@ -13,7 +13,7 @@ from experiments.archives.archive import FAULTS, archive, reduced
 from experiments.archives.scores import scored
 from experiments.world import global_model, points
 from rbfgeoid.formats.fitgroups import fit_groups, read_fit
-from rbfgeoid.formats.staging import write_netcdf
+from rbfgeoid.formats.netcdf import write_netcdf
 from rbfgeoid.inference.localising import student_factors
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.surveys.tracks import find_tracks

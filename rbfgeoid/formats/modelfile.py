@@ -21,7 +21,7 @@ from rbfgeoid.formats.coveragegroup import coverage_group, read_coverage
 from rbfgeoid.formats.demtiles import notice_of
 from rbfgeoid.formats.files import FilePath, read_start
 from rbfgeoid.formats.fitgroups import fit_groups, read_fit
-from rbfgeoid.formats.staging import write_netcdf
+from rbfgeoid.formats.netcdf import open_netcdf, open_netcdf_tree, write_netcdf
 from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.solution.fitted import FittedField
 from rbfgeoid.support.errors import bad_file
@@ -113,7 +113,7 @@ def read_model(path: FilePath) -> Field:
     if read_start(path, 4) != b"\x89HDF":
         raise not_a_model
     try:
-        with xr.open_datatree(Path(path).absolute(), engine="netcdf4") as tree:
+        with open_netcdf_tree(path) as tree:
             if tree.attrs.get("format") != FORMAT:
                 raise not_a_model
             if (found := tree.attrs["format_version"]) > FORMAT_VERSION:
@@ -167,7 +167,7 @@ def _field(tree: xr.DataTree) -> Field:
 
 def read_records(path: FilePath, name: str) -> Any:
     """What `write_model` was given under this name, from a file that `read_model` can read."""
-    with xr.open_dataset(Path(path).absolute(), engine="netcdf4") as root:
+    with open_netcdf(path) as root:
         return json.loads(root.attrs.get(name, "null"))
 
 
@@ -190,9 +190,6 @@ def is_model_file(path: Path) -> bool:
     """A damaged file is left to the reader of grids, which says so."""
     if path.is_dir() or read_start(path, 4) != b"\x89HDF":
         return False
-    with (
-        suppress(OSError, RuntimeError),
-        xr.open_dataset(path.absolute(), engine="netcdf4", decode_cf=False) as root,
-    ):
+    with suppress(OSError, RuntimeError), open_netcdf(path, decode_cf=False) as root:
         return root.attrs.get("format") == FORMAT
     return False

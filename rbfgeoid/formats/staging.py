@@ -10,8 +10,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import xarray as xr
-
 from rbfgeoid.formats.files import files_in
 from rbfgeoid.support.errors import bad_file
 from rbfgeoid.support.ledger import is_input
@@ -22,14 +20,6 @@ _ABANDONED_AFTER_SECONDS = 86_400
 
 def write_text(path: Path, text: str) -> None:
     path.write_text(text, encoding="utf-8", newline="\n")
-
-
-def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
-    try:
-        content.to_netcdf(path, engine="netcdf4")
-    except RuntimeError as error:
-        # The library's word for a full disk.
-        raise OSError(f"{error}; the disk may be full") from None
 
 
 def check_writable(folder: Path) -> Path:

@@ -14,7 +14,7 @@ from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids import gdal
 from rbfgeoid.formats.grids.labels import KINDS, LABELS, kind_of, to_write
 from rbfgeoid.formats.grids.raster import Attributes, Raster, check_shape, evened
-from rbfgeoid.formats.staging import write_netcdf
+from rbfgeoid.formats.netcdf import open_netcdf, write_netcdf
 from rbfgeoid.formats.units import unit_size
 from rbfgeoid.support.errors import InputError, bad_file, log
 
@@ -30,7 +30,7 @@ _OTHER_QUANTITY = re.compile(
 
 def read_netcdf(path: FilePath, crs: pyproj.CRS | None, within: Region | None) -> Raster | None:
     try:
-        with xr.open_dataset(Path(path).absolute(), engine="netcdf4", decode_times=False) as dataset:
+        with open_netcdf(path, decode_times=False) as dataset:
             return _raster(path, dataset, crs, within)
     except (OSError, RuntimeError, UnicodeError, AttributeError, pyproj.exceptions.CRSError) as error:
         raise bad_file(path, f"the file is damaged or cut short ({error}). Fetch it again.") from None

@@ -1,11 +1,10 @@
 """Points in netCDF, as a table."""
 
-from pathlib import Path
-
 import numpy as np
 import xarray as xr
 
 from rbfgeoid.formats.files import FilePath, read_start
+from rbfgeoid.formats.netcdf import open_netcdf
 from rbfgeoid.formats.tables.columns import parse_title
 from rbfgeoid.formats.tables.heighttitles import height_by_words
 from rbfgeoid.formats.tables.table import Table
@@ -20,7 +19,7 @@ def netcdf_table(path: FilePath) -> Table | None:
     if read_start(path, 4) not in SIGNATURES:
         return None
     try:
-        with xr.open_dataset(Path(path).absolute(), engine="netcdf4", decode_times=False) as dataset:
+        with open_netcdf(path, decode_times=False) as dataset:
             return _table(path, dataset)
     except (OSError, RuntimeError, UnicodeError, AttributeError) as error:
         raise bad_file(path, f"the file is damaged or cut short ({error}). Fetch it again.") from None

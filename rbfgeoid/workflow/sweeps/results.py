@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rbfgeoid.formats.netcdf import write_netcdf
 from rbfgeoid.formats.results import write_table
-from rbfgeoid.formats.staging import write_netcdf
 from rbfgeoid.formats.toml import write_toml
 from rbfgeoid.report.html import Part, write_brief
 from rbfgeoid.report.studies import heat_maps
