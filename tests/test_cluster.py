@@ -42,7 +42,7 @@ def sums(cluster):
 
 def test_a_task_gets_its_share_of_the_worker_s_memory_and_cores(cluster, monkeypatch):
     monkeypatch.setattr(clusters, "usable_cores", lambda: 4)
-    monkeypatch.setattr(clusters, "physical_memory", lambda: 64e9)
+    monkeypatch.setattr(clusters, "usable_memory", lambda: 64e9)
     limit = cluster.workers[0].memory_manager.memory_limit
     for given, expected in ((None, limit / 2), (1e8, 1e8)):
         with using(given, None, cluster.scheduler_address):

@@ -10,7 +10,7 @@ from joblib import cpu_count
 
 from experiments.tables import Table, parse_arguments
 from rbfgeoid.support.compute import operations_per_second
-from rbfgeoid.support.machine import physical_memory
+from rbfgeoid.support.machine import usable_memory
 
 PARTS = (
     "release",
@@ -39,7 +39,7 @@ def main(words: Sequence[str] | None = None) -> None:
     arguments = parse_arguments(parser, words, quick="small jobs, whose times mean little")
     machine = {
         "Cores": cpu_count(),
-        "Memory, GB": round(physical_memory() / 1e9),
+        "Memory, GB": round(usable_memory() / 1e9),
         "BLAS `syrk`, Gflop/s": round(operations_per_second() / 1e9),
     }
     with tempfile.TemporaryDirectory() as scratch:

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 from rbfgeoid.support.compute import set_blas_threads
 from rbfgeoid.support.errors import InputError, listed
-from rbfgeoid.support.machine import physical_memory, source_digest, usable_cores
+from rbfgeoid.support.machine import source_digest, usable_cores, usable_memory
 
 if TYPE_CHECKING:
     from distributed import Future, Worker
@@ -128,7 +128,7 @@ class Cluster:
 
 def _facts(dask_worker: "Worker") -> _WorkerFacts:
     threads, limit = dask_worker.state.nthreads, dask_worker.memory_manager.memory_limit
-    return _WorkerFacts(dask_worker.ip, threads, limit, physical_memory(), source_digest())
+    return _WorkerFacts(dask_worker.ip, threads, limit, usable_memory(), source_digest())
 
 
 def _take_cores(tasks: Counter[str], dask_worker: "Worker") -> None:

@@ -2,17 +2,23 @@
 
 import hashlib
 import os
+import sys
 from functools import cache
+
+import psutil
 
 from rbfgeoid.support.siblings import INSTALLED_IN
 
 
-def physical_memory() -> float:
-    """In bytes; infinite where the system does not say."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):
-        return float("inf")
+@cache
+def usable_memory() -> float:
+    """In bytes: the machine's, or on Linux the limit of a container or a batch job, if that is less."""
+    if sys.platform == "linux":
+        import proclimits
+
+        if budget := proclimits.get_memory_budget():
+            return budget.limit
+    return psutil.virtual_memory().total
 
 
 def usable_cores() -> int:

@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from rbfgeoid.support.cluster import Cluster
 from rbfgeoid.support.compute import Item, Outcome, track, workers
-from rbfgeoid.support.machine import physical_memory
+from rbfgeoid.support.machine import usable_memory
 
 Shared = TypeVar("Shared")
 # What Python and the libraries take before any data are read.
@@ -26,8 +26,8 @@ class Store(Protocol):
 class Resources:
     """In bytes, `memory` is what this process may take, and `task_memory` what a task of `map_tasks` may."""
 
-    memory: float = field(default_factory=physical_memory)
-    task_memory: float = field(default_factory=physical_memory)
+    memory: float = field(default_factory=usable_memory)
+    task_memory: float = field(default_factory=usable_memory)
     store: Store | None = None
     cluster: Cluster | None = None
 
@@ -41,7 +41,7 @@ def resources() -> Resources:
 
 @contextmanager
 def using(memory: float | None, store: Store | None, scheduler: str | None) -> Iterator[None]:
-    cluster, here = Cluster(scheduler) if scheduler else None, memory or physical_memory()
+    cluster, here = Cluster(scheduler) if scheduler else None, memory or usable_memory()
     there = min(memory or cluster.task_memory, cluster.task_memory) if cluster else here
     token = _current.set(Resources(here, there, store, cluster))
     try:

@@ -15,7 +15,7 @@ from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.support.errors import bad_file
-from rbfgeoid.support.machine import physical_memory
+from rbfgeoid.support.machine import usable_memory
 
 # The whole Earth at 15″ has 3.7 thousand million.
 MOST_CELLS = 4e9
@@ -26,7 +26,7 @@ Attributes = Mapping[str, Any]
 
 
 def check_shape(path: FilePath, rows: float, columns: float, line: int | None = None) -> tuple[int, int]:
-    most = min(MOST_CELLS, physical_memory() / 12)
+    most = min(MOST_CELLS, usable_memory() / 12)
     if not (rows >= 1 and columns >= 1 and rows * columns <= most):
         message = (
             f"a grid of {rows:,.0f} × {columns:,.0f} cells cannot be held; the limit here is {most:,.0f}."
