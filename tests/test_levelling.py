@@ -16,7 +16,7 @@ from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.heights import planar
 from rbfgeoid.heights.adjustment import Adjustment
 from rbfgeoid.heights.roughness import roughness_among
-from rbfgeoid.heights.systems import to_geopotential
+from rbfgeoid.heights.systems import from_geopotential, to_geopotential
 
 
 def sections_of(start, end, rise, length):
@@ -107,7 +107,8 @@ def test_a_blunder_of_2_cm_is_found_and_the_sigmas_are_those_of_a_monte_carlo_ru
 
     random = np.random.default_rng(1)
     start, end = (np.char.lstrip(sections[name].values, "B").astype(int) for name in ("from", "to"))
-    benchmarks["height"][[5, 30]] = benchmarks.height.values[0] + truth[[5, 30]] / 9.797
+    numbers = to_geopotential(benchmarks, "normal", benchmarks.height.values)[0] + truth
+    benchmarks["height"][[5, 30]] = from_geopotential(benchmarks, "normal", numbers)[[5, 30]]
     for datum in ("fixed", "free"):
         found = rg.adjust_levelling(sections, benchmarks, datum=datum)
         stated = found.benchmarks.normal_sigma / found.summary["sd_factor"]

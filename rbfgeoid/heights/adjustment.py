@@ -82,13 +82,13 @@ class Adjustment:
         """Residuals over their own standard deviations; zero where nothing checks an observation."""
         return _standardised(self.residuals, self.redundancy)
 
-    def suspects(self) -> NDArray[np.bool_]:
+    def suspects(self, critical: float = CRITICAL) -> NDArray[np.bool_]:
         """By data snooping. Observations that cannot be told apart, such as those of one line, are marked together."""
         residuals, redundancy = self.residuals.copy(), self.redundancy.copy()
         found, taken = np.zeros(len(residuals), bool), np.empty((0, len(residuals)))
         checked = np.abs(self.standardised[redundancy > LEAST_REDUNDANCY])
         # Sigmas that are stated too small must not make everything suspect.
-        limit = CRITICAL * (max(1.4826 * np.median(checked), 1) if self.freedom >= 3 * FEWEST_DEGREES else 1)
+        limit = critical * (max(1.4826 * np.median(checked), 1) if self.freedom >= 3 * FEWEST_DEGREES else 1)
         for _ in range(MOST_SUSPECTS):
             sizes = np.abs(_standardised(residuals, redundancy))
             if sizes[worst := sizes.argmax()] < limit:

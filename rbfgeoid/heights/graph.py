@@ -1,6 +1,6 @@
 """The shape of a network: which points its observations join, its parts, and its loops."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,19 +13,20 @@ from scipy.sparse import csgraph
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, listed
 from rbfgeoid.support.points import source_of
+from rbfgeoid.support.words import as_seen
 
 Indices = NDArray[np.int_]
 
 
 def look_up(points: xr.Dataset, names: NDArray, table: xr.Dataset) -> Indices:
     """The places among `points` of the names that `table` uses."""
-    ids = pd.Index(points["id"].to_numpy().astype(str))
+    ids = pd.Index([as_seen(str(each)) for each in points["id"].to_numpy()])
     if ids.has_duplicates:
         raise bad_file(
             source_of(points),
             f"these ids come more than once: {listed(ids[ids.duplicated()])}. Keep one of each.",
         )
-    found = ids.get_indexer(np.asarray(names, str))
+    found = ids.get_indexer([as_seen(str(each)) for each in names])
     if (unknown := found < 0).any():
         line = (
             int(table["line"][unknown.argmax()])
@@ -83,9 +84,15 @@ class Graph:
             (count, len(self.ids)),
         )
 
-    def check_tied(self, is_datum: NDArray[np.bool_], cure: str) -> None:
+    def only(self, links: NDArray[np.bool_]) -> "Graph":
+        return replace(self, start=self.start[links], end=self.end[links])
+
+    def tied_to(self, is_datum: NDArray[np.bool_]) -> NDArray[np.bool_]:
         part = csgraph.connected_components(self.matrix(np.ones(len(self.start))), directed=False)[1]
-        if (loose := ~np.isin(part, part[is_datum])).any():
+        return np.isin(part, part[is_datum])
+
+    def check_tied(self, is_datum: NDArray[np.bool_], cure: str) -> None:
+        if (loose := ~self.tied_to(is_datum)).any():
             raise bad_file(self.source, f"nothing ties {listed(self.ids[loose])} to the datum. {cure}")
 
     def loops(self, lengths: Floats, values: Floats) -> tuple[Indices, Floats, Floats]:

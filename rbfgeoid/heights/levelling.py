@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
-from scipy import sparse, stats
+from scipy import stats
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY, MGAL
 from rbfgeoid.earth.tides import permanent_gravity
-from rbfgeoid.heights.adjustment import Adjustment
 from rbfgeoid.heights.graph import Graph
+from rbfgeoid.heights.sections import adjust_sections, adjust_sound_sections, check_assumed_units
 from rbfgeoid.heights.systems import (
     convert_height_system,
     geopotential_differences,
@@ -40,7 +39,7 @@ class Levelling:
         in m. The last four each have a `_sigma`.
     sections : xarray.Dataset
         With the geopotential `difference` in m²/s², the `residual` in m, its `redundancy`, its `standardised` value,
-        and whether it is `suspect`.
+        and whether it is `suspect`. Suspects are left out, and a benchmark that only they reach gets NaN.
     loops : xarray.Dataset
         One for each section outside a spanning tree, with its `length` in km, and its `misclosure`,
         `raw_misclosure` and `sigma` in m.
@@ -113,6 +112,7 @@ def adjust_levelling(
             "%s: no section reaches %s, which get no height.", source_of(benchmarks), listed(graph.ids[idle])
         )
         graph = Graph.of(benchmarks := benchmarks.isel(point=~idle), sections)
+    check_assumed_units(graph, benchmarks, sections)
     lat, rise, length = (
         benchmarks["lat"].to_numpy(),
         sections["rise"].to_numpy(),
@@ -128,26 +128,31 @@ def adjust_levelling(
     graph.check_tied(
         is_fixed, "Level a section to the rest" + (", or give one of them an H." if datum == "fixed" else ".")
     )
+    if is_fixed.all():
+        message = f"all of {listed(graph.ids)} are fixed. Leave some heights empty, or use a free datum."
+        raise bad_file(graph.source, message)
     sigma = sigma_per_km * np.sqrt(length)
     sigma = (
         np.where(np.isfinite(sections["sigma"]), sections["sigma"], sigma) if "sigma" in sections else sigma
     )
 
     # Raw heights are good enough to find gravity at: 2 cm cost 0.006 mGal.
-    raw = _adjust(graph, rise, sigma, given, is_fixed)[0]
+    raw = adjust_sections(graph, rise, sigma, given, is_fixed, ~is_fixed)[0]
     benchmarks = benchmarks.assign(gravity=("point", _gravity(benchmarks, raw, gravity), {"units": "mGal"}))
     ends = (benchmarks["gravity"].to_numpy() + permanent_gravity(lat) / MGAL)[[graph.start, graph.end]]
     difference, per_metre = geopotential_differences(ends[0], ends[1], rise), ends.mean(axis=0) * MGAL
     shift = geopotential_shift(lat, "mean_tide", tide_system)
     known = to_geopotential(benchmarks, "normal", np.nan_to_num(given)) - shift
-    number, fit = _adjust(graph, difference, sigma * per_metre, known, is_fixed)
-    cofactors = np.zeros(len(lat))
-    cofactors[~is_fixed] = fit.cofactors
+    sound = adjust_sound_sections(graph, difference, sigma * per_metre, known, is_fixed)
+    number, fit, is_free = sound.values, sound.fit, sound.is_free
+    cofactors = np.where(is_fixed, 0, np.nan)
+    cofactors[is_free] = fit.cofactors
     if datum == "free":
+        is_datum &= np.isfinite(number)
         number -= np.mean((number - known)[is_datum])
         # The S-transformation, from the one fixed point to the mean of the datum's.
         with_mean = np.zeros(len(lat))
-        with_mean[~is_fixed] = fit.solve(is_datum[~is_fixed] / is_datum.sum())
+        with_mean[is_free] = fit.solve(is_datum[is_free] / is_datum.sum())
         cofactors = np.maximum(cofactors - 2 * with_mean + with_mean[is_datum].mean(), 0)
 
     units = {"units": "m2/s2"}
@@ -157,21 +162,13 @@ def adjust_levelling(
     ).assign_attrs(tide_system=tide_system)
     for system in ("normal", "dynamic", "helmert"):
         benchmarks = convert_height_system(benchmarks, "geopotential", system)
-    tests = {"difference": difference, "residual": fit.residuals * sigma, "redundancy": fit.redundancy}
-    tests |= {"standardised": fit.standardised, "suspect": fit.suspects().astype(int)}
+    tests = {"difference": difference, **sound.tests, "suspect": sound.is_suspect.astype(int)}
+    tests["residual"] = tests["residual"] * sigma
     sections = sections.assign({name: (sections["rise"].dims, values) for name, values in tests.items()})
-    if (suspect := tests["suspect"] > 0).any():
-        names = [
-            f"{graph.ids[a]} to {graph.ids[b]}"
-            for a, b in zip(graph.start[suspect], graph.end[suspect], strict=True)
-        ]
-        log.warning(
-            "%s: these sections are suspect, but are still used: %s.", source_of(sections), listed(names)
-        )
     summary = {"benchmarks": len(lat), "sections": len(rise), "datum": datum, "tide_system": tide_system}
     summary |= {
         "degrees_of_freedom": fit.freedom,
-        "suspects": int(suspect.sum()),
+        "suspects": int(sound.is_suspect.sum()),
         "sd_factor": None,
         "global_test_p": None,
     }
@@ -181,27 +178,6 @@ def adjust_levelling(
     return Levelling(
         benchmarks, sections, _loops(graph, sections, sigma), _line(graph, benchmarks, sections, raw), summary
     )
-
-
-def _adjust(
-    graph: Graph, observed: Floats, sigma: Floats, known: Floats, is_fixed: NDArray[np.bool_]
-) -> tuple[Floats, Adjustment]:
-    if is_fixed.all():
-        raise bad_file(
-            graph.source,
-            f"all of {listed(graph.ids)} are fixed. Leave some heights empty, or use a free datum.",
-        )
-    values, design = (
-        np.where(is_fixed, known, 0),
-        sparse.csr_array(sparse.diags_array(1 / sigma) @ graph.incidence),
-    )
-    fit = Adjustment(
-        design[:, np.flatnonzero(~is_fixed)],
-        observed / sigma - design @ values,
-        graph.ids[~is_fixed].tolist(),
-    )
-    values[~is_fixed] = fit.x
-    return values, fit
 
 
 def _gravity(benchmarks: xr.Dataset, height: Floats, gravity: GravityAt | None) -> Floats:

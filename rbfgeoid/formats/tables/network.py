@@ -95,9 +95,10 @@ def read_sections(path: FilePath) -> xr.Dataset:
     reading = f"{len(table.lines):,} rows; " + ", ".join(
         f"{each} {became.get(at, 'ignored')}" for at, each in enumerate(titles)
     )
+    assumed = [name for name in units if name in found and not found[name][1]]
     return xr.Dataset(
         {name: ("section", values) for name, values in columns.items()},
-        attrs={"source": str(path), "reading": note_reading(path, reading)},
+        attrs={"source": str(path), "reading": note_reading(path, reading), "assumed_units": assumed},
     )
 
 
