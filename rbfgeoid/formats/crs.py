@@ -1,8 +1,12 @@
-"""Coordinate systems by name."""
+"""Coordinate systems by name, and the way from them to WGS84."""
 
 import pyproj
 
-from rbfgeoid.support.errors import InputError
+from rbfgeoid.formats.files import FilePath
+from rbfgeoid.support.errors import InputError, bad_file
+
+# The semi-major axis in m of GRS80 and WGS84, on which the frames of satellite geodesy lie.
+_GEOCENTRIC_AXIS = 6_378_137.0
 
 
 def parse_crs(crs: str) -> pyproj.CRS:
@@ -13,6 +17,23 @@ def parse_crs(crs: str) -> pyproj.CRS:
     if not (found.is_projected or found.is_geographic):
         raise InputError(f"crs = {crs!r} is no map projection or geographic system. Give one.")
     return found.to_2d()
+
+
+def to_degrees(path: FilePath, crs: pyproj.CRS) -> pyproj.Transformer:
+    """To longitude and latitude in WGS84. Where PROJ knows no datum shift it would apply none, and say nothing."""
+    shape = crs.ellipsoid
+    # A sphere only serves a projection, whose latitudes are those of WGS84.
+    needs_no_shift = (
+        shape is None or abs(shape.semi_major_metre - _GEOCENTRIC_AXIS) < 1 or not shape.inverse_flattening
+    )
+    try:
+        return pyproj.Transformer.from_crs(crs, 4326, always_xy=True, allow_ballpark=needs_no_shift)
+    except pyproj.exceptions.ProjError:
+        raise bad_file(
+            path,
+            f"PROJ knows no shift to WGS84 from the datum of its system ({crs.datum.name if crs.datum else crs.name})"
+            ", so positions may be hundreds of metres off. Give the system by its EPSG code, or with its +towgs84.",
+        ) from None
 
 
 def has_northing_first(crs: pyproj.CRS) -> bool:

@@ -20,7 +20,7 @@ _SPELLINGS = {
         "gal cm/s2 cms2": 1e3,
         "mm/s2 mms2": 100.0,
         "um/s2 ums2 gu": 0.1,
-        "ugal microgal microgals 108m/s2 108ms2 1e8m/s2 1e8ms2": 1e-3,
+        "ugal mugal microgal microgals 108m/s2 108ms2 1e8m/s2 1e8ms2": 1e-3,
         "nm/s2 nms2": 1e-4,
     },
     "arcsec": {

@@ -13,6 +13,7 @@ from rbfgeoid.formats.demtiles import COPERNICUS, ETOPO
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.reading import is_grid
 from rbfgeoid.formats.staging import staged, write_text
+from rbfgeoid.formats.tables import mgd77
 from rbfgeoid.formats.tables.limits import unit_of_gravity
 from rbfgeoid.formats.tables.netcdf import netcdf_table
 from rbfgeoid.formats.tables.points import read_observations
@@ -111,8 +112,7 @@ def _guess_kind(path: FilePath, columns: Sequence[str] | None, crs: str | None) 
     if is_grid(path) and not netcdf_table(path):
         return "anomaly"
     table = PointTable(path, columns, crs, ("value",))
-    # MGD77T has a column for g, which many cruises leave empty.
-    if table.titles[0] == "SURVEY_ID" and "anomaly" in table.columns and not table.is_empty("anomaly"):
+    if mgd77.is_mgd77t(table) and not mgd77.has_gravity_throughout(table):
         return "anomaly"
     name = table.first_of("gravity", "anomaly", "disturbance", "xi", "dg", "value", "zeta")
     if name in ("gravity", "value"):

@@ -12,15 +12,15 @@ from rbfgeoid.support.errors import InputError, bad_file, log
 
 SYNONYMS = {
     "id": "id name station stn point benchmark bm pointid stationid stationname site number no nr pid",
-    "lat": "lat latitude phi φ",
-    "lon": "lon long longitude lng lambda lam λ",
+    "lat": "lat latitude phi φ declat latdec decimallatitude",
+    "lon": "lon long longitude lng lambda lam λ declon declong londec longdec decimallongitude",
     "easting": "easting east x e utme utmx",
     "northing": "northing north y utmn utmy",
     "height": "height elevation elev altitude alt",
     "h": "hell hellips hellipsoidal ellipsoidalheight ellipsoidheight ellheight ellipht hgnss hgps",
     "H": "h* hnormal normalheight hnorm hlev orthometricheight orthoheight hortho",
     "value": "value val obs observation",
-    "sigma": "sigma sd std stddev stdev error err uncertainty σ",
+    "sigma": "sigma sd std stddev stdev error err uncertainty σ sdg sigmag",
     "survey": "survey campaign dataset source block surveyid",
     "track": "track line flight flightline profile lineid",
     "gravity": "gravity g gobs grav obsgrav observedgravity graobs",

@@ -1,15 +1,16 @@
 """Tables that could be read in two ways. The user has to decide, by `columns`."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
-import pyproj
 
-from rbfgeoid.formats.crs import has_northing_first
+from rbfgeoid.formats.crs import has_northing_first, to_degrees
 from rbfgeoid.formats.tables.heighttitles import names_height
 from rbfgeoid.formats.tables.named import NamedTable
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.surveys.slips import scatter
 
 # The most by which two kinds of one height differ, in m.
 KINDS_APART = 150.0
@@ -52,10 +53,47 @@ def check_one_height(table: NamedTable, names: Sequence[str], height: Floats) ->
             table.refuse_rivals((table.title_of(names[0]), table.title_of(names[1])), apart, KINDS_APART, "m")
     for place, title in enumerate(table.titles):
         values = _unnamed_numbers(table, place) if names_height(title) else np.empty(0)
-        if len(values) and abs(np.median(values) - np.nanmedian(height)) > KINDS_APART:
-            log.warning(
-                "%s: the heights are %s, not %s, which differs.", table.path, table.title_of(names[0]), title
-            )
+        if (
+            not len(values)
+            or abs((other := np.median(values)) - (own := np.nanmedian(height))) <= KINDS_APART
+        ):
+            continue
+        # A lower one is the ground's or an antenna's, unless it is the same height in metres.
+        if other > own or abs(other / own - 0.3048) < 0.002:
+            doubt = f"{table.title_of(names[0])} and {title} differ, and either may hold the heights"
+            raise _undecided(table, doubt, 'the other "skip"')
+
+
+def check_usual_order(table: NamedTable) -> None:
+    """A table that nothing names is read as GRAVSOFT's, unless its numbers show another layout."""
+    rows = table.table
+    if table.is_named or rows.header or not {"lat", "lon"} <= set(table.columns):
+        return
+    first, second = (rows.loose_numbers(table.columns[name].place) for name in ("lat", "lon"))
+    is_whole, spare = (first % 1 == 0).all(), len(rows.columns) - len(table.columns)
+    if rows.segments is not None:
+        doubt = "it is split into segments as by GMT, which puts longitude first"
+    elif "id" in table.columns and re.fullmatch(r"\d{1,4}([/.\-])\d\d\1\d{2,4} \d\d?:.*", _start(table)):
+        doubt = "it starts with a date and a time"
+    elif is_whole and spare >= 2 and ((second >= 0) & (second < 60)).all() and np.ptp(second) > np.ptp(first):
+        doubt = "its angles seem to be degrees and minutes in columns of their own"
+    elif "id" not in table.columns and len(first) > 2 and (np.diff(first) == 1).all() and (second % 1).any():
+        doubt = "its first column counts the rows"
+    elif {"height", "zeta"} <= set(table.columns) and _are_both_heights(table):
+        doubt = "it seems to hold h and H, and no height anomaly"
+    else:
+        return
+    message = f"it has no header, and {doubt}. Add a header, or name its columns in columns."
+    raise bad_file(table.path, message, rows.lines[0])
+
+
+def _start(table: NamedTable) -> str:
+    return " ".join(str(column[0]) for column in table.table.columns[:2])
+
+
+def _are_both_heights(table: NamedTable) -> bool:
+    first, second = table.peek("height", "m"), table.peek("zeta", "m")
+    return len(first) > 2 and scatter(first - second) < 0.3 * scatter(second)
 
 
 def check_no_lost_minutes(table: NamedTable, name: str, angles: Floats) -> None:
@@ -74,10 +112,10 @@ def is_northing_first(table: NamedTable, names: Sequence[str], x: Floats, y: Flo
     is_xy = titles[0][:1] in ("x", "X")
     if not ((is_xy and has_northing_first(crs)) or not titles[0]):
         return False
-    to_degrees, area = pyproj.Transformer.from_crs(crs, 4326, always_xy=True), crs.area_of_use
+    transformer, area = to_degrees(table.path, crs), crs.area_of_use
 
     def lies_in_area(east: Floats, north: Floats) -> bool:
-        lon, lat = to_degrees.transform(float(np.nanmedian(east)), float(np.nanmedian(north)))
+        lon, lat = transformer.transform(float(np.nanmedian(east)), float(np.nanmedian(north)))
         return not area or (
             area.south - 1 < lat < area.north + 1
             and (lon - area.west + 3) % 360 < (area.east - area.west) % 360 + 6

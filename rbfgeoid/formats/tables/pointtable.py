@@ -4,22 +4,25 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import pyproj
 import xarray as xr
 
 from rbfgeoid.earth.lattice import LAT_ATTRS, LON_ATTRS
+from rbfgeoid.formats.crs import to_degrees
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.numbers import is_gap_code, is_missing, to_angle
+from rbfgeoid.formats.tables import mgd77
 from rbfgeoid.formats.tables.columns import ANGLE_PARTS
 from rbfgeoid.formats.tables.doubts import (
     check_no_lost_heights,
     check_no_lost_minutes,
     check_one_height,
+    check_usual_order,
     is_northing_first,
 )
 from rbfgeoid.formats.tables.limits import LIMITS, believable
 from rbfgeoid.formats.tables.named import NamedTable
-from rbfgeoid.formats.units import is_unit, unit_size
+from rbfgeoid.formats.tables.remarks import check_datum, title_unit
+from rbfgeoid.formats.units import unit_size
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, listed, log
 from rbfgeoid.support.ledger import note_reading
@@ -39,6 +42,9 @@ class PointTable(NamedTable):
     def gravity(self, kind: str, names: Sequence[str], points: xr.Dataset) -> Floats:
         values = self.converted("mGal", *names, zero_is_gap=kind == "gravity", meaning=kind)
         name = self.first_of(*names)
+        if mgd77.is_mgd77t(self):
+            values = values + mgd77.corrections(self, str(name), points)
+            self._reasons = mgd77.flagged(self) | self._reasons
         if name == "value" and (
             other := self.first_of(*(each for each in names[1:] if each != "gravity" or each == kind))
         ):
@@ -67,7 +73,7 @@ class PointTable(NamedTable):
                 f"no column is named {' or '.join(names)}. {found}. Rename one, or list them all as columns."
             )
             raise bad_file(self.path, message, table.header_line)
-        size, (place, _, unit) = self._unit_size(name, base), self.columns[name]
+        size, (place, _, unit) = title_unit(self, name, base), self.columns[name]
         self.used[place] = (name if name in ("h", "H") else meaning or name) + (
             f" in {unit.strip() if size != 1 else base}" if base and (base != "deg" or size != 1) else ""
         )
@@ -95,17 +101,6 @@ class PointTable(NamedTable):
         reasons[list(self._reasons)] = texts
         return reasons
 
-    def _unit_size(self, name: str, base: str) -> float:
-        _, title, unit = self.columns[name]
-        if not (base and unit.strip()):
-            return 1.0
-        if (size := unit_size(unit, base)) is None:
-            if is_unit(unit) or "mmss" in unit.lower():
-                message = f"{title!r} has a unit that does not suit {name}. Give {base}, or name the columns."
-                raise bad_file(self.path, message, self.table.header_line)
-            log.warning("%s: %r names no known unit, and is read in %s.", self.path, title, base)
-        return size or 1.0
-
     def _angles(self, name: str) -> Floats:
         parse = partial(to_angle, sides="NS" if name == "lat" else "EW")
         places = [
@@ -124,6 +119,7 @@ class PointTable(NamedTable):
 
     def _position(self) -> tuple[Floats, Floats]:
         has_degrees = {"lat", "lon"} <= set(self.columns)
+        check_usual_order(self)
         if self.crs is None:
             if not has_degrees and "easting" in self.columns:
                 message = (
@@ -131,6 +127,7 @@ class PointTable(NamedTable):
                 )
                 raise bad_file(self.path, message, self.table.header_line)
             lat, lon = self.numbers("lat", "lat"), self.numbers("lon", "lon")
+            check_datum(self, lat, lon)
             if form := packed_form(lat[:5000], lon[:5000]):
                 message = f"lat and lon look like {form}. Give decimal degrees, or write them as 61:30:15."
                 raise bad_file(self.path, message, self.table.lines[0])
@@ -149,7 +146,7 @@ class PointTable(NamedTable):
                 self.used[self.columns[name].place] = f"{axis} in {self.crs.name}"
         else:
             x, y = self.converted("deg", "lon", "easting"), self.converted("deg", "lat", "northing")
-        lon, lat = pyproj.Transformer.from_crs(self.crs, 4326, always_xy=True).transform(list(x), list(y))
+        lon, lat = to_degrees(self.path, self.crs).transform(list(x), list(y))
         lat, lon, is_known = np.array(lat), np.array(lon), np.isfinite(x + y)
         if (lost := is_known & ~(np.abs(lat) <= 90)).any():
             message = f"the position lies outside {self.crs.name}. Check crs, and the order of the columns."
@@ -177,6 +174,8 @@ class PointTable(NamedTable):
         }
         labels = {name: self.table.text(place) for name, place in places.items()}
         self.used |= {place: name for name, place in places.items()}
+        if self.table.segments is not None:
+            labels.setdefault("track", self.table.segments.astype(str))
         ids = labels.pop("id", None)
         points = numbered_points(self.path, *self._position(), ids if ids is not None and any(ids) else None)
         points = points.assign(
@@ -185,7 +184,7 @@ class PointTable(NamedTable):
         if name := self.first_of(*height_names):
             points["height"] = ("point", height := self.numbers("height", name), {"units": "m"})
             check_one_height(self, [each for each in height_names if each in self.columns], height)
-        elif height_names and needs_heights:
+        elif height_names and needs_heights and not mgd77.is_mgd77t(self):
             check_no_lost_heights(self)
         return points
 
@@ -208,6 +207,6 @@ class PointTable(NamedTable):
         if self._reasons:
             count, first = f"{len(self._reasons):,}", self._reasons[min(self._reasons)].partition(": ")[2]
             log.warning(
-                "%s: %s rows lack a value and are not used; the first has %s.", self.path, count, first
+                "%s: %s rows lack a sound value and are not used; the first has %s.", self.path, count, first
             )
         return bool(self._reasons)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rbfgeoid.formats.files import FilePath, read_text
 from rbfgeoid.formats.numbers import is_missing, is_number, to_number
+from rbfgeoid.formats.tables.dialects import rtklib_titles, segments_of, without_segment_lines
 from rbfgeoid.formats.tables.records import APART, COMMENT, IsHeader, Record, find_delimiter, read_head, split
 from rbfgeoid.formats.tables.rows import Rows, check_line_lengths, one_line_each, warn_of_commented_rows
 from rbfgeoid.formats.tables.workbook import is_workbook, workbook_text
@@ -26,6 +27,7 @@ class Table:
     """A column holds text, or numbers where pandas has parsed it. `reread` then gives its text.
 
     `sample` holds numbers of the first rows as they were written, and `titles` the other lines above them.
+    `segments` numbers the parts of a table that GMT has split.
     """
 
     path: FilePath
@@ -36,6 +38,7 @@ class Table:
     reread: Callable[[int], NDArray] | None = None
     sample: str = ""
     titles: Sequence[Record] = ()
+    segments: NDArray[np.int_] | None = None
 
     def text(self, index: int) -> NDArray:
         column = self.columns[index]
@@ -58,9 +61,10 @@ class Table:
         columns = list(self.columns)
         for index in np.flatnonzero(decimals).tolist():
             cells = pd.Series(self.text(index), dtype=object)
-            columns[index] = cells.mask(
-                cells.str.fullmatch(r"[+\-]?\d+"), cells + f"e-{decimals[index]}"
-            ).to_numpy(object)
+            parts = cells.str.extract(r"^([+\-]?)(\d+)$")
+            digits, count = parts[1].fillna("").str.zfill(decimals[index] + 1), decimals[index]
+            pointed = parts[0].fillna("") + digits.str[:-count] + "." + digits.str[-count:]
+            columns[index] = cells.mask(parts[1].notna(), pointed).to_numpy(object)
         return replace(self, columns=columns)
 
     def parsed(self, cells: NDArray, name: str, parse: Callable[[str], float]) -> Floats:
@@ -109,6 +113,7 @@ def read_table(
     is_sheet = text is None and is_workbook(path)
     text = workbook_text(path, is_header) if is_sheet else text or read_text(path)
     check_line_lengths(path, text)
+    text, segment_lines = without_segment_lines(text)
     if widths:
         cuts = list(pairwise(accumulate(widths, initial=0)))
         lines = text.split("\n")
@@ -129,7 +134,7 @@ def read_table(
     width = int(np.bincount(rows.counts).argmax())
     if header is None and titles and len(titles[-1].cells) == width:
         header = titles.pop()
-    names = list(header.cells) if header else []
+    names = rtklib_titles(header.cells, head.titles, width) if header else []
     while names and not names[-1]:
         names.pop()
     sample = [
@@ -154,7 +159,8 @@ def read_table(
     def reread(place: int) -> NDArray:
         return rows.read(width, {place: True})[0]
 
-    return Table(path, names or None, header and header.line, rows.lines, columns, reread, numbers, above)
+    segments, line = segments_of(rows.lines, segment_lines), header and header.line
+    return Table(path, names or None, line, rows.lines, columns, reread, numbers, above, segments)
 
 
 def _first_lines(text: str) -> list[str]:
