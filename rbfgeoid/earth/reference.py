@@ -21,6 +21,8 @@ BOUGUER_MGAL_PER_M = 2 * np.pi * G * ROCK_DENSITY / MGAL
 # The geoid keeps within 107 m of a global ellipsoid; local ones get some room.
 LARGEST_ZETA = 200.0
 ELLIPSOIDS = {"GRS80": boule.GRS80, "WGS84": boule.WGS84}
+# The frame of a global model, and so of every field: ITRF2020.
+ITRF = "EPSG:9989"
 
 
 @contextmanager

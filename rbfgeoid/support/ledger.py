@@ -1,6 +1,6 @@
 """What a command has read and how, so that it can say so, and never writes over an input."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -42,6 +42,16 @@ def note_reading(path: str | PathLike[str], reading: str) -> str:
         if book.show:
             book.show(f"Read {path}: {reading}")
     return reading
+
+
+def note_heights(path: str, remarks: Sequence[str]) -> None:
+    """What was assumed of a file's heights, and what was converted. Each is said once."""
+    if book := _current.get():
+        earlier = book.readings.get(key := f"Heights of {path}", "").split("; ")
+        if new := [each for each in dict.fromkeys(remarks) if each not in earlier]:
+            book.readings[key] = "; ".join(filter(None, [*earlier, *new]))
+            if book.show:
+                book.show(f"{key}: {'; '.join(new)}")
 
 
 def readings() -> dict[str, str]:
