@@ -170,7 +170,7 @@ def test_a_plan_keeps_to_the_border_and_to_the_places_that_can_be_reached(run, t
         "road.csv: 2 of its 4 places lie in"
         in cli(*words, 3, "--candidates", road, "--border", border).stderr
     )
-    assert "Give 1 to 2,000" in cli(*words, 0).stderr
+    assert "Give a whole number from 1 to 2000" in cli(*words, 0).stderr
 
 
 def test_a_model_of_format_1_is_refused_for_a_plan(tmp_path):

@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.grids import unit_vectors
+from rbfgeoid.support.settings import Positive, checked
 
 MOST_GRID_NODES = 50_000_000
+ARC_UNITS = "an arc-minute is 0.0166667, and an arc-second 0.000277778"
+Steps = Annotated[list[Positive], Field(min_length=1, max_length=2)]
 
 
 def near_longitude(lon: Floats, centre: Floats | float) -> Floats:
@@ -91,10 +96,11 @@ class Region:
 
     def axes(self, spacing: float | Sequence[float]) -> tuple[Floats, Floats]:
         """Grid latitudes and longitudes from the south-west corner, reaching at least the far limits."""
-        steps = np.broadcast_to(np.asarray(spacing, float), 2)
-        if not np.all(np.isfinite(steps) & (steps > 0)):
-            raise InputError(f"spacing = {spacing} is no step. Give degrees above zero.")
-        counts = np.ceil(np.array([self.north - self.south, self.width]) / steps - 1e-3) + 1
+        steps = np.broadcast_to(checked("spacing", np.ravel(spacing).tolist(), Steps), 2)
+        sides = np.array([self.north - self.south, self.width])
+        if np.any(steps > np.maximum(sides, 1)) or self.south + steps[0] > 90:
+            raise InputError(f"spacing = {spacing} is too wide for {self}. Give degrees: {ARC_UNITS}.")
+        counts = np.ceil(sides / steps - 1e-3) + 1
         if counts.prod() > MOST_GRID_NODES or counts.min() < 2:
             raise InputError(
                 f"spacing = {spacing} gives a grid of {counts[0]:,.0f} × {counts[1]:,.0f} nodes. "

@@ -1,13 +1,13 @@
 """Least-squares collocation as an estimator."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.regularised import Regularised
-from rbfgeoid.estimators.stokes import SMALLEST_CAP, Stokes
+from rbfgeoid.estimators.stokes import SMALLEST_CAP, Cap, KernelDegree, Stokes, StokesKernel
 from rbfgeoid.inference.adjustment import Adjustment
 from rbfgeoid.kernels.empirical import COVARIANCE_MODELS, EMPIRICAL_ESTIMATORS
 from rbfgeoid.model.archive import Archive
@@ -16,6 +16,7 @@ from rbfgeoid.model.covariancefit import with_covariance
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.solution.fitted import FittedField
+from rbfgeoid.support.settings import Between, OneOf
 
 # The covariance reaches this many times the degree that splines would: it costs no nodes.
 WIDER_THAN_SPLINES = 1.2
@@ -50,24 +51,19 @@ class Collocation(Regularised):
     'markov3'
     """
 
-    covariance: str = "fit"
-    covariance_length: float | None = None
-    covariance_estimator: str = "normalised"
-    form: str = "ordinary"
-    inner_cap: float = 0.3
-    cap: float | None = None
-    stokes_kernel: str = Stokes.stokes_kernel
-    kernel_degree: int | None = None
-    _words = {**Regularised._words, "covariance": ("fit", *COVARIANCE_MODELS)}
-    _words |= {"covariance_estimator": EMPIRICAL_ESTIMATORS, "form": ("ordinary", "cap-limited", "hybrid")}
+    covariance: Annotated[str, OneOf(("fit", *COVARIANCE_MODELS))] = "fit"
+    covariance_length: Annotated[float, Between(0.01, 2000, "km")] | None = None
+    covariance_estimator: Annotated[str, OneOf(EMPIRICAL_ESTIMATORS)] = "normalised"
+    form: Annotated[str, OneOf(("ordinary", "cap-limited", "hybrid"))] = "ordinary"
+    inner_cap: Annotated[float, Between(0.01, 5, "degrees")] = 0.3
+    cap: Cap | None = None
+    stokes_kernel: StokesKernel = Stokes.stokes_kernel
+    kernel_degree: KernelDegree | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_range("covariance_length", 0.01, 2000, "km")
-        self._check_range("inner_cap", 0.01, 5, "degrees")
         if self.covariance != "fit" and not self._fits_spectrum:
             raise self._refuse("covariance", "It stands in for a spectrum: leave one of the two out")
-        _ = self._stokes
 
     @property
     def _stokes(self) -> Stokes:

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, Any
 
-import numpy as np
 import xarray as xr
+from pydantic import InstanceOf, PlainValidator, SkipValidation
 
 from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.problem import InverseProblem
@@ -27,47 +27,41 @@ from rbfgeoid.model.unknowns import design_of
 from rbfgeoid.solution.fitted import FittedField
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
-from rbfgeoid.support.words import spelt
+from rbfgeoid.support.settings import Between, Checked, Cure, OneOf, checked
 
 NAMED_SPECTRA = ("fit", *SPECTRA)
 Reduced = xr.Dataset | Sequence[xr.Dataset]
+OwnTerms = Annotated[
+    Mapping[str, InstanceOf[Term]], Cure('Give instances of Term by name, as in {"mine": MyTerm()}')
+]
+
+
+def named_or_by_degree(name: str, known: Collection[str]) -> PlainValidator:
+    word = Annotated[str, OneOf(known)]
+
+    def validated(given: Any) -> Any:
+        if isinstance(given, str):
+            return checked(name, given, word)
+        by_degree(name, given, 1000)
+        return given
+
+    return PlainValidator(validated)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Estimator(ABC):
-    spectrum: str | ByDegree = "fit"
-    long_wave_error: float | None = None
+class Estimator(Checked, ABC):
+    spectrum: Annotated[str | ByDegree, named_or_by_degree("spectrum", NAMED_SPECTRA)] = "fit"
+    long_wave_error: Annotated[float, Between(0, 100, "mGal")] | None = None
     screen: bool = True
-    trend: str = "bias"
-    priors: Mapping[str, float] | None = None
-    terms: Mapping[str, Term] | None = None
-    noise: Noise | None = None
-    reuse: Field | None = None
-    # The values that each setting may take, where it is a word.
-    _words: ClassVar[Mapping[str, Collection[str]]] = {"trend": ("bias", "tilt"), "spectrum": NAMED_SPECTRA}
+    trend: Annotated[str, OneOf(("bias", "tilt"))] = "bias"
+    priors: Mapping[str, Any] | None = None
+    terms: OwnTerms | None = None
+    noise: Annotated[InstanceOf[Noise], Cure("Give an instance of Noise")] | None = None
+    reuse: SkipValidation[Field | None] = None
 
     def __post_init__(self) -> None:
-        for name, known in self._words.items():
-            if isinstance(value := getattr(self, name), str) or name not in (
-                "spectrum",
-                "kernel",
-                "regularization",
-            ):
-                # Frozen, but still being made.
-                object.__setattr__(self, name, spelt(value, known))
-                if getattr(self, name) not in known:
-                    raise self._refuse(name, f"Give one of {', '.join(known)}")
-        if not isinstance(self.spectrum, str):
-            by_degree("spectrum", self.spectrum, 1000)
-        self._check_range("long_wave_error", 0, 100, "mGal")
+        super().__post_init__()
         Priors.of(self.priors or {})
-        if not (
-            isinstance(self.terms or {}, Mapping)
-            and all(isinstance(each, Term) for each in (self.terms or {}).values())
-        ):
-            raise self._refuse("terms", 'Give instances of Term by name, as in {"mine": MyTerm()}')
-        if not isinstance(self.noise, Noise | None):
-            raise self._refuse("noise", "Give an instance of Noise")
         if self.reuse is not None:
             Reuse.of(self.reuse)
 
@@ -80,13 +74,8 @@ class Estimator(ABC):
         return self.long_wave_error
 
     def _refuse(self, name: str, cure: str) -> InputError:
-        return InputError(f"{name} = {getattr(self, name)!r} cannot be used. {cure}.")
-
-    def _check_range(self, name: str, low: float, high: float, unit: str | None = None) -> None:
-        """Without a `unit`, it has to be a whole number."""
-        value = getattr(self, name)
-        if value is not None and not ((unit or isinstance(value, int | np.integer)) and low <= value <= high):
-            raise self._refuse(name, f"Give {unit or 'a whole number'} from {low:g} to {high:g}")
+        value = repr(getattr(self, name)).removesuffix(".0")
+        return InputError(f"{name} = {value} cannot be used. {cure}.")
 
     def fit(self, residuals: Reduced, region: Region | None = None) -> FittedField:
         """Find the field that explains some reduced observations.

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -23,28 +23,25 @@ from rbfgeoid.solution.fitted import FittedField
 from rbfgeoid.support.compute import Floats, slices
 from rbfgeoid.support.errors import log
 from rbfgeoid.support.regularization import CRITERIA
+from rbfgeoid.support.settings import Between, Cure, OneOf, Positive
 
-GAMMA_LIMITS = (20, 100_000)
+Degree = Annotated[int, Between(20, 100_000)]
+Regularization = Annotated[
+    Annotated[str, OneOf(CRITERIA)] | Positive, Cure(f"Give {', '.join(CRITERIA)}, or a number above zero")
+]
+Precision = Annotated[str, OneOf(("double", "single"))]
 # To bound its memory, a batch holds at most so many values of α, and so many for all rows together.
 LARGEST_BATCH, MOST_BATCH_VALUES = 200, 20_000_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Regularised(Estimator):
-    bandwidth: int | None = None
-    regularization: float | str = "evidence"
-    solver: str = "auto"
-    precision: str = "double"
+    bandwidth: Degree | None = None
+    regularization: Regularization = "evidence"
+    solver: Annotated[str, OneOf(("auto", "dense", "patches"))] = "auto"
+    precision: Precision = "double"
     # Whether a sweep can take many values of α from one system.
     _batches_alpha: ClassVar[Any] = True
-    _words = {**Estimator._words, "regularization": CRITERIA}
-    _words |= {"solver": ("auto", "dense", "patches"), "precision": ("double", "single")}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_range("bandwidth", *GAMMA_LIMITS)
-        if not (isinstance(self.regularization, str) or 0 < self.regularization < np.inf):
-            raise self._refuse("regularization", f"Give {', '.join(CRITERIA)}, or a number above zero")
 
     @property
     @abstractmethod

@@ -1,11 +1,10 @@
 """The spherical spline estimator."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
-import numpy as np
-
-from rbfgeoid.estimators.regularised import GAMMA_LIMITS, Regularised
+from rbfgeoid.estimators.estimator import named_or_by_degree
+from rbfgeoid.estimators.regularised import Degree, Regularised
 from rbfgeoid.inference.adjustment import Adjustment
 from rbfgeoid.kernels.families import FAMILIES, family_spectra
 from rbfgeoid.kernels.spectra import ByDegree, by_degree
@@ -13,6 +12,7 @@ from rbfgeoid.model.bandwidth import choose_gamma, with_closest
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.support.grids import GRID_KINDS
+from rbfgeoid.support.settings import OneOf, Positive
 
 GRIDS = (*GRID_KINDS, "data-driven")
 KERNELS = ("spline", *FAMILIES)
@@ -70,20 +70,15 @@ class Splines(Regularised):
     500
     """
 
-    grid: str = "reuter"
-    node_threshold: float = 2.0
-    kernel: str | ByDegree = "spline"
-    gamma: int | None = None
-    _words = {**Regularised._words, "grid": GRIDS, "kernel": KERNELS}
+    grid: Annotated[str, OneOf(GRIDS)] = "reuter"
+    node_threshold: Positive = 2.0
+    kernel: Annotated[str | ByDegree, named_or_by_degree("kernel", KERNELS)] = "spline"
+    gamma: Degree | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0 < self.node_threshold < np.inf:
-            raise self._refuse("node_threshold", "Give a number above zero")
-        if self._kernel == "own":
-            by_degree("kernel", self.kernel, 1000)
-        self._check_range("gamma", *GAMMA_LIMITS)
-        self._check_range("bandwidth", GAMMA_LIMITS[0], self.gamma or GAMMA_LIMITS[1])
+        if self.gamma and self.bandwidth and self.bandwidth > self.gamma:
+            raise self._refuse("bandwidth", f"Give at most gamma, {self.gamma}")
         if self._kernel != "spline" and not self._fits_spectrum:
             raise self._refuse("kernel", "Only the spline takes a spectrum: leave one of the two out")
 

@@ -1,6 +1,7 @@
 """Stokes's integral as an estimator."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,7 @@ from rbfgeoid.estimators.estimator import Estimator
 from rbfgeoid.fields.quantities import GRAVITY
 from rbfgeoid.inference.cost import FitCost, check_memory, lattice_cost
 from rbfgeoid.inference.verdict import verdict
+from rbfgeoid.kernels.spectra import HIGHEST_DEGREE
 from rbfgeoid.kernels.table import longest_chord
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.bandwidth import Resolution
@@ -26,12 +28,17 @@ from rbfgeoid.stokes.integrating import Integration
 from rbfgeoid.stokes.kernels import STOKES_KERNELS
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, log
+from rbfgeoid.support.settings import Between, OneOf
 
 BLOCKS_PER_HALF_WAVE = 3
 # A cap is at least so many blocks. One that is chosen here is at most so many radians.
 SMALLEST_CAP, LARGEST_CAP, CAPS = 5, np.radians(3), 12
 # A block is empty if no point lies within so many data spacings of it.
 EMPTY_FROM = 4
+
+Cap = Annotated[float, Between(0.01, 30, "degrees")]
+StokesKernel = Annotated[str, OneOf(STOKES_KERNELS)]
+KernelDegree = Annotated[int, Between(2, HIGHEST_DEGREE)]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -62,20 +69,12 @@ class Stokes(Estimator):
     'wong-gore'
     """
 
-    cap: float | None = None
-    stokes_kernel: str = "error-weighted"
-    kernel_degree: int | None = None
-    block_size: float | None = None
-    block_means: str = "least-squares"
-    inner_zone: str = "blocks"
-    _words = {**Estimator._words, "stokes_kernel": STOKES_KERNELS}
-    _words |= {"block_means": ("least-squares", "plain"), "inner_zone": ("blocks", "points")}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_range("cap", 0.01, 30, "degrees")
-        self._check_range("block_size", 0.001, 1, "degrees")
-        self._check_range("kernel_degree", 2, 21_600)
+    cap: Cap | None = None
+    stokes_kernel: StokesKernel = "error-weighted"
+    kernel_degree: KernelDegree | None = None
+    block_size: Annotated[float, Between(0.001, 1, "degrees")] | None = None
+    block_means: Annotated[str, OneOf(("least-squares", "plain"))] = "least-squares"
+    inner_zone: Annotated[str, OneOf(("blocks", "points"))] = "blocks"
 
     @property
     def _long_wave_limit(self) -> float:

@@ -4,6 +4,7 @@ import json
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import pyogrio
@@ -16,12 +17,13 @@ from rbfgeoid.earth.border import Border
 from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.formats.files import FilePath, files_in, is_packed, read_start, read_text, unpacked
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError, bad_file, listed, log
+from rbfgeoid.support.errors import bad_file, listed, log
 from rbfgeoid.support.ledger import note_input, note_reading
+from rbfgeoid.support.settings import Between, checked
 
 _SHAPEFILE, _GEOPACKAGE = b"\0\0\x27\x0a", b"SQLi"
 _ENDINGS = (".shp", ".gpkg", ".geojson", ".json")
-WIDEST_BUFFER = 1000.0
+Buffer = Annotated[float, Between(0, 1000, "km")]
 # An edge is straight in its file's own system, and is followed in steps of this many metres.
 _EDGE_STEP = 1000.0
 
@@ -48,8 +50,7 @@ def read_border(path: FilePath, *, buffer: float = 0.0, layer: str | None = None
     >>> rg.read_border("demo/synthetic/border.geojson", buffer=5).buffer
     5.0
     """
-    if not 0 <= buffer <= WIDEST_BUFFER:
-        raise InputError(f"buffer = {buffer:g} cannot be used. Give 0 to {WIDEST_BUFFER:,.0f} km.")
+    buffer = checked("buffer", buffer, Buffer)
     shapes, crs = _shapes(path, Path(path), layer)
     while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
         shapes = shapely.get_parts(shapes)

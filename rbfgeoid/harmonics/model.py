@@ -85,7 +85,7 @@ class GlobalModel(Field):
 
     def in_tide_system(self, system: str) -> "GlobalModel":
         """The same field in the "tide_free", "zero_tide" or "mean_tide" system."""
-        if check_tide_system(system) == self.tide_system:
+        if (system := check_tide_system(system)) == self.tide_system:
             return self
         coefficients = self.coefficients.copy()
         coefficients[2, 0] += c20_shift(check_tide_system(self.tide_system), system)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
@@ -12,8 +13,9 @@ from rbfgeoid.fields.field import Field, FieldSum
 from rbfgeoid.heights import planar
 from rbfgeoid.heights.levelling import GravityAt
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.support.errors import bad_file
 from rbfgeoid.support.points import source_of, usable
+from rbfgeoid.support.settings import OneOf, checked
 
 _PLANAR: dict[str, Callable[..., Floats]] = {
     name: getattr(planar, name) for name in ("biharmonic", "cubic", "collocation", "kriging")
@@ -94,8 +96,7 @@ def _reduced(observations: xr.Dataset, known: Field) -> xr.Dataset:
 
 def _interpolated(reduced: xr.Dataset, points: xr.Dataset, method: str, bouguer: bool) -> Floats:
     """The residual anomaly at the points."""
-    if method not in METHODS:
-        raise InputError(f"method = {method!r} is unknown. Use {', '.join(METHODS)}.")
+    method = checked("method", method, Annotated[str, OneOf(METHODS)])
     plate = BOUGUER_MGAL_PER_M * bouguer
     reduced = reduced.assign(reduced=reduced["reduced"] - plate * reduced["normal_height"])
     if method == "splines":

@@ -1,6 +1,7 @@
 """A local geoid by collocation of deflections, gravity and height anomalies, each in a datum of its own."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
@@ -12,9 +13,8 @@ from rbfgeoid.heights import planar
 from rbfgeoid.heights.covariances import MODELS
 from rbfgeoid.heights.trendsignal import TrendAndSignal
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.points import usable
-from rbfgeoid.support.words import spelt
+from rbfgeoid.support.settings import OneOf, Positive, checked
 
 # Wirth's noise of each quantity, in its own unit, for observations that state none.
 NOISE = {"zeta": 0.02, "xi": 0.5, "eta": 0.7, "anomaly": 0.5, "disturbance": 0.5}
@@ -75,11 +75,9 @@ def local_geoid(
     >>> print(f"{found.zeta[2]:.3f} ± {found.zeta_sigma[2]:.3f} m")
     -0.022 ± 0.006 m
     """
-    model = spelt(model, MODELS)
-    if model not in MODELS or not (length > 0 and deflection_sd > 0):
-        raise InputError(
-            f"Give a length and a deflection_sd above zero, and one of the models {', '.join(MODELS)}."
-        )
+    model = checked("model", model, Annotated[str, OneOf(MODELS)])
+    length = checked("length", length, Positive)
+    deflection_sd = checked("deflection_sd", deflection_sd, Positive)
     known = known or FieldSum((), Reference())
     rows = []
     for data in map(known.remove, observations):

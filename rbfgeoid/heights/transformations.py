@@ -1,6 +1,7 @@
 """From GNSS coordinates to a national system."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,6 +17,7 @@ from rbfgeoid.heights.trendsignal import TrendAndSignal
 from rbfgeoid.support.compute import Floats, in_threads
 from rbfgeoid.support.errors import InputError, listed
 from rbfgeoid.support.points import column
+from rbfgeoid.support.settings import OneOf, checked
 
 _SCALES = {
     3: [],
@@ -136,8 +138,7 @@ def fit_transformation(source: xr.Dataset, target: xr.Dataset, parameters: int =
     >>> print(f"{shift.parameters['x']:.2f} m, {shift.apply(source).x[0]:.2f} m")
     674.38 m, 4400674.38 m
     """
-    if parameters not in (*_SCALES, 12):
-        raise InputError(f"parameters = {parameters} cannot be used. Give 3, 6, 7, 8, 9 or 12.")
+    parameters = checked("parameters", parameters, Annotated[int, OneOf((*_SCALES, 12))])
     source, target = _common(source, target, {3: 1, 12: 4}.get(parameters, 3))
     centroid = _xyz(source).mean(axis=0)
     horizon = horizon_at(centroid[None])[0]

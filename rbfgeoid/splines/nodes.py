@@ -1,7 +1,10 @@
 """Where the splines go, as labelled tables."""
 
+from typing import Annotated
+
 import numpy as np
 import xarray as xr
+from pydantic import NonNegativeFloat
 
 from rbfgeoid.earth.region import Region, near_longitude
 from rbfgeoid.kernels.refinement import refined_nodes
@@ -11,8 +14,10 @@ from rbfgeoid.model.levels import band_limited, share_out
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.grids import latitude_longitude, nodes_near, unit_vectors
+from rbfgeoid.support.settings import Between, checked
 
 MOST_NODES = 5_000_000
+Gamma = Annotated[int, Between(2, 100_000)]
 
 
 def labelled_nodes(lat: Floats, lon: Floats, **columns: tuple[Floats, str]) -> xr.Dataset:
@@ -20,13 +25,8 @@ def labelled_nodes(lat: Floats, lon: Floats, **columns: tuple[Floats, str]) -> x
     return xr.Dataset({name: ("node", values, {"units": unit}) for name, (values, unit) in columns.items()})
 
 
-def _check_gamma(gamma: int) -> None:
-    if not (isinstance(gamma, int | np.integer) and 2 <= gamma <= 100_000):
-        raise InputError(f"gamma = {gamma!r} cannot be used. Give a whole number from 2 to 100000.")
-
-
 def _in_region(kind: str, region: Region, gamma: int) -> xr.Dataset:
-    _check_gamma(gamma)
+    gamma = checked("gamma", gamma, Gamma)
     if (region.north - region.south) * region.width * (gamma / 180) ** 2 > MOST_NODES:
         raise InputError(
             f"gamma = {gamma} would make more than {MOST_NODES:,} nodes. Lower it, or shrink the region."
@@ -104,12 +104,11 @@ def data_driven_nodes(residuals: xr.Dataset, gamma: int, threshold: float | None
     >>> few < many
     True
     """
-    _check_gamma(gamma)
+    gamma = checked("gamma", gamma, Gamma)
     rows = Archive.stack([residuals]).used
     values = rows.value / rows.unit
     threshold = float(np.sqrt(np.mean(values**2))) / 2 if threshold is None else threshold
-    if not threshold >= 0:
-        raise InputError(f"threshold = {threshold!r} cannot be used. Give a number from zero.")
+    threshold = checked("threshold", threshold, NonNegativeFloat)
     variances = share_out(band_limited(kaula(np.arange(gamma + 2.0)), gamma + 2))[0]
     nodes, areas = refined_nodes(unit_vectors(rows.lat, rows.lon), values, variances, gamma, threshold)
     lat, lon = latitude_longitude(nodes)

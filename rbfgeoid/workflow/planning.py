@@ -1,6 +1,7 @@
 """Where to measure gravity next."""
 
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
@@ -23,6 +24,7 @@ from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file, log
 from rbfgeoid.support.grids import first_in_squares, unit_vectors
 from rbfgeoid.support.points import source_of
+from rbfgeoid.support.settings import Between, checked
 
 MOST_STATIONS, MOST_CANDIDATES, MOST_TARGETS, FEWEST_TARGETS = 2000, 5000, 2500, 800
 # Places that are tried for each station, unless the field's shortest waves ask for more.
@@ -68,10 +70,8 @@ def plan_stations(
     >>> field = rg.read_model("results/model.nc")  # doctest: +SKIP
     >>> rg.plan_stations(field, rg.Region(61.4, 62.6, 4.7, 7.3), 20).gain.sum()  # doctest: +SKIP
     """
-    if not 1 <= stations <= MOST_STATIONS:
-        raise InputError(f"stations = {stations} cannot be planned. Give 1 to {MOST_STATIONS:,}.")
-    if noise is not None and not 0 <= noise <= 100:
-        raise InputError(f"noise = {noise} is no noise of gravity. Give 0 to 100 mGal.")
+    stations = checked("stations", stations, Annotated[int, Between(1, MOST_STATIONS)])
+    noise = checked("noise", noise, Annotated[float, Between(0, 100, "mGal")] | None)
     coverage = coverage_of(field)
     frame, survey = coverage.rows.frame, coverage.main_gravity
     if noise is None and not len(survey):

@@ -1,7 +1,6 @@
 """The keys of a project file."""
 
 import re
-from collections.abc import Collection
 from dataclasses import fields
 from datetime import date
 from typing import Annotated, Any, Literal
@@ -18,21 +17,24 @@ from pydantic import (
 )
 
 from rbfgeoid.earth.reference import ROCK_DENSITY, Reference
-from rbfgeoid.earth.region import Region
+from rbfgeoid.earth.region import ARC_UNITS, Region
 from rbfgeoid.earth.tides import TIDE_SYSTEMS
 from rbfgeoid.estimators.collocation import Collocation
 from rbfgeoid.estimators.estimator import NAMED_SPECTRA, Estimator
+from rbfgeoid.estimators.regularised import Precision
 from rbfgeoid.estimators.splines import Splines
 from rbfgeoid.estimators.stokes import Stokes
 from rbfgeoid.fields.quantities import LAYERS, QUANTITIES_OF_KIND
-from rbfgeoid.formats.borders import WIDEST_BUFFER
+from rbfgeoid.formats.borders import Buffer
 from rbfgeoid.formats.cache import USUAL_BYTES
 from rbfgeoid.formats.crs import parse_crs
 from rbfgeoid.formats.demtiles import MARGINS
 from rbfgeoid.formats.downloads import MODELS
 from rbfgeoid.formats.grids.labels import check_name, check_vertical_datum
 from rbfgeoid.formats.grids.writing import WRITERS
+from rbfgeoid.kernels.spectra import HIGHEST_DEGREE
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.settings import Between, Cure, OneOf
 from rbfgeoid.support.words import spelt
 
 
@@ -42,15 +44,6 @@ def _as_list(value: object) -> object:
 
 def _as_names(value: object) -> object:
     return [] if value is None else _as_list(value)
-
-
-def _one_of(known: Collection[str]) -> AfterValidator:
-    def checked(name: str) -> str:
-        if (found := spelt(name, known)) not in known:
-            raise ValueError(f"{name!r} cannot be used. Give one of {', '.join(known)}.")
-        return found
-
-    return AfterValidator(checked)
 
 
 def _epsg_text(value: object) -> object:
@@ -81,8 +74,11 @@ def _gigabytes(value: object) -> object:
 Size = Annotated[float, BeforeValidator(_gigabytes), Field(ge=0)]
 Files = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
 Crs = Annotated[str | None, BeforeValidator(_crs_text)]
-TideSystem = Annotated[str, _one_of(TIDE_SYSTEMS)]
-GridFormat = Annotated[str, BeforeValidator(_long_format_name), _one_of(WRITERS)]
+TideSystem = Annotated[str, OneOf(TIDE_SYSTEMS)]
+# No quasigeoid is of use on so wide a grid, so a greater number is in another unit.
+Step = Annotated[float, Field(gt=0, lt=1), Cure(f"Give degrees above 0 and below 1: {ARC_UNITS}")]
+Height = Annotated[float, Between(-1e6, 1e4, "m")]
+GridFormat = Annotated[str, OneOf(WRITERS), BeforeValidator(_long_format_name)]
 
 
 class Section(BaseModel):
@@ -96,9 +92,9 @@ class RegionSection(Section):
     north: float
     west: float
     east: float
-    spacing: Annotated[list[float], BeforeValidator(_as_list), Field(min_length=1, max_length=2)] = [0.02]
+    spacing: Annotated[list[Step], BeforeValidator(_as_list), Field(min_length=1, max_length=2)] = [0.02]
     border: str | None = None
-    buffer: Annotated[float, Field(ge=0, le=WIDEST_BUFFER)] = 0.0
+    buffer: Buffer = 0.0
     border_layer: str | None = None
 
     @property
@@ -132,9 +128,9 @@ class ReferenceSection(Section):
 
 class GgmSection(Section):
     file: Files = []
-    name: Annotated[list[Annotated[str, _one_of(MODELS)]], BeforeValidator(_as_names)] = []
-    epoch: Annotated[float, Field(gt=1900, lt=2200)] | date | None = None
-    max_degree: Annotated[int, Field(ge=2)] | None = None
+    name: Annotated[list[Annotated[str, OneOf(MODELS)]], BeforeValidator(_as_names)] = []
+    epoch: Annotated[float, Between(1900, 2200, "a decimal year")] | date | None = None
+    max_degree: Annotated[int, Between(2, HIGHEST_DEGREE)] | None = None
     join: int | list[int] | Literal["errors"] | None = None
     errors: str | None = None
 
@@ -150,9 +146,9 @@ class GgmSection(Section):
 
 class TerrainSection(Section):
     file: Files = []
-    name: Annotated[list[Annotated[str, _one_of(MARGINS)]], BeforeValidator(_as_names)] = []
+    name: Annotated[list[Annotated[str, OneOf(MARGINS)]], BeforeValidator(_as_names)] = []
     crs: Crs = None
-    unit: Literal["m", "ft", "usft", "dm", "cm"] = "m"
+    unit: Annotated[str, OneOf(("m", "ft", "usft", "dm", "cm"))] = "m"
     sea: bool = True
     density: Annotated[float, Field(gt=1030, lt=6000)] = ROCK_DENSITY
     reference: str | None = None
@@ -165,9 +161,9 @@ class TerrainSection(Section):
 
 
 class MassesSection(Section):
-    top: float | str
-    bottom: float | str
-    density: float | str
+    top: Height | str
+    bottom: Height | str
+    density: Annotated[float, Between(-6000, 6000, "kg/m³")] | str
     crs: Crs = None
 
 
@@ -180,7 +176,7 @@ class PointsSection(Section):
 
 
 class ObservationsSection(PointsSection):
-    kind: Annotated[str, _one_of(QUANTITIES_OF_KIND)]
+    kind: Annotated[str, OneOf(QUANTITIES_OF_KIND)]
     heights: Literal["normal", "ellipsoidal"] | None = None
     atmosphere: bool | None = None
     drift: bool = False
@@ -202,7 +198,7 @@ METHODS: dict[str, type[Estimator]] = {"splines": Splines, "stokes": Stokes, "co
 
 
 class _Method(Section):
-    method: Annotated[str, _one_of(METHODS)] = "splines"
+    method: Annotated[str, OneOf(METHODS)] = "splines"
     # A name, or a file of degree variances.
     spectrum: Annotated[str, AfterValidator(lambda name: spelt(name, NAMED_SPECTRA))] = "fit"
     kernel: str = "spline"
@@ -254,15 +250,15 @@ class ModelSection(_Arguments):
 class ComputeSection(Section):
     memory: Annotated[Size, Field(gt=0)] | None = None
     cache: Size = USUAL_BYTES / 1e9
-    precision: Literal["double", "single"] = "double"
+    precision: Precision = "double"
 
 
 class OutputSection(Section):
     geoid: bool = False
-    separation: Literal["complete", "bouguer"] = "complete"
+    separation: Annotated[str, OneOf(("complete", "bouguer"))] = "complete"
     formats: Annotated[list[GridFormat], BeforeValidator(_as_list)] = []
     figures: Annotated[list[Literal["png", "pdf", "svg"]], BeforeValidator(_as_list)] = ["png", "pdf"]
-    grids: Annotated[list[Annotated[str, _one_of(LAYERS)]], BeforeValidator(_as_list)] = []
+    grids: Annotated[list[Annotated[str, OneOf(LAYERS)]], BeforeValidator(_as_list)] = []
     model_name: Annotated[str, AfterValidator(check_name)] | None = None
     horizontal_crs: Crs = None
     vertical_datum: (

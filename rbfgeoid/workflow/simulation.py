@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import NonNegativeInt
 
 from rbfgeoid.earth.reference import MGAL
 from rbfgeoid.fields.field import Field
@@ -18,8 +19,9 @@ from rbfgeoid.harmonics.packets import WavePackets
 from rbfgeoid.kernels.table import longest_chord
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ResidualModel
-from rbfgeoid.support.errors import InputError, collect_warnings, log
+from rbfgeoid.support.errors import collect_warnings, log
 from rbfgeoid.support.ledger import ledger
+from rbfgeoid.support.settings import Between, checked
 from rbfgeoid.surveys.rows import unstack
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.loading import Project, load_project
@@ -65,10 +67,8 @@ def simulate(
     --------
     >>> rg.run(rg.simulate("demo/project.toml", "simulated", noise=2.0))  # doctest: +SKIP
     """
-    if not ((noise is None or 0 <= noise < 1000) and seed >= 0):
-        raise InputError(
-            f"noise = {noise} and seed = {seed} cannot be used. Give mGal from 0, and a seed from 0."
-        )
+    noise = checked("noise", noise, Annotated[float, Between(0, 1000, "mGal")] | None)
+    seed = checked("seed", seed, NonNegativeInt)
     folder, random = Path(out), np.random.default_rng(seed)
     with collect_warnings() as warnings, (job := load_project(project, overrides)).resources():
         names = [f"observations{number}.csv" for number in range(len(job.settings.observations))]
