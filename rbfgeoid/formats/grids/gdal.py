@@ -18,6 +18,7 @@ from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import LARGEST_ZETA
 from rbfgeoid.earth.region import Region
 from rbfgeoid.formats.files import FilePath, read_start
+from rbfgeoid.formats.grids.gdalenv import gdal_env
 from rbfgeoid.formats.grids.labels import KINDS, LABELS, SURFACES, vertical_crs
 from rbfgeoid.formats.grids.raster import Attributes, Raster, check_shape
 from rbfgeoid.support.compute import slices
@@ -57,7 +58,7 @@ class NotRaster(Exception):
 def _opened(path: FilePath, part: str | None = None) -> Iterator[DatasetReader]:
     # Single precision would round observed gravity to 0.06 mGal.
     with (
-        rasterio.Env(
+        gdal_env(
             AAIGRID_DATATYPE="Float64", GDAL_NUM_THREADS="ALL_CPUS", GDAL_CACHEMAX=GDAL_CACHE_BYTES
         ) as gdal,
         warnings.catch_warnings(),
@@ -191,7 +192,7 @@ def write_geotiff(path: Path, grid: Lattice, attrs: Attributes) -> None:
     placed = Raster.of_nodes(grid.values, grid.lat[[-1, 0]].tolist(), grid.lon[[0, -1]].tolist())
     profile = {"dtype": "float32", "nodata": NO_DATA, "compress": "deflate", "interleave": "band"}
     # GDAL may close a file on a full disk without a word.
-    with MemoryFile() as memory:
+    with gdal_env(), MemoryFile() as memory:
         with memory.open(
             driver="GTiff",
             width=grid.lon.size,

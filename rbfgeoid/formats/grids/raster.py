@@ -14,6 +14,7 @@ from scipy.interpolate import interp1d
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.gdalenv import gdal_env
 from rbfgeoid.support.errors import bad_file
 from rbfgeoid.support.machine import usable_memory
 
@@ -104,6 +105,7 @@ def evened(path: FilePath, values: NDArray, y: NDArray, x: NDArray) -> tuple[NDA
     return values, remarks
 
 
+@gdal_env()
 def on_lattice(path: FilePath, rasters: Sequence[Raster]) -> Lattice:
     """One raster as it is, if it is in degrees. Else all are resampled bilinearly, at the finest of their steps."""
     for raster in rasters:
