@@ -11,7 +11,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import IO, Any
@@ -32,6 +32,10 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
 }
 PACKED_ENDING = re.compile(r"\.(gz|xz|bz2|zip)$")
+# In a member's name, D: would lead to another drive, and a name such as CON.tif to a device.
+_NOT_ON_WINDOWS = re.compile(
+    r'(?i)[\x00-\x1f<>:"|?*]|^(?=(con|prn|aux|nul|com\d|lpt\d|conin\$|conout\$) *(\.|$))'
+)
 codecs.register_error(
     "rbfgeoid-cp1252",
     lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[union-attr]
@@ -87,7 +91,7 @@ def _members(path: FilePath) -> Iterator[tuple[str, Iterator[bytes]]]:
                 path, sum(each.file_size for each in archive.infolist()), Path(path).stat().st_size
             )
             for each in archive.infolist():
-                name = PurePosixPath(each.filename.replace("\\", "/")).name
+                name = _NOT_ON_WINDOWS.sub("_", PurePosixPath(each.filename.replace("\\", "/")).name)
                 # macOS adds hidden files to every archive.
                 if name and not each.is_dir() and not name.startswith("."):
                     yield name, chunks(archive.open(each))
@@ -150,6 +154,14 @@ def read_text(path: FilePath) -> str:
         # A file that has been through Windows twice has two returns to a line.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip("\x1a")
+
+
+def path_from(folder: Path, path: FilePath) -> str:
+    """As a project file in that folder names it: relative, unless it lies on another of Windows' drives."""
+    whole = Path(path).resolve()
+    with suppress(ValueError):
+        return Path(os.path.relpath(whole, folder.resolve())).as_posix()
+    return whole.as_posix()
 
 
 def files_in(folder: Path) -> list[Path]:

@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -18,7 +18,7 @@ from rbfgeoid.formats.borders import read_border
 from rbfgeoid.formats.cache import StepCache
 from rbfgeoid.formats.demtiles import fetch_tiles
 from rbfgeoid.formats.downloads import fetch_model
-from rbfgeoid.formats.files import FilePath, checksum
+from rbfgeoid.formats.files import FilePath, checksum, path_from
 from rbfgeoid.formats.grids.labels import NAMES, to_write
 from rbfgeoid.formats.toml import line_of_key, read_toml
 from rbfgeoid.support.errors import InputError, bad_file
@@ -127,14 +127,11 @@ class Project:
             table: Any = content
             for each in tables:
                 table = table[each]
-            path = self.resolve(name).resolve()
-            # On Windows, no relative path leads to another drive.
-            with suppress(ValueError):
-                path = Path(os.path.relpath(path, folder.resolve()))
+            path = path_from(folder, self.resolve(name))
             if isinstance(table[last], list):
-                table[last][table[last].index(name)] = path.as_posix()
+                table[last][table[last].index(name)] = path
             else:
-                table[last] = path.as_posix()
+                table[last] = path
         return content
 
     def error(self, key: Key, message: str) -> InputError:
