@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 import threading
 from contextlib import suppress
 from functools import cache
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rbfgeoid.formats.files import files_in
+from rbfgeoid.formats.staging import scratch_folder
 from rbfgeoid.support.errors import log
 from rbfgeoid.support.machine import source_digest
 
@@ -104,7 +104,7 @@ class StepCache:
             return
         try:
             self.folder.mkdir(0o700, parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=self.folder) as scratch:
+            with scratch_folder(self.folder) as scratch:
                 with (path := Path(scratch, key)).open("wb") as file:
                     write_arrays(value, file)
                 if (size := path.stat().st_size) <= self.most_bytes / 2:

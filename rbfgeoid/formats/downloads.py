@@ -10,6 +10,7 @@ from typing import IO
 
 from rbfgeoid.formats.cache import cache_folder
 from rbfgeoid.formats.files import checksum
+from rbfgeoid.formats.staging import check_writable
 from rbfgeoid.support.compute import track
 from rbfgeoid.support.errors import InputError, bad_file
 
@@ -118,6 +119,7 @@ def fetch(address: str, name: str, digest: str | None = None) -> Path:
                 path, "this is not the published file. Delete it, or give it as `file`, not by `name`."
             )
         return path
+    check_writable(path.parent, "Set RBFGEOID_CACHE to another.")
     if mirror := os.environ.get("RBFGEOID_MIRROR"):
         address = f"{mirror.rstrip('/')}/{name}"
     level, logger = pooch.get_logger().level, pooch.get_logger()

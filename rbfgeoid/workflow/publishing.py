@@ -15,7 +15,7 @@ from rbfgeoid.formats.files import checksum, files_in
 from rbfgeoid.formats.grids.reading import ending_of
 from rbfgeoid.formats.grids.writing import WRITERS
 from rbfgeoid.formats.results import write_json
-from rbfgeoid.formats.staging import check_replaceable, check_writable, staged
+from rbfgeoid.formats.staging import check_not_held, check_replaceable, check_writable, staged
 from rbfgeoid.support.errors import bad_file
 from rbfgeoid.support.ledger import is_input, note_input, readings
 
@@ -49,6 +49,9 @@ def check_ours(folder: Path, names: Sequence[str], inputs: Sequence[Path] = ()) 
         if os.path.lexists(folder / name) and not (name in earlier or (name == SUMMARY and earlier)):
             message = f"no {SUMMARY} beside it lists this file as an earlier result. Move it, or choose another --out."
             raise bad_file(folder / name, message)
+    for name in earlier:
+        if _is_ours_to_remove(folder / name, folder):
+            check_not_held(folder / name)
 
 
 def check_output_file(path: Path, command: str, inputs: Sequence[Path]) -> None:
@@ -78,13 +81,16 @@ def published(folder: Path, summary: dict[str, Any]) -> Iterator[Path]:
         check_ours(folder, [*summary["files"], SUMMARY])
         for name, digest in _listed_files(folder).items():
             path = folder / name
-            is_left = name not in summary["files"] and path.resolve().is_relative_to(folder.resolve())
-            if is_left and path.is_file() and not is_input(path) and checksum(path) == digest:
+            if name not in summary["files"] and _is_ours_to_remove(path, folder) and checksum(path) == digest:
                 outdated.append(path)
 
 
 def points_of_hybrid(grid: Path) -> Path:
     return grid.with_suffix(".points.csv")
+
+
+def _is_ours_to_remove(listed: Path, folder: Path) -> bool:
+    return listed.resolve().is_relative_to(folder.resolve()) and listed.is_file() and not is_input(listed)
 
 
 def _listed_files(folder: Path) -> dict[str, str]:
