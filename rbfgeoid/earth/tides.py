@@ -4,12 +4,15 @@ The zero-tide system keeps the deformation that the Sun and Moon cause on averag
 keeps their own potential, and the tide-free system neither.
 """
 
+from typing import Annotated
+
 import numpy as np
 
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.settings import OneOf, checked
 
 TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
+TideSystem = Annotated[str, OneOf(TIDE_SYSTEMS)]
 LOVE_K = 0.30190
 # The permanent potential on the equatorial sphere, as a fully normalised C20.
 PERMANENT_C20 = -1.39141e-8
@@ -18,9 +21,7 @@ _SHARE = {"tide_free": -LOVE_K, "zero_tide": 0.0, "mean_tide": 1.0}
 
 
 def check_tide_system(name: str) -> str:
-    if name not in TIDE_SYSTEMS:
-        raise InputError(f"tide_system = {name!r} is unknown. Use {', '.join(TIDE_SYSTEMS)}.")
-    return name
+    return checked("tide_system", name, TideSystem)
 
 
 def named_tide_system(text: str) -> str | None:
