@@ -56,6 +56,10 @@ class Adjustment:
         """The unknowns' cofactor matrix times a vector."""
         return self._scale * self._factor.solve(self._scale * right)
 
+    def unexplained(self, values: Floats) -> Floats:
+        """What no unknown can absorb of a change in the observations: the residuals' cofactor matrix times it."""
+        return values - self._design @ self._factor.solve(values @ self._design)
+
     @property
     def variance_factor(self) -> float | None:
         return float(self.residuals @ self.residuals / self.freedom) if self.freedom else None
@@ -95,11 +99,7 @@ class Adjustment:
                 break
             found |= sizes > sizes[worst] * (1 - 1e-6)
             # Leaving it out changes all residuals along one column of their cofactor matrix.
-            effect = (
-                -(self._design @ self._factor.solve(self._design[[worst]].toarray()[0]))
-                - taken[:, worst] @ taken
-            )
-            effect[worst] += 1
+            effect = self.unexplained(np.eye(1, len(residuals), worst)[0]) - taken[:, worst] @ taken
             effect /= np.sqrt(effect[worst])
             residuals -= effect * residuals[worst] / effect[worst]
             redundancy, taken = redundancy - effect**2, np.vstack([taken, effect])
