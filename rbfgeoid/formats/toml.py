@@ -1,8 +1,8 @@
 """TOML files, and where a key stands in one."""
 
-import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,48 +12,76 @@ from rbfgeoid.formats.files import FilePath, read_text
 from rbfgeoid.formats.staging import write_text
 from rbfgeoid.support.errors import InputError, bad_file
 
-_PATH_VALUE = re.compile(
-    r'\b(?:project|file|errors|reference|spectrum|top|bottom|density)"?[ \t]*=[ \t]*'
-    r'(?:"[^"\n]*"|\[(?:"[^"\n]*"|[^]"])*\])'
-)
-
-
-def _with_slashes(match: re.Match[str]) -> str:
-    """TOML would read a line end into "data\\nmfa", and refuse "C:\\Users". All else goes to it as it is."""
-    if not re.search(r"\\(?!u[0-9a-fA-F]{4})", match[0].replace("\\\\", "")):
-        return match[0]
-    # A server's name starts with two backslashes.
-    return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", re.sub(r'"(\\\\){1,2}', '"//', match[0]))
+# The keys whose values are paths, in any table.
+PATH_KEYS = "project file border errors reference spectrum reuse deflections top bottom density".split()
+# TOML reads a line end into "data\nmfa", where Windows' users mean a folder.
+_SLASHES = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
-    try:
-        return tomllib.loads(_PATH_VALUE.sub(_with_slashes, read_text(path)))
-    except tomllib.TOMLDecodeError as error:
-        line = re.search(r"line (\d+)", str(error))
-        is_twice = "overwrite" in str(error) or "twice" in str(error)
-        cure = (
-            "Give each key and [heading] once, and see that no heading is commented out"
-            if is_twice
-            else "Text needs quotes"
-        )
-        message = f"this is not valid TOML: {error}. {cure}."
-        raise bad_file(path, message, int(line[1]) if line else None) from None
+    """Paths may be written with backslashes, and come back with slashes."""
+    return _with_slashes(_parse(path)[0], "")
+
+
+def _parse(path: FilePath) -> tuple[dict[str, Any], list[str]]:
+    """The content, and the lines that gave it."""
+    lines, doubled = read_text(path).split("\n"), set()
+    while True:
+        try:
+            return tomllib.loads("\n".join(lines)), lines
+        except tomllib.TOMLDecodeError as error:
+            cause, _, place = str(error).rpartition(" (at ")
+            number = int(place.split(",")[0].removeprefix("line ")) if "line" in place else len(lines)
+        if "\\" not in lines[number - 1] or number in doubled:
+            raise bad_file(path, f"this is not valid TOML: {cause}. {_cure(cause)}.", number)
+        # TOML refuses "C:\Users", and takes "C:\\Users".
+        lines[number - 1] = lines[number - 1].replace("\\", "\\\\")
+        doubled.add(number)
+
+
+def _cure(cause: str) -> str:
+    if "overwrite" in cause or "twice" in cause:
+        return "Give each key and [heading] once, and see that no heading is commented out"
+    return "Text needs quotes, and each quote and bracket has to be closed"
+
+
+def _with_slashes(value: Any, key: str) -> Any:
+    if isinstance(value, dict):
+        return {name: _with_slashes(each, name) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_with_slashes(each, key) for each in value]
+    if not isinstance(value, str) or key.rpartition(".")[2] not in PATH_KEYS:
+        return value
+    # In "\\server\new", TOML has also made one backslash of the first two.
+    is_server = value.startswith("\\") and not value.isprintable()
+    return "/" * is_server + value.translate(_SLASHES)
 
 
 def line_of_key(path: FilePath, key: Sequence[str | int]) -> int | None:
-    """The line of a key such as ("observations", 0, "kind"), or failing that of its table."""
-    table, *rest = key
-    wanted = rest.pop(0) if rest and isinstance(rest[0], int) else 0
-    seen, inside, found = -1, False, None
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        if heading := re.match(r"\s*\[+\s*([\w.]+)\s*\]", line):
-            seen += heading[1] == table
-            inside = heading[1] == table and seen == wanted
-            found = number if inside else found
-        elif inside and rest and re.match(rf"\s*[\"']?{re.escape(str(rest[0]))}[\"']?\s*=", line):
-            return number
+    """The line of a key such as ("observations", 0, "kind"), or failing that of its table.
+
+    tomllib tells no places. So this is the last line that names part of the key, and above which the file lacks it.
+    """
+    (content, lines), parts = _parse(path), ".".join(map(str, key)).split(".")
+    known = set(_dotted_keys(content))
+    while parts and ".".join(parts) not in known:
+        parts.pop()
+    found = None
+    for number, line in enumerate(lines, 1):
+        if any(part in line for part in parts if not part.isdigit()):
+            # A line within a long list has no whole file above it.
+            with suppress(tomllib.TOMLDecodeError):
+                if ".".join(parts) in _dotted_keys(tomllib.loads("\n".join([*lines[: number - 1], ""]))):
+                    break
+                found = number
     return found
+
+
+def _dotted_keys(value: Any, prefix: str = "") -> Iterator[str]:
+    inside = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    for name, each in inside:
+        yield f"{prefix}{name}"
+        yield from _dotted_keys(each, f"{prefix}{name}.")
 
 
 def parse_override(text: str) -> tuple[str, Any]:
