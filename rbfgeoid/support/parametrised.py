@@ -1,6 +1,7 @@
 """The parts of a model as pytrees, whose parameters are known by name."""
 
 from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
 from typing import Any, Self, dataclass_transform
 
 import jax
@@ -24,7 +25,7 @@ def parameter(default: Any = 0.0) -> Any:
     >>> Slope().parameters
     {'log_sd': -2.0}
     """
-    return field(default_factory=lambda: default, metadata={"parameter": True})
+    return field(default_factory=lambda: default, metadata={"parameter": True, "static": False})
 
 
 def static(default: Any) -> Any:
@@ -34,16 +35,27 @@ def static(default: Any) -> Any:
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Parametrised:
-    """Each subclass becomes a frozen dataclass and a pytree. Attributes that are typed str, int or bool are static."""
+    """Each subclass becomes a frozen dataclass and a pytree.
+
+    JAX traces its parameters, arrays and real numbers. Its text and whole numbers stay constants, so that they can
+    give a shape or choose a branch; and so does whatever `static` marks.
+    """
 
     def __init_subclass__(cls) -> None:
-        own: Any = dataclass(frozen=True, kw_only=True, eq=False)(cls)
-        plain = (str, int, bool, "str", "int", "bool")
-        others = [each for each in fields(own) if "parameter" not in each.metadata]
-        fixed = [each.name for each in others if each.metadata.get("static") or each.type in plain]
-        jax.tree_util.register_dataclass(
-            own, [each.name for each in fields(own) if each.name not in fixed], fixed
-        )
+        jax.tree_util.register_pytree_node_class(dataclass(frozen=True, kw_only=True, eq=False)(cls))
+
+    def tree_flatten(self: Any) -> tuple[list[dict[str, Any]], tuple[tuple[str, Any], ...]]:
+        traced: dict[str, Any] = {}
+        constant: dict[str, Any] = {}
+        for each in fields(self):
+            value = getattr(self, each.name)
+            is_constant = each.metadata.get("static", isinstance(value, str | Integral))
+            (constant if is_constant else traced)[each.name] = value
+        return [traced], tuple(constant.items())
+
+    @classmethod
+    def tree_unflatten(cls, constant: tuple[tuple[str, Any], ...], children: Any) -> Self:
+        return cls(**children[0], **dict(constant))
 
     @property
     def parameters(self: Any) -> dict[str, Any]:

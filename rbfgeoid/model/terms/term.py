@@ -10,7 +10,8 @@ class Term(Part):
     """One term A x of the observation equation, with independent Gaussian unknowns x.
 
     To add your own, subclass it, write `design` and perhaps `variances` and `log_prior` with `jax.numpy`,
-    and give it to an estimator by name. Its attributes are arrays or numbers; those that `parameter` marks are tuned.
+    and give it to an estimator by name. Its attributes are arrays, numbers or text. Those that `parameter` marks
+    are tuned.
 
     Attributes
     ----------
