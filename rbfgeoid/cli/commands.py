@@ -26,6 +26,7 @@ from rbfgeoid.cli.options import (
     Settings,
     TideSystem,
     border_of,
+    degrees,
     names,
     overrides,
 )
@@ -200,8 +201,15 @@ def convert(
     border: BorderFile = None,
     buffer: Buffer = 0.0,
     border_layer: BorderLayer = None,
+    window: Annotated[
+        str | None, typer.Option(metavar="S,N,W,E", help="The part to keep, in degrees, as in 45,47,1.5,4.5.")
+    ] = None,
+    spacing: Annotated[
+        str | None,
+        typer.Option(metavar="DEGREES", help="Of new nodes, as in 0.05, or 0.05,0.1 for lat and lon."),
+    ] = None,
 ) -> None:
-    """Write a grid in another format, with other labels, or void outside a border."""
+    """Write a grid in another format, with other labels, cut, resampled, or void outside a border."""
     with reporting():
         rg.convert_grid(
             source,
@@ -215,6 +223,8 @@ def convert(
             horizontal_crs=horizontal_crs,
             vertical_datum=vertical_datum,
             border=border_of(border, buffer, border_layer),
+            window=None if window is None else rg.Region(*degrees("--window", window, 4)),
+            spacing=None if spacing is None else degrees("--spacing", spacing, 1, 2),
         )
     print(f"Wrote {out}")
 

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -55,6 +56,16 @@ def border_of(path: Path | None, buffer: float, layer: str | None) -> "Border | 
 
 def names(columns: str | None) -> list[str] | None:
     return [name.strip() for name in columns.split(",")] if columns else None
+
+
+def degrees(option: str, text: str, *counts: int) -> list[float]:
+    with suppress(ValueError):
+        if len(found := [float(each) for each in text.split(",")]) in counts:
+            return found
+    raise rg.InputError(
+        f"{option} {text} cannot be used. Give {' or '.join(map(str, counts))} numbers in degrees, with decimal "
+        "points, and with commas between them."
+    )
 
 
 def overrides(settings: list[str] | None) -> dict:

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
+from rbfgeoid.earth.lattice import SIGMAS
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.support.compute import Floats
@@ -105,9 +106,8 @@ class Border:
             self.nodes_inside(grid["lat"].to_numpy(), grid["lon"].to_numpy()), dims=("lat", "lon")
         )
         clipped = grid.where(inside)
-        if "sigma" in grid.coords:
-            clipped = clipped.assign_coords(sigma=grid["sigma"].variable.where(inside.variable))
-        return clipped
+        sigmas = {name: grid[name].variable.where(inside.variable) for name in SIGMAS if name in grid.coords}
+        return clipped.assign_coords(sigmas)
 
     def nodes_inside(self, lat: Floats, lon: Floats) -> NDArray[np.bool_]:
         """(lat, lon) for a grid's axes, of which some node has to be inside."""

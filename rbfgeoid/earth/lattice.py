@@ -12,6 +12,8 @@ from rbfgeoid.support.errors import bad_file
 
 LAT_ATTRS = {"units": "degrees_north", "standard_name": "latitude"}
 LON_ATTRS = {"units": "degrees_east", "standard_name": "longitude"}
+# The coordinates in which a grid carries its σ, and the part of that which interpolation among its nodes loses.
+SIGMAS = ("sigma", "sigma_interpolation")
 
 
 def labelled_grid(lat: Floats, lon: Floats, values: NDArray, **attrs: object) -> xr.DataArray:

@@ -1,8 +1,11 @@
 """A grid from one file to another."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from rbfgeoid.earth.border import Border
+from rbfgeoid.earth.lattice import SIGMAS
+from rbfgeoid.earth.region import Region
 from rbfgeoid.earth.tides import check_tide_system, zeta_shift
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.labels import KINDS, check_kind
@@ -13,6 +16,7 @@ from rbfgeoid.support.errors import InputError, bad_file, log
 from rbfgeoid.support.ledger import ledger
 from rbfgeoid.workflow.heights import geoid_of
 from rbfgeoid.workflow.publishing import check_output_file
+from rbfgeoid.workflow.regridding import needed_for, regridded
 
 
 @ledger()
@@ -29,8 +33,10 @@ def convert_grid(
     horizontal_crs: str | None = None,
     vertical_datum: str | None = None,
     border: Border | None = None,
+    window: Region | None = None,
+    spacing: float | Sequence[float] | None = None,
 ) -> None:
-    """Write a grid in another format, and perhaps in another tide system, with other labels, or clipped.
+    """Write a grid in another format, and perhaps in another tide system, with other labels, cut or resampled.
 
     Parameters
     ----------
@@ -48,6 +54,11 @@ def convert_grid(
         Labels for the header, such as "HREF2030", "EPSG:4258" and "EPSG:5941". They change no value.
     border : Border, optional
         From `read_border`. The grid is void outside it.
+    window : Region, optional
+        The part to keep. Without a `spacing`, these are the grid's own nodes that cover it.
+    spacing : float or pair of floats, optional
+        Of new nodes, in degrees, or of latitude and of longitude. They start at the south-west corner of the window
+        or the grid, and are interpolated bilinearly. Any σ gains what interpolation among them loses.
 
     Examples
     --------
@@ -55,15 +66,16 @@ def convert_grid(
     """
     for name in written_names(Path(out).name):
         check_output_file(Path(out).with_name(name), "convert", [Path(source)])
-    grid = read_grid(source, crs=crs)
+    grid = regridded(read_grid(source, crs=crs, within=needed_for(window, spacing)), window, spacing)
     if unit:
         if (size := unit_size(unit, "m")) is None:
             raise InputError(f"unit = {unit!r} is no length. Give m, cm, mm, ft or usft.")
         if "units" in grid.attrs:
             raise bad_file(source, "it states its unit, which is used. Leave unit out.")
         grid = grid.copy(data=grid.to_numpy() * size).assign_attrs(units="m")
-        if "sigma" in grid.coords:
-            grid["sigma"] = grid["sigma"] * size
+        grid = grid.assign_coords(
+            {name: grid[name].variable * size for name in SIGMAS if name in grid.coords}
+        )
     if kind and grid.attrs.get("kind", kind := check_kind(kind)) != kind:
         stated = KINDS[grid.attrs["kind"]].words
         raise bad_file(
