@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import HANDOVER_DEGREE
 from rbfgeoid.solution.reporting import Estimate
 from rbfgeoid.support.errors import log
+from rbfgeoid.surveys.rows import files_of
 
 # The ratios to their expected sizes at which the held-out misfit, the long waves and a survey's influence fail.
 MOST_HELD_OUT, MOST_LONG_WAVES, MOST_INFLUENCE = 1.5, 2.5, 3.0
@@ -125,11 +125,9 @@ class _Checks:
         )
         ratios = found["change"] / found["expected"].clip(lower=1e-9)
         worst = (ratios if ratios.max() >= MOST_INFLUENCE else found["change"]).idxmax()
-        first = self.archive.rows.iloc[np.argmax(self.rows.survey == worst)]
-        file = PurePath(self.archive.datasets[first["dataset"]].attrs.get("source", "")).name
-        label = " of ".join(
-            filter(None, [first["survey_name"] and f"the survey {first['survey_name']}", file])
-        )
+        members = self.archive.rows.iloc[np.flatnonzero(self.rows.survey == worst)]
+        survey, files = members["survey_name"].iloc[0], files_of(self.archive.datasets, members)
+        label = " of ".join(filter(None, [survey and f"the survey {survey}", files]))
         change, expected = 100 * found.loc[worst]
         finding = f"Without {label or 'one survey'}, ζ moves by {change:.1f} cm, where {expected:.1f} cm is expected."
         cause = "It disagrees with the other surveys. Check its datum and its heights, or leave it out."

@@ -32,6 +32,7 @@ class Observations(Parametrised):
         In m/s².
     group, survey, track : ndarray of int
         Numbers from 0: of each quantity of each data set; of each survey in those; of each track, or −1.
+        Data sets that name the same survey count as one.
     along, progress : ndarray
         How far along its track a value lies: in m, and from −1 to 1.
     relative_variance : ndarray

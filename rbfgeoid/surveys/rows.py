@@ -6,6 +6,9 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from rbfgeoid.fields.quantities import UNITS
 from rbfgeoid.support.compute import Floats
@@ -35,10 +38,24 @@ def stack(datasets: Sequence[xr.Dataset]) -> pd.DataFrame:
     rows = pd.concat([_rows(index, data) for index, data in enumerate(datasets)], ignore_index=True)
     if len(rows) < FEWEST_OBSERVATIONS:
         raise InputError(f"{names}: only {len(rows)} usable values. Give at least {FEWEST_OBSERVATIONS}.")
-    rows["group"] = rows.groupby(["dataset", "quantity"], sort=False).ngroup()
-    rows["survey"] = rows.groupby(["group", "survey_name"]).ngroup()
+    rows["group"] = _groups(rows)
+    # Rows that name no survey make one in each data set.
+    unnamed = rows["dataset"].where(rows["survey_name"] == "", -1)
+    rows["survey"] = rows.groupby(["group", "survey_name", unnamed]).ngroup()
     stated = (rows["sigma"] ** 2).groupby(rows["survey"]).transform("mean")
     return rows.assign(noise=(rows["sigma"] ** 2 / stated).fillna(1), sigma=rows["sigma"].fillna(0))
+
+
+def _groups(rows: pd.DataFrame) -> NDArray[np.int_]:
+    """Number each quantity of each data set. Sets that name the same survey count as one."""
+    own, name = (rows.groupby([each, "quantity"], sort=False).ngroup() for each in ("dataset", "survey_name"))
+    holds = sparse.csr_array(((rows["survey_name"] != "").to_numpy(float), (own, name)))
+    return connected_components((holds @ holds.T) > 0)[1].astype(int)[own]
+
+
+def files_of(datasets: Sequence[xr.Dataset], rows: pd.DataFrame) -> str:
+    sources = (datasets[each].attrs.get("source", "") for each in np.unique(rows["dataset"]))
+    return ", ".join(PurePath(each).name for each in sources if each)
 
 
 def in_order(rows: pd.DataFrame) -> pd.DataFrame:
@@ -109,9 +126,8 @@ def by_survey(datasets: Sequence[xr.Dataset], rows: pd.DataFrame, **columns: Flo
     for _, own in rows[rows["reason"] == ""].reset_index(drop=True).groupby("survey"):
         first = own.iloc[0]
         unit, size = UNITS[first["quantity"]]
-        file = PurePath(datasets[first["dataset"]].attrs.get("source", "")).name
         labels = {
-            "file": file,
+            "file": files_of(datasets, own),
             "survey": first["survey_name"],
             "quantity": first["quantity"],
             "unit": unit,
