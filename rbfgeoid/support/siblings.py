@@ -4,15 +4,16 @@
 """
 
 import sys
-from importlib.util import module_from_spec, spec_from_file_location
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
 from pathlib import Path
 
 INSTALLED_IN = Path(__file__).resolve().parents[2]
 
 
 def stand_in_for(name: str) -> None:
-    """Replace the module of this full name by the package beside rbfgeoid that shares its last part."""
-    spec = spec_from_file_location(name, INSTALLED_IN / name.rpartition(".")[2] / "__init__.py")
+    """Replace the module `rbfgeoid.support.grids`, say, by the package `grids` beside rbfgeoid."""
+    spec = PathFinder.find_spec(name, [str(INSTALLED_IN)])
     assert spec and spec.loader
     sys.modules[name] = module_from_spec(spec)
     spec.loader.exec_module(sys.modules[name])
