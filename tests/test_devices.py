@@ -22,6 +22,7 @@ def found():
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["mixed", "tuned", "patches"])
 def test_the_devices_give_the_fit_that_blas_gives(found, case):
     host, held = found[case]
@@ -30,26 +31,31 @@ def test_the_devices_give_the_fit_that_blas_gives(found, case):
     np.testing.assert_allclose(held["eta"], host["eta"], rtol=0, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_at_the_same_parameters_they_give_its_sigma_too(found):
     np.testing.assert_allclose(*(each["zeta_sigma"] for each in found["mixed"]), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_single_precision_moves_zeta_by_under_half_a_millimetre(found):
     for single in found["single"]:
         assert 0 < np.abs(np.subtract(single["zeta"], found["tuned"][0]["zeta"])).max() < 5e-4
 
 
+@pytest.mark.slow
 def test_four_times_the_rows_take_no_more_transfers_or_compilations(found):
     few, many = found["rows"]
     assert (many["put"], many["fetch"]) == (few["put"], few["fetch"])
     assert 0 < many["compile"] <= found["mixed"][1]["compile"]
 
 
+@pytest.mark.slow
 def test_most_patches_compile_nothing(found):
     compiled = np.diff(found["compiled by patch"])
     assert len(compiled) > 12 and np.median(compiled) == 0 < compiled.max()
 
 
+@pytest.mark.slow
 def test_each_step_lowers_for_gpus_and_tpus_without_complex_numbers(found):
     assert {"_looked_up", "_with_gram", "_cholesky", "_substituted", "_eigh", "_expand_held"} <= {
         *found["steps"]
