@@ -109,6 +109,12 @@ class Reference:
         return np.stack(self.level.geodetic_to_cartesian((lon, lat, height)), axis=-1)
 
 
+def mean_normal_gravity(lat: Floats, height: Floats) -> Floats:
+    """From the ellipsoid up to a normal height, by Simpson's rule."""
+    low, middle, high = (Reference().normal_gravity(lat, share * height) for share in (0, 0.5, 1))
+    return (low + 4 * middle + high) / 6
+
+
 def local_axes(lat: Floats, lon: Floats) -> Floats:
     """(points, 3, 3) whose rows are the unit vectors east, north and up in Earth-centred axes."""
     phi, lam = np.radians(lat), np.radians(lon)

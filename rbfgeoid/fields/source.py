@@ -50,6 +50,14 @@ class Source(ABC):
         """The downward attraction of all rock above sea level and of the sea's lack of it; None without a DEM."""
         return None
 
+    def _whole_masses(self, excess: float) -> Sequence["Source"]:
+        """The field's masses with their long waves, and with a terrain that is denser by the share `excess`."""
+        return ()
+
+    def _inside(self, places: Places) -> Floats:
+        """The true field at points that may lie in the masses."""
+        return self._disturbing(places)
+
     def _distance(self, places: Places) -> Floats:
         """Metres from what a fit is made of; zero for a field that holds everywhere."""
         return np.zeros(len(places))

@@ -1,39 +1,15 @@
 """What mass models say of the plumb line between a point and the geoid."""
 
-import numpy as np
 import xarray as xr
 
-from rbfgeoid.earth.reference import ARCSECOND, MGAL, G, atmospheric_correction
+from rbfgeoid.earth.reference import ARCSECOND, MGAL, mean_normal_gravity
 from rbfgeoid.fields.field import Field
-from rbfgeoid.fields.quantities import Places, quantities
-from rbfgeoid.heights.systems import mean_normal_gravity
+from rbfgeoid.fields.quantities import Places
+from rbfgeoid.fields.separation import at_both_ends, mean_over_surface
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.points import column
 from rbfgeoid.terrain.bodies import Masses
-
-# Under this height, in m, the difference of two potentials is lost in their rounding.
-LOWEST = 1.0
-
-
-def _at_both_ends(masses: Field, places: Places) -> tuple[Floats, Floats]:
-    """(points, 4) potential and gradient of the masses at the points, and at sea level under them."""
-    bodies = [part for part in masses._parts if isinstance(part, Masses) and part.max_degree is None]
-    if len(bodies) < len(masses._parts):
-        raise InputError(
-            "The plumb line needs whole masses. Give `Masses`, or a sum of them, without max_degree."
-        )
-    feet = Places(places.lat, places.lon, places.ellipsoidal - places.normal, 0 * places.normal)
-    return masses._disturbing(places), np.sum([each._inside(feet) for each in bodies], axis=0)
-
-
-def mean_over_surface(top: Floats, foot: Floats, height: Floats) -> Floats:
-    """The masses' mean downward attraction along the plumb line, less that at its top."""
-    is_high = np.abs(height) > LOWEST
-    mean = np.where(
-        is_high, (foot[:, 0] - top[:, 0]) / np.where(is_high, height, 1), -(top[:, 3] + foot[:, 3]) / 2
-    )
-    return mean + top[:, 3]
 
 
 def mean_gravity(gravity: Floats, lat: Floats, height: Floats, of_masses: Floats, normal: Floats) -> Floats:
@@ -70,7 +46,11 @@ def plumb_line(masses: Field, points: xr.Dataset) -> xr.Dataset:
     980443
     """
     lat, lon, height = (column(points, name, "the plumb line") for name in ("lat", "lon", "height"))
-    top, foot = _at_both_ends(masses, Places(lat, lon, height, height))
+    if not all(isinstance(part, Masses) and part.max_degree is None for part in masses._parts):
+        raise InputError(
+            "The plumb line needs whole masses. Give `Masses`, or a sum of them, without max_degree."
+        )
+    top, foot = at_both_ends(masses._parts, Places(lat, lon, height, height))
     normal, dims = masses.reference.normal_gravity(lat, height), points["lat"].dims
     east, north = (top - foot)[:, 1:3].T / normal / ARCSECOND
     found = {
@@ -84,20 +64,3 @@ def plumb_line(masses: Field, points: xr.Dataset) -> xr.Dataset:
         found["mean_gravity"] = dims, mean / MGAL, {"units": "mGal"}
         found["separation"] = dims, height * (mean / mean_normal_gravity(lat, height) - 1), {"units": "m"}
     return points.assign(found)
-
-
-def separation(field: Field, masses: Field | float, lat: Floats, lon: Floats) -> Floats:
-    """N − ζ on the field's terrain. In place of masses, a density gives the simple formula of a Bouguer plate."""
-    ground = field._ground(lat, lon)
-    assert ground is not None
-    height = np.nan_to_num(ground)
-    places = field._locate(lat, lon, height, ellipsoidal=False)
-    # A predicted anomaly counts the air above the point as if it lay below.
-    anomaly = quantities(field._disturbing(places), places, field.reference)[
-        "anomaly"
-    ] - atmospheric_correction(height)
-    if isinstance(masses, Field):
-        anomaly += mean_over_surface(*_at_both_ends(masses, places), height)
-    else:
-        anomaly -= 2 * np.pi * G * masses * height
-    return height * anomaly / mean_normal_gravity(lat, height)

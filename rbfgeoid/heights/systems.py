@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from rbfgeoid.earth.reference import MGAL, Reference
+from rbfgeoid.earth.reference import MGAL, Reference, mean_normal_gravity
 from rbfgeoid.earth.tides import check_tide_system, crust_shift, zeta_shift
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file
@@ -14,12 +14,6 @@ SYSTEMS = ("geopotential", "dynamic", "normal", "helmert", "orthometric")
 DYNAMIC_GRAVITY, HELMERT_GRADIENT = 9.806199, 0.0424 * MGAL
 # Wirth's standard deviation of mean gravity from mass models: a constant, and a part per metre of height.
 MEAN_GRAVITY_SD = (1.5 * MGAL, 1.26e-3 * MGAL)
-
-
-def mean_normal_gravity(lat: Floats, height: Floats) -> Floats:
-    """From the ellipsoid up to a normal height, by Simpson's rule."""
-    low, middle, high = (Reference().normal_gravity(lat, share * height) for share in (0, 0.5, 1))
-    return (low + 4 * middle + high) / 6
 
 
 def _divisor(points: xr.Dataset, system: str, height: Floats) -> Floats:

@@ -251,8 +251,10 @@ class Masses(Field):
     def _disturbing(self, places: Places) -> Floats:
         return self._attraction(places, self.is_ground)
 
+    def _whole_masses(self, excess: float) -> list["Masses"]:
+        return [replace(self, max_degree=None)]
+
     def _inside(self, places: Places) -> Floats:
-        """The true field at points that may lie in the masses."""
         return self._attraction(places, False)
 
     def _attraction(self, places: Places, bends: bool) -> Floats:

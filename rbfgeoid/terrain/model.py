@@ -187,6 +187,9 @@ class ResidualTerrain(Field):
         whole._smooth = replace(self._smooth, values=0 * self._smooth.values)
         return -whole._disturbing(places)[:, 3]
 
+    def _whole_masses(self, excess: float) -> list[Masses]:
+        return self.whole(self.density * (1 + excess))
+
     def whole(self, density: float | None = None) -> list[Masses]:
         """All rock above sea level, and the sea's lack of it, by default at the terrain's own density."""
         density, found = density or self.density, []

@@ -1,16 +1,12 @@
 """The mass models of a project, and the geoid that follows from them."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
-from rbfgeoid.fields.field import Field, FieldSum
+from rbfgeoid.fields.field import Field
+from rbfgeoid.fields.separation import geoid_separation
 from rbfgeoid.formats.grids.reading import read_grid
-from rbfgeoid.heights.plumbline import separation
-from rbfgeoid.support.compute import Floats
 from rbfgeoid.terrain.bodies import Masses
-from rbfgeoid.terrain.model import ResidualTerrain
 from rbfgeoid.workflow.dems import DEM_MARGIN
 from rbfgeoid.workflow.loading import Project
 
@@ -32,20 +28,6 @@ def read_masses(project: Project, max_degree: int) -> list[Masses]:
                 )
             )
     return found
-
-
-def geoid_separation(field: Field, formula: str, lat: Floats, lon: Floats) -> Floats:
-    """N − ζ from a field that holds a terrain.
-
-    The "complete" formula takes the field's terrain and masses as wholes; "bouguer" takes a plate under each node.
-    """
-    terrain = next(part for part in field._parts if isinstance(part, ResidualTerrain))
-    density = terrain.density * (1 + sum(part._terrain_excess for part in field._parts))
-    masses: Field | float = density
-    if formula == "complete":
-        bodies = [replace(part, max_degree=None) for part in field._parts if isinstance(part, Masses)]
-        masses = FieldSum((*terrain.whole(density), *bodies), field.reference)
-    return separation(field, masses, lat, lon)
 
 
 def with_geoid(grid: xr.Dataset, field: Field, formula: str = "complete") -> xr.Dataset:

@@ -12,13 +12,13 @@ from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import Region
 from rbfgeoid.earth.tides import zeta_shift
 from rbfgeoid.fields.field import Field
+from rbfgeoid.fields.separation import geoid_separation
 from rbfgeoid.formats.grids.labels import KINDS
 from rbfgeoid.heights import misfits
 from rbfgeoid.heights.baselines import baselines
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file, log
 from rbfgeoid.support.points import source_of
-from rbfgeoid.workflow.geoid import geoid_separation
 from rbfgeoid.workflow.heights import HEIGHTS_OF, geoid_of, interpolate, is_on_grid, sigma_of
 
 # No height datum lies this many metres from W0.
