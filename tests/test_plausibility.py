@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import cli, table
 from matplotlib.figure import Figure
@@ -56,6 +55,7 @@ SLIPS = {
     },
     "packed as dd.mm": lambda rows: {"lat": packed(rows.lat), "lon": packed(rows.lon)},
     "count west": lambda rows: {"lon": -rows.lon},
+    "Reverse their sign": lambda rows: {"value": -rows.value},
     "one spot": lambda rows: {"lat": 33.0, "lon": -106.0},
     "all its values are the same": lambda rows: {"value": 0.0},
 }
@@ -79,15 +79,37 @@ def test_sound_stations_raise_no_alarm_and_shuffled_or_few_ones_a_warning(known,
     ]
 
 
-@pytest.mark.parametrize(("sign", "is_named"), [(1, True), (-1, True), (0, False)])
-def test_a_ship_on_the_sea_floor_is_named(ggm, caplog, sign, is_named):
+def test_a_wide_file_that_is_foreign_to_the_model_is_refused_and_a_narrow_one_named(known, stations, caplog):
+    wide = stations.drop(columns="survey")
+    wide = wide.assign(value=wide.value + 45)
+    with pytest.raises(rg.InputError, match=r"it is 4\d mGal off"):
+        checked(known, wide)
+    with pytest.raises(rg.InputError, match="it does not follow"):
+        checked(known, wide.assign(value=stations.value.values[::-1]))
+    checked(known, wide[wide.lat < 32.7])
+    assert "mGal off the global model" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["anomaly", "gravity"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_ship_on_the_sea_floor_is_refused_and_a_meter_there_is_not(ggm, kind, sign):
     axis = np.linspace(0, 1, 11)
     floor = labelled_grid(61 + axis, 2 + axis, -100 - 300 * np.outer(axis, axis))
     lat, lon = np.random.default_rng(0).uniform([61, 2], [62, 3], (50, 2)).T
-    known = ggm + rg.ResidualTerrain(floor, 360)
-    rows = pd.DataFrame({"lat": lat, "lon": lon, "height": sign * (-100 - 300 * (lat - 61) * (lon - 2))})
-    checked(known, rows.assign(value=known.predict(table(**rows)).anomaly), [Lattice.of(floor)])
-    assert ("sea floor" in caplog.text) == is_named
+    known, depth = ggm + rg.ResidualTerrain(floor, 360), 100 + 300 * (lat - 61) * (lon - 2)
+    at_sea = known.predict(table(lat=lat, lon=lon, height=0.0)).anomaly.to_numpy()
+    at_sea = at_sea + 1e5 * rg.Reference().normal_gravity(lat, 0 * lat) * (kind == "gravity")
+
+    def check(height, value):
+        rows = table(lat=lat, lon=lon, height=height, value=value).assign_attrs(kind=kind, source="g.csv")
+        check_against_field(known, known.remove(rows), True, [Lattice.of(floor)])
+
+    check(0.0, at_sea)
+    with pytest.raises(rg.InputError, match="sea floor"):
+        check(sign * depth, at_sea)
+    if kind == "gravity":
+        # The free-air gradient, less twice the attraction of a plate of sea water.
+        check(-depth, at_sea + (0.3086 - 0.0864) * depth)
 
 
 @pytest.fixture

@@ -22,6 +22,10 @@ POTSDAM_MGAL = 14.0
 SHALLOW = 20.0
 # A small survey on smooth ground may well differ from the global model by so many mGal, and vary less itself.
 LEAST_MISFIT = 20.0
+# In mGal: data that span so many of the global model's shortest half-waves cannot lie so far from it as a whole.
+LARGEST_OFFSET, WAVES_SPANNED = 30.0, 3
+# Gravity on the sea floor lacks at most 0.08 mGal/m of the water above, and a ship's that is put there 0.22 or more.
+LOST_MGAL_PER_M = 0.15
 
 
 def check_against_field(
@@ -35,9 +39,9 @@ def check_against_field(
     surveys = _surveys(data)
     for name, part in ({"": data} | surveys).items():
         where = f"in survey {name}, " * bool(name)
-        finders: list[Finder] = (
-            [*_FINDERS, partial(misplaced, whole=data)] if part.sizes["point"] >= FEWEST else []
-        )
+        finders: list[Finder] = [*_FINDERS, partial(misplaced, whole=data), _wrong_sign]
+        finders += [partial(_on_the_sea_floor, dems=dems)] + ([] if name else [_foreign])
+        finders = finders if part.sizes["point"] >= FEWEST else []
         if fault := on_one_spot(part) or next(filter(None, (find(known, part) for find in finders)), None):
             if is_strict:
                 raise bad_file(source, f"{where}{fault} If the data are right, set model.screen = false.")
@@ -47,8 +51,8 @@ def check_against_field(
     for name, part in ({"": data} | surveys).items():
         if part.sizes["point"] >= FEWEST:
             doubts = [_unlike_the_model(part, LEAST_MISFIT * bool(name))]
-            # Each survey has an offset and a ship of its own.
-            doubts += [_on_the_sea_floor(part, dems), _offset(part)] if name or not surveys else []
+            # Each survey has an offset of its own.
+            doubts += [_offset(part)] if name or not surveys else []
             for doubt in filter(None, doubts):
                 log.warning("%s %s", f"{source}, survey {name}," if name else source, doubt)
     few = [name for name, part in (surveys or {"": data}).items() if part.sizes["point"] < FEWEST]
@@ -143,7 +147,31 @@ _FINDERS: list[Finder] = [
 ]
 
 
-def _on_the_sea_floor(data: xr.Dataset, dems: Sequence[Lattice]) -> str | None:
+def _wrong_sign(_: Field, data: xr.Dataset) -> str | None:
+    given, model = _data_and_model(data)
+    if scatter(model) > LEAST_MISFIT / 2 and scatter(given + model) < CONVINCING * scatter(given - model):
+        return "its values mirror those of the global model and the terrain. Reverse their sign."
+    return None
+
+
+def _foreign(known: Field, data: xr.Dataset) -> str | None:
+    """Of a whole file. Without a DEM, stations in valleys are unlike the global model too."""
+    if "dem_height" not in data or data["reduced"].attrs["units"] != "mGal":
+        return None
+    lat, lon = np.radians(data["lat"].to_numpy()), np.radians(data["lon"].to_numpy())
+    east = np.cos(lat) * np.angle(np.exp(1j * (lon - lon[0])))
+    span = min(np.ptp(np.percentile(each, [10, 90])) for each in (lat, east))
+    if span < WAVES_SPANNED * np.pi / getattr(known._parts[0], "max_degree", 1):
+        return None
+    if abs(offset := float(data["reduced"].median())) > LARGEST_OFFSET:
+        return f"it is {offset:.0f} mGal off the global model. Check kind, and the heights and their unit."
+    doubt = scatter(data["reduced"].to_numpy().ravel()) > LEAST_MISFIT and _unlike_the_model(
+        data, LEAST_MISFIT
+    )
+    return f"it {doubt}" if doubt else None
+
+
+def _on_the_sea_floor(_: Field, data: xr.Dataset, dems: Sequence[Lattice]) -> str | None:
     """Gravity is measured there too, but seldom."""
     lat, lon, height = (data[name].to_numpy() for name in ("lat", "lon", "normal_height"))
     floor = np.full(len(lat), np.nan)
@@ -154,10 +182,14 @@ def _on_the_sea_floor(data: xr.Dataset, dems: Sequence[Lattice]) -> str | None:
     # Depths that count down follow the sea floor too, which an aircraft does not.
     is_mirrored = is_deep & (np.abs(height + floor) < 0.1 * np.abs(floor))
     is_sunk = at_sea & (height < -SHALLOW)
+    if data.attrs["kind"] == "gravity" and is_sunk.any():
+        is_sunk &= np.median((data["reduced"].to_numpy()[:, 0] - LOST_MGAL_PER_M * height)[is_sunk]) < 0
     if is_sunk.sum() >= max(FEWEST, at_sea.sum() / 2) or is_mirrored.sum() >= max(
         FEWEST, 0.7 * is_deep.sum()
     ):
-        return "seems to give the depth of the sea floor as its heights. A ship's height is 0."
+        return (
+            'its heights seem to be depths of the sea floor. Give a ship the height 0, or "skip" that column.'
+        )
     return None
 
 
@@ -185,6 +217,6 @@ def _offset(data: xr.Dataset) -> str | None:
             "The fit takes the offset out. If only some rows are in that datum, subtract 14 mGal from them, "
             "or give them a survey of their own."
         )
-    if abs(offset) > 30:
+    if abs(offset) > LARGEST_OFFSET:
         return f"is {offset:.0f} mGal off the global model. Check kind, and the heights and their unit."
     return None
