@@ -264,12 +264,12 @@ def test_a_list_of_nodes_is_read_in_the_order_that_it_states_or_shows(caplog):
 
 
 @pytest.mark.parametrize("ending", ["gri", "isg", "gdf", "xyz"])
-def test_a_grid_that_is_cut_in_its_last_number_is_named(tmp_path, caplog, ending):
+def test_a_grid_that_is_cut_in_its_last_number_is_refused(tmp_path, caplog, ending):
     rg.write_grid(labelled_grid(LAT, LON, plane(LAT[:, None], LON)), path := tmp_path / f"q.{ending}")
     rg.read_grid(written(path.read_bytes()[:-1], path))
     assert not caplog.text
-    rg.read_grid(written(path.read_bytes()[:-6], path))
-    assert "cut short" in caplog.text
+    with pytest.raises(rg.InputError, match="cut short"):
+        rg.read_grid(written(path.read_bytes()[:-6], path))
 
 
 def test_an_unknown_layout_is_not_blamed_on_a_row():

@@ -15,6 +15,7 @@ from shapely.errors import ShapelyError
 
 from rbfgeoid.earth.border import Border
 from rbfgeoid.earth.region import near_longitude
+from rbfgeoid.formats.crs import to_degrees
 from rbfgeoid.formats.files import FilePath, files_in, is_packed, read_start, read_text, unpacked
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, listed, log
@@ -55,9 +56,9 @@ def read_border(path: FilePath, *, buffer: float = 0.0, layer: str | None = None
     while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
         shapes = shapely.get_parts(shapes)
     polygons = shapes[shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON]
-    to_degrees = pyproj.Transformer.from_crs(crs or 4326, 4326, always_xy=True)
+    transformer = to_degrees(path, crs or pyproj.CRS(4326))
     area = shapely.union_all(
-        [_in_degrees(path, each, crs, to_degrees) for each in polygons if not each.is_empty]
+        [_in_degrees(path, each, crs, transformer) for each in polygons if not each.is_empty]
     )
     if not area.area:
         holds = "only lines or points" if len(shapes) > len(polygons) else "nothing"
@@ -139,14 +140,14 @@ def _layer(name: FilePath, source: Path | bytes, layer: str | None) -> str | Non
 
 
 def _in_degrees(
-    path: FilePath, polygon: shapely.Polygon, crs: pyproj.CRS | None, to_degrees: pyproj.Transformer
+    path: FilePath, polygon: shapely.Polygon, crs: pyproj.CRS | None, transformer: pyproj.Transformer
 ) -> shapely.Geometry:
     if crs and crs.is_projected:
         polygon = polygon.segmentize(
             max(_EDGE_STEP / crs.axis_info[0].unit_conversion_factor, polygon.length / 1e5)
         )
     rings = [
-        np.column_stack(to_degrees.transform(*shapely.get_coordinates(each).T))
+        np.column_stack(transformer.transform(*shapely.get_coordinates(each).T))
         for each in shapely.get_rings(polygon)
     ]
     if not (np.abs(rings[0]) <= [360, 90]).all():

@@ -1,8 +1,10 @@
 """Coordinate systems by name, and the way from them to WGS84."""
 
+import numpy as np
 import pyproj
 
 from rbfgeoid.formats.files import FilePath
+from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file
 
 # The semi-major axis in m of GRS80 and WGS84, on which the frames of satellite geodesy lie.
@@ -34,6 +36,15 @@ def to_degrees(path: FilePath, crs: pyproj.CRS) -> pyproj.Transformer:
             f"PROJ knows no shift to WGS84 from the datum of its system ({crs.datum.name if crs.datum else crs.name})"
             ", so positions may be hundreds of metres off. Give the system by its EPSG code, or with its +towgs84.",
         ) from None
+
+
+def lies_in_area(path: FilePath, crs: pyproj.CRS, east: Floats, north: Floats) -> bool:
+    """Whether the middle of these points is in or beside the area that the system is meant for."""
+    lon, lat = to_degrees(path, crs).transform(float(np.nanmedian(east)), float(np.nanmedian(north)))
+    return not (area := crs.area_of_use) or (
+        area.south - 1 < lat < area.north + 1
+        and (lon - area.west + 3) % 360 < (area.east - area.west) % 360 + 6
+    )
 
 
 def has_northing_first(crs: pyproj.CRS) -> bool:

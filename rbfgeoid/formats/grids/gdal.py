@@ -144,6 +144,7 @@ def read_raster(
         # GDAL takes whatever is in NGS's format to be in metres.
         units = [dataset.units[0], tags.get("units")][:: -1 if dataset.driver == "NGSGEOID" else 1]
         attrs |= {"holds": _content(dataset), "units": units[0] or units[1] or ""}
+        attrs["title"] = dataset.descriptions[0] or ""
         return Raster(values, transform, crs, attrs)
 
 

@@ -52,7 +52,9 @@ def read_gravsoft(path: FilePath, text: str, crs: pyproj.CRS | None) -> Raster:
     values = numbers.take(shape[0] * shape[1], what)
     if numbers.left_on_line:
         raise bad_file(path, f"the label's {what} end within this line. Check the label.", numbers.line)
-    values[values >= VOID] = np.nan
+    # The format's voids are all values from 9999 up, but a geoid in mm has many such values that are none.
+    is_code = values >= VOID if len(np.unique(values[values >= VOID + 1])) < 3 else np.floor(values) == VOID
+    values[is_code] = np.nan
     return Raster.of_nodes(values.reshape(shape), (north, south), (west, east), crs)
 
 

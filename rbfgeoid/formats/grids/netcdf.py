@@ -16,7 +16,7 @@ from rbfgeoid.formats.grids.labels import KINDS, LABELS, kind_of, to_write
 from rbfgeoid.formats.grids.raster import Attributes, Raster, check_shape, evened
 from rbfgeoid.formats.netcdf import open_netcdf, write_netcdf
 from rbfgeoid.formats.units import unit_size
-from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.support.errors import InputError, bad_file
 
 # Version 1, which has no such attribute, lacks the kinds and the names.
 FORMAT_VERSION = 2
@@ -91,10 +91,7 @@ def _raster(
         errors, _ = evened(path, sigma.transpose(*dims).to_numpy(), y, x)
         attrs["sigma"] = Raster.of_nodes(errors, (y[0], y[-1]), (x[0], x[-1]), crs)
     attrs["positive"] = layer.attrs.get("positive", "down" if re.search(r"(^|_)depth", name) else None)
-    if not attrs["positive"] and re.search(r"(?i)depth", chosen[0]) and np.nanmean(values) > 0:
-        log.warning(
-            '%s: %s is read as heights. If it counts down, give it positive = "down".', path, chosen[0]
-        )
+    attrs["title"] = chosen[0]
     attrs["holds"] = name if _OTHER_QUANTITY.search(name) else None
     attrs["remarks"] = [f"its layer {chosen[0]}", *remarks]
     return Raster.of_nodes(
@@ -113,7 +110,10 @@ def _columns(lon: np.ndarray, within: Region) -> slice:
 def _by_gdal(
     path: FilePath, dataset: xr.Dataset, names: tuple[str, ...], crs: pyproj.CRS | None, within: Region | None
 ) -> Raster | None:
-    """GDAL finds axes by their attributes, and knows GMT's old layout."""
+    """GDAL finds axes by their attributes."""
+    if "x_range" in dataset.variables:
+        message = "it has GMT's old layout, with x_range and y_range, which is not read."
+        raise bad_file(path, f"{message} Save it anew, as with gmt grdconvert OLD -GNEW.nc.")
     with suppress(gdal.NotRaster, InputError):
         return gdal.read_raster(path, crs, within)
     what = (

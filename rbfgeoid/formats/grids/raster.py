@@ -13,6 +13,7 @@ from scipy.interpolate import interp1d
 
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import near_longitude
+from rbfgeoid.formats.crs import to_degrees
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.gdalenv import gdal_env
 from rbfgeoid.support.errors import bad_file
@@ -184,7 +185,7 @@ def _check_placed(path: FilePath, raster: Raster) -> None:
         raise bad_file(
             path, "its nodes span no area. Give a grid of at least 2 × 2 nodes, with steps above zero."
         )
-    lon, lat = raster.geographic_nodes()
+    lon, lat = to_degrees(path, raster.crs).transform(*raster.nodes()) if raster.crs else raster.nodes()
     if not (np.abs(lat).max() <= 90.01 and np.abs(lon).max() <= 720):
         cure = (
             f"Check its crs, {raster.crs.name}"

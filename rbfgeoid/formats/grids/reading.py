@@ -25,7 +25,7 @@ from rbfgeoid.formats.grids import binary, gdal, gravsoft, isg, netcdf, xyz
 from rbfgeoid.formats.grids.labels import as_read, described
 from rbfgeoid.formats.grids.raster import Attributes, Raster, on_lattice
 from rbfgeoid.formats.grids.sidecar import read_sidecar
-from rbfgeoid.formats.grids.text import warn_if_cut
+from rbfgeoid.formats.grids.text import check_not_cut
 from rbfgeoid.formats.numbers import to_number
 from rbfgeoid.formats.tables.netcdf import SIGNATURES
 from rbfgeoid.formats.units import base_unit
@@ -93,9 +93,9 @@ def read_tiles(
 ) -> xr.DataArray:
     rasters = [_in_our_units(name, each) for tile in tiles for each in _rasters(tile, crs, within)]
     if not rasters:
-        raise bad_file(
-            name, f"it misses the region, and all of {within}. Check both." if within else "it holds no grid."
-        )
+        raise bad_file(name, _why_missed(tiles, crs, within) if within else "it holds no grid.")
+    if not within and all(np.isnan(np.fmax.reduce(each.values, axis=None)) for each in rasters):
+        raise bad_file(name, "all its values are voids. Check the file, and the code that it has for a void.")
     lattice, attrs = on_lattice(name, rasters), dict(rasters[0].attrs)
     height, heights, remarks = attrs.pop("height", None), attrs.pop("heights", None), attrs.pop("remarks", [])
     parts = [f"{lattice.lat.size:,} × {lattice.lon.size:,} nodes at {lattice.extent}", *remarks]
@@ -111,6 +111,18 @@ def read_tiles(
     if height is None:
         return grid
     return grid.assign_coords(height=(grid.dims, on_lattice(name, [height]).values, {"heights": heights}))
+
+
+def _why_missed(tiles: Sequence[Path], crs: pyproj.CRS | None, within: Region) -> str:
+    mirrors = {
+        "longitudes seem to count west": Region(within.south, within.north, -within.east, -within.west),
+        "latitudes seem to count south": Region(-within.north, -within.south, within.west, within.east),
+    }
+    message = f"it misses the region, and all of {within}."
+    for cause, mirrored in mirrors.items():
+        if any(_rasters(tile, crs, mirrored) for tile in tiles):
+            return f"{message} The {cause}: negate them in [region] and in the tables, or else in this grid."
+    return f"{message} Check both."
 
 
 def _rasters(path: Path, crs: pyproj.CRS | None, within: Region | None) -> list[Raster]:
@@ -142,14 +154,14 @@ def _read_file(path: Path, crs: pyproj.CRS | None, within: Region | None) -> Seq
     if read_start(path, 200).lstrip().lower().startswith(b"ncols"):
         with path.open("rb") as file:
             file.seek(max(path.stat().st_size - 200_000, 0))
-            warn_if_cut(path, file.read().decode("latin-1"))
+            check_not_cut(path, file.read().decode("latin-1"))
     if ending_of(path) not in _TEXT_GRIDS:
         with suppress(gdal.NotRaster):
             return gdal.read_rasters(path, crs, within)
         if read_start(path, 4) in _TIFF or ending_of(path) in _GRIDS - {"grd"}:
             raise bad_file(path, "the file is damaged, or in no known format. Fetch it again.")
     raster = _read_text(path, text := read_text(path), crs)
-    warn_if_cut(path, text)
+    check_not_cut(path, text)
     return [raster]
 
 
@@ -180,7 +192,8 @@ def _in_our_units(name: FilePath, raster: Raster) -> Raster:
     attrs["remarks"] = [*attrs.get("remarks", []), f"in {unit}" if attrs["units"] else "no known unit stated"]
     if "sigma" in attrs:
         attrs["sigma"] = replace(attrs["sigma"], values=attrs["sigma"].values * size)
-    if str(attrs.pop("positive", "")).lower() == "down":
+    direction, title = str(attrs.pop("positive", None) or "").lower(), attrs.pop("title", "")
+    if direction == "down" or (not direction and "depth" in title.lower() and np.nansum(values) > 0):
         attrs["remarks"].append("depths turned into heights")
         attrs["negated"], size = "depth", -size
     return replace(raster, values=values if size == 1 else values * size, attrs=_stated(attrs))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.numbers import to_number
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.errors import bad_file
 
 
 class Numbers:
@@ -60,13 +60,17 @@ class Numbers:
             raise bad_file(self.path, f"more values follow its {what}. Check the header.", self.line)
 
 
-def warn_if_cut(path: FilePath, text: str) -> None:
-    """A number that has lost its last digits is still a number."""
+def check_not_cut(path: FilePath, text: str) -> None:
+    """A number that has lost its last digits is still a number, but is shorter than those that end other lines."""
     ends = [line.split()[-1] for line in text[-200_000:].split("\n")[-6:] if line.strip()][1:]
-    *above, last = (len(each.partition(".")[2]) for each in ends or [""])
-    if above and not text[-1].isspace() and len(set(above)) == 1 and above[0] > last:
-        log.warning(
-            "%s may be cut short: its last number, %s, lacks the decimals of the others.", path, ends[-1]
+    if len(ends) < 2 or text[-1].isspace():
+        return
+    *above, last = (len(each.partition(".")[2]) for each in ends)
+    *sizes, size = (abs(to_number(each)) for each in ends)
+    if len(set(above)) == 1 and (above[0] > last or (not above[0] and 5 * size < min(sizes))):
+        message = f"it seems to be cut short: its last number, {ends[-1]}, lacks digits that the others have."
+        raise bad_file(
+            path, f"{message} Fetch it again. If it is whole, end its last line with a line break."
         )
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.tides import named_tide_system
-from rbfgeoid.formats.crs import has_northing_first
+from rbfgeoid.formats.crs import has_northing_first, lies_in_area
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.raster import Attributes, Raster, evened
 from rbfgeoid.formats.grids.text import end_of_head
@@ -18,7 +18,7 @@ from rbfgeoid.formats.staging import write_text
 from rbfgeoid.formats.tables.columns import is_header, name_columns
 from rbfgeoid.formats.tables.table import read_table
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.errors import bad_file
 
 GDF_VOID = 9999999.0
 _FUNCTIONALS = {"topography": "terrain", "water_column": "a water column"}
@@ -56,20 +56,29 @@ def read_xyz(path: FilePath, text: str, crs: pyproj.CRS | None) -> Raster:
         raise bad_file(
             path, "the latitude lies beyond a pole. Check the header.", table.lines[beyond.argmax()]
         )
-    if crs and has_northing_first(crs) and (table.header or "x")[places[1] if table.header else 0][0] in "xX":
-        log.warning(
-            "%s: x is read as the easting, though in %s it is the northing. A header can name the axes.",
-            path,
-            crs.name,
-        )
+    is_x = (table.header[places[1]] if table.header else "x")[0] in "xX"
+    if crs and is_x and has_northing_first(crs) and lies_in_area(path, crs, y, x):
+        if lies_in_area(path, crs, x, y):
+            message = f"in {crs.name}, x may be the easting or the northing."
+            raise bad_file(
+                path, f"{message} Name the axes easting and northing in a header.", table.header_line
+            )
+        y, x, places = x, y, places[::-1]
     unit = next((each.unit for each in columns.values() if each.place == value), "")
     axes = "northing, easting" if crs else "lat, lon"
     order = f"columns {places[0] + 1}, {places[1] + 1} and {value + 1} as {axes} and value"
-    attrs = {"units": unit, "remarks": [order]}
-    raster = gridded(path, y, x, values := table.numbers(value, "the value"), table.lines, crs, attrs)
-    if 0 < (lacking := np.isnan(raster.values).sum() - np.isnan(values).sum()) < max(raster.values.shape):
-        log.warning("%s lacks %d of its nodes, and may be cut short.", path, lacking)
+    attrs = {"units": unit, "remarks": [order], "title": table.header[value] if table.header else ""}
+    raster = gridded(path, y, x, table.numbers(value, "the value"), table.lines, crs, attrs)
+    if len(y) < raster.values.size and (_ends_within_a_run(y, x) or _ends_within_a_run(x, y)):
+        message = f"it seems to be cut short, and lacks its last {raster.values.size - len(y):,} nodes."
+        raise bad_file(path, f"{message} Fetch it again, or list them as NaN.", table.lines[-1])
     return raster
+
+
+def _ends_within_a_run(slow: Floats, fast: Floats) -> bool:
+    """Whether the list goes over the same values of `fast` again and again, and stops before the last time is done."""
+    run = int(np.argmax(slow != slow[0]))
+    return run > 1 and len(fast) % run > 0 and np.array_equal(fast, np.resize(fast[:run], len(fast)))
 
 
 def _is_longitude_first(path: FilePath, first: Floats, second: Floats) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbfgeoid.formats.crs import has_northing_first, to_degrees
+from rbfgeoid.formats.crs import has_northing_first, lies_in_area
 from rbfgeoid.formats.tables.heighttitles import names_height
 from rbfgeoid.formats.tables.named import NamedTable
 from rbfgeoid.support.compute import Floats
@@ -112,18 +112,10 @@ def is_northing_first(table: NamedTable, names: Sequence[str], x: Floats, y: Flo
     is_xy = titles[0][:1] in ("x", "X")
     if not ((is_xy and has_northing_first(crs)) or not titles[0]):
         return False
-    transformer, area = to_degrees(table.path, crs), crs.area_of_use
-
-    def lies_in_area(east: Floats, north: Floats) -> bool:
-        lon, lat = transformer.transform(float(np.nanmedian(east)), float(np.nanmedian(north)))
-        return not area or (
-            area.south - 1 < lat < area.north + 1
-            and (lon - area.west + 3) % 360 < (area.east - area.west) % 360 + 6
-        )
-
-    if not lies_in_area(y, x) or (not is_xy and lies_in_area(x, y)):
+    fits, fits_swapped = lies_in_area(table.path, crs, x, y), lies_in_area(table.path, crs, y, x)
+    if not fits_swapped or (not is_xy and fits):
         return False
-    if is_xy and not lies_in_area(x, y):
+    if is_xy and not fits:
         return True
     doubt = f"in {crs.name}, {table.title_of(names[0])} may be the easting or the northing"
     raise _undecided(table, doubt, "the axes easting and northing")
