@@ -6,25 +6,26 @@ theme:
 nav:
   - index.md
   - tutorial.md
-  - project.md
-  - files.md
-  - conventions.md
-  - method.md
-  - model.md
-  - estimators.md
-  - archives.md
-  - validation.md
-  - studies.md
-  - planning.md
-  - heights.md
-  - accuracy.md
-  - speed.md
-  - thesis.md
-  - python.md
-  - gallery.md
-  - reference.md
-  - architecture.md
-  - bibliography.md
+  - Recipes:
+      - national.md
+      - levelling.md
+      - archives.md
+      - updating.md
+      - validation.md
+      - studies.md
+      - python.md
+  - Method:
+      - method.md
+      - model.md
+      - accuracy.md
+      - speed.md
+  - Reference:
+      - project.md
+      - files.md
+      - conventions.md
+      - reference.md
+      - architecture.md
+      - bibliography.md
 validation:
   anchors: warn
 markdown_extensions:

@@ -1,4 +1,4 @@
-"""Make every figure and table of the manual. Each experiment writes its own tables into docs/.
+"""Make every figure and table of the manual. Each experiment writes those that are its own into docs/.
 
 What it prints is kept as results/NAME.txt. An experiment whose file is there is passed over, so a stopped run goes
 on. Remove the file to run it again.

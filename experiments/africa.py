@@ -14,7 +14,8 @@ from experiments.tables import Table, parse_arguments
 from experiments.world import global_model
 from rbfgeoid.earth.reference import BOUGUER_MGAL_PER_M
 
-HELD_OUT, PAIRS = Table("africa_held_out", ("Data",)), Table("africa_pairs", ("Pair",))
+HELD_OUT = Table("africa_held_out", ("Data",))
+PAIRS = Table("africa_pairs", ("Pair",), in_manual=False)
 # The side of the blocks that go to the two halves in turn, in degrees.
 BLOCK = 0.25
 

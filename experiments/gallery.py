@@ -1,4 +1,4 @@
-"""Run the scripts of the manual's gallery on the demo, and draw its figures and the kernels'."""
+"""Run the scripts of the manual's page on Python, and draw its figures and the kernels'."""
 
 import argparse
 import re
@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 import rbfgeoid as rg
 from rbfgeoid.kernels.families import FAMILIES
 
-PAGE = Path(__file__).parents[1] / "docs" / "gallery.md"
+PAGE = Path(__file__).parents[1] / "docs" / "python.md"
 
 
 def scripts() -> list[str]:

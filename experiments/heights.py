@@ -9,7 +9,8 @@ from experiments.data import fetch
 from experiments.tables import Table, parse_arguments
 
 GRID = Path("results/auvergne/ITU_GGC16-splines/quasigeoid.tif")
-CORRECTORS, HELD_OUT = Table("correctors", ("Trend",)), Table("held_out", ("Removed and restored",))
+CORRECTORS = Table("correctors", ("Trend",))
+HELD_OUT = Table("held_out", ("Removed and restored",), in_manual=False)
 
 
 def main(words: Sequence[str] | None = None) -> None:

@@ -1,4 +1,4 @@
-"""What each closed loop puts into the manual's tables, pooled over its seeds."""
+"""What each closed loop puts into the tables, pooled over its seeds."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,10 +9,10 @@ import numpy as np
 from experiments.tables import Rows, Table
 
 METHODS = Table("methods", ("Loop", "Variant"))
-SELF_TUNING = Table("self_tuning", ("Loop", "Variant"))
-FINDINGS = Table("findings", ("Loop", "Quantity"))
+SELF_TUNING = Table("self_tuning", ("Loop", "Variant"), in_manual=False)
+FINDINGS = Table("findings", ("Loop", "Quantity"), in_manual=False)
 CALIBRATION = Table("calibration", ("Loop", "Quantity"))
-BUDGET = Table("budget", ("Loop", "Quantity"))
+BUDGET = Table("budget", ("Loop", "Quantity"), in_manual=False)
 ERROR, LARGEST = "Error of ζ, mm", "Largest over the regions"
 
 # A table, a row, a column, and one seed's value.

@@ -1,4 +1,8 @@
-"""Closed loops for `plan`: do its stations beat random and regular ones, and by as much as it predicts?"""
+"""Closed loops for `plan`: do its stations beat random and regular ones, and by as much as it predicts?
+
+The truth is EGM2008 to degree 1200, and the model its first 250 degrees with the errors of a GOCE model. Stations
+are added to an archive that has gaps or is sparse, and the fit is tuned anew. The errors include their mean.
+"""
 
 import argparse
 from collections.abc import Sequence
@@ -10,7 +14,7 @@ import rbfgeoid as rg
 from experiments.tables import Table, parse_arguments
 from experiments.world import World, points
 
-TABLE = Table("planning", ("Archive", "New stations"))
+TABLE = Table("planning", ("Archive", "New stations"), in_manual=False)
 STATIONS, DEGREE = 50, 1200
 # Stations on 3° × 6°, and how many round gaps of 30 km radius they leave in the region.
 ARCHIVES = {"gaps": (600, 3), "sparse": (300, 0)}

@@ -1,4 +1,7 @@
-"""The potential W against ducc0, and New Mexico's other grids against its deflections and Harmonica's prisms."""
+"""The potential W against ducc0, and New Mexico's other grids against its deflections and Harmonica's prisms.
+
+The given deflections state no datum. Their offset in η is their own: they differ from EGM2008 by about as much.
+"""
 
 import argparse
 import tempfile
@@ -16,7 +19,7 @@ from experiments.data import fetch
 from experiments.prisms import every_prism
 from experiments.tables import Table, parse_arguments
 
-TABLE = Table("products", ("Quantity", "Compared with"))
+TABLE = Table("products", ("Quantity", "Compared with"), in_manual=False)
 # It holds all of New Mexico's deflections.
 WINDOW = rg.Region(32, 34, -107, -106)
 

@@ -35,15 +35,19 @@ def rounded(value: float) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """`labels` head the columns that name a row. Rows with the same first label come from one run."""
+    """`labels` head the columns that name a row. Rows with the same first label come from one run.
+
+    A table that is not `in_manual` is only printed.
+    """
 
     name: str
     labels: tuple[str, ...]
+    in_manual: bool = True
 
     def publish(self, rows: Rows, docs: Path | None) -> None:
         """Print the rows, and put them into the page of `docs` that holds this table."""
         print(f"\n{self._markdown(rows)}", flush=True)
-        if docs is not None:
+        if docs is not None and self.in_manual:
             page, place = self._find(docs)
             table, text = self._markdown(_merged(self.read(docs), rows)), place.string
             page.write_text(f"{text[: place.start()]}\n{table}\n{text[place.end() :]}", "utf-8", newline="\n")

@@ -10,7 +10,7 @@ from experiments.benchmark import timing
 
 # For each part, what its table says of an error, and the bound on that.
 ERRORS = {
-    "release": (r"ζ to (\S+) mm", 100),
+    "small": (r"ζ to (\S+) mm", 100),
     "thesis": (r"ζ to (\S+) mm", 100),
     "ggm": (r"(?:7 spheres|pyshtools).* within (\S+) mGal", 0.01),
     "terrain": (r"apart by (\S+) mGal", 0.5),
@@ -29,13 +29,11 @@ ERRORS = {
 
 @pytest.mark.parametrize("part", benchmark.PARTS)
 def test_a_small_benchmark_runs_and_its_answers_agree(part, shared, tmp_path, monkeypatch):
-    def in_this_process(_, *words, source=None):
+    def in_this_process(_, *words):
         assert cli(*words).exit_code == 0
         return 1.0, 1.0
 
     monkeypatch.setattr(timing, "command", in_this_process)
-    # A clone need not have the history.
-    monkeypatch.setattr("experiments.benchmark.release._unpacked", lambda folder: folder)
     monkeypatch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)
     docs = blank_manual(tmp_path / "docs")
     benchmark.main(["--parts", part, "--quick", "--folder", str(tmp_path), "--docs", str(docs)])

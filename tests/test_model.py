@@ -242,7 +242,7 @@ def test_an_unknown_parameter_is_refused(problem):
         problem.log_evidence({"noise": {"log_sd": 0.0}})
 
 
-def test_the_manual_gives_the_reason_for_every_prior():
+def test_the_manual_names_every_prior():
     page = (gallery.PAGE.parent / "model.md").read_text(encoding="utf-8").partition("## The priors")[2]
     assert [name for name in Priors().summary() if f"`{name}`" not in page] == []
 

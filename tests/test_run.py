@@ -525,7 +525,9 @@ def test_an_importing_program_keeps_jax_in_single_precision(demo):
 def test_the_tutorial_leads_to_a_published_grid_its_validation_and_a_plan(demo, tmp_path, monkeypatch):
     (tmp_path / demo.name).symlink_to(demo)
     monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs/tutorial.md").read_text()
+    page = "".join(
+        (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("tutorial", "national", "updating")
+    )
     commands = re.findall(r"^rbfgeoid (?!demo)(.*)", page, re.MULTILINE)
     assert [cli(*command.split()).exit_code for command in commands] == [0] * 12
     with Path("project.toml").open("a") as project:
@@ -571,14 +573,14 @@ def test_the_tutorial_leads_to_a_published_grid_its_validation_and_a_plan(demo, 
     assert shapely.contains_xy(border, plan.lon, plan.lat).tolist() == [True] * 10 and (plan.gain > 0).all()
 
 
-def test_the_tutorial_on_heights_runs(demo, tmp_path, monkeypatch):
+def test_the_recipe_for_levelling_runs(demo, tmp_path, monkeypatch):
     (tmp_path / demo.name).symlink_to(demo)
     monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs/heights.md").read_text()
+    page = (ROOT / "docs/levelling.md").read_text("utf-8")
     for name, content in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)```", page, re.DOTALL):
         Path(name).write_text(content)
     results = [cli(*command.split()) for command in re.findall(r"^rbfgeoid (.*)", page, re.MULTILINE)]
-    assert [each.exit_code for each in results] == [0] * 3
+    assert [each.exit_code for each in results] == [0]
     assert results[0].stdout in page
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
 
@@ -589,12 +591,13 @@ def test_the_studies_in_the_manual_run(demo, tmp_path, monkeypatch):
     page = (ROOT / "docs/studies.md").read_text()
     Path("sweep.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     commands = re.findall(r"^rbfgeoid (.*)", page, re.MULTILINE)
-    assert [cli(*command.split()).exit_code for command in commands] == [0] * 4
+    assert [cli(*command.split()).exit_code for command in commands] == [0] * 3
     assert len(read_inputs(load_project("simulated/project.toml")).observations) == 2
 
 
-def test_the_readme_s_project_is_valid(project):
-    project.write_text(re.search(r"```toml\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1])
+def test_the_manual_s_smallest_project_is_valid(project):
+    page = (ROOT / "docs/project.md").read_text("utf-8")
+    project.write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     assert read_inputs(load_project(project)).observations[0].sizes["point"] == 3000
 
 

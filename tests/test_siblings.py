@@ -31,6 +31,6 @@ def test_both_work_without_rbfgeoid(tmp_path):
 
 
 def test_the_manual_s_example_of_both_runs(capsys):
-    page = (Path(__file__).parents[1] / "docs/python.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[1] / "docs/reference.md").read_text(encoding="utf-8")
     exec(page.partition("```python")[2].partition("```")[0], {})
     assert float(capsys.readouterr().out) < 0.3

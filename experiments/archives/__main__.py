@@ -10,7 +10,8 @@ from experiments.archives.scores import THIRDS, pooled, scored
 from experiments.archives.terrain import terrain_archive
 from experiments.tables import Table, parse_arguments
 
-ERRORS, SIGMAS, FOUND = (Table(f"archive_{name}", ("Loop", "Case")) for name in ("errors", "sigmas", "found"))
+ERRORS = Table("archives", ("Loop", "Case"))
+FOUND = Table("archive_found", ("Loop", "Case"), in_manual=False)
 # Each loop's kinds of global model, and its faults. A satellite model has no bullseyes.
 LOOPS = {
     "all": {"satellite": tuple(each for each in FAULTS if each != "bullseyes"), "combined": FAULTS},
@@ -51,8 +52,8 @@ def cells(found: dict[str, float]) -> dict[Table, dict[str, object]]:
     shares |= {"Good stations rejected": "good rejected", "Beyond 2σ": "beyond 2σ", "Warned": "warned"}
     sigmas = {"ζ": "ζ", "ζ over 50 km": "50 km", "Gravity": "gravity"}
     return {
-        ERRORS: {column: found[name] for column, name in errors.items() if name in found},
-        SIGMAS: {
+        ERRORS: {column: found[name] for column, name in errors.items() if name in found}
+        | {
             column: " / ".join(f"{found[f'{name}/σ {third}']:.2f}" for third in THIRDS)
             for column, name in sigmas.items()
         },
@@ -79,7 +80,7 @@ def main(words: Sequence[str] | None = None) -> None:
                 )
                 draws.setdefault(label, []).append(found)
         rows = {(f"`{loop}`", label): cells(pooled(own)) for label, own in draws.items()}
-        for table in (ERRORS, SIGMAS, FOUND):
+        for table in (ERRORS, FOUND):
             table.publish({labels: own[table] for labels, own in rows.items()}, arguments.docs)
 
 

@@ -13,7 +13,7 @@ from rbfgeoid.support.compute import operations_per_second
 from rbfgeoid.support.machine import usable_memory
 
 PARTS = (
-    "release",
+    "small",
     "thesis",
     "ggm",
     "terrain",

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from experiments import truth
-from experiments.benchmark.release import beside, released
 from experiments.benchmark.timing import Run, cold
 from experiments.world import CUT, global_model, points
 
@@ -45,9 +44,6 @@ def measure(folder: Path, quick: bool) -> Iterator[tuple[str, str]]:
     degree = 500 if quick else 2190
     small = cold("run", country(folder, few, sizes[0], degree))
     yield f"{few:,} stations", f"{small}; {_error(small, degree)}"
-    large = cold("run", project := country(folder, many, sizes[1], degree))
+    large = cold("run", country(folder, many, sizes[1], degree))
     ratio = large.seconds / small.seconds
     yield f"{many:,} stations", f"{large}; {_error(large, degree)}; {ratio:.1f} times as long"
-    if not quick:
-        then = released(folder, "run", project)
-        yield "Those by the first release", f"{beside(then, large)}; {_error(then, degree)}"

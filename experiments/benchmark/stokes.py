@@ -1,4 +1,7 @@
-"""Stokes's integral over Auvergne's 60,000 cells, beside a sum in NumPy and beside GeoidLab."""
+"""Stokes's integral over Auvergne's 60,000 cells, beside a sum in NumPy and beside GeoidLab.
+
+GeoidLab asks for NumPy 1, so install it by `pip install --no-deps geoidlab tqdm numba-progress bottleneck`.
+"""
 
 from collections.abc import Iterator
 from contextlib import redirect_stderr, redirect_stdout

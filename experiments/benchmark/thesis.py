@@ -1,4 +1,4 @@
-"""The thesis's whole job: cold, by the first release, again with another α, with 50 of them, and on 88,000 nodes."""
+"""The thesis's whole job: cold, again with another α, with 50 of them, and on 88,000 nodes."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -7,7 +7,6 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from experiments.benchmark.release import beside, released
 from experiments.benchmark.timing import cold, finished, sweep, timed
 from experiments.twin import STATIONS, twin
 from regularization import dense
@@ -33,8 +32,6 @@ def measure(folder: Path, quick: bool) -> Iterator[tuple[str, str]]:
         first = run()
         again = run(f"--set=model.regularization={2 * first.summary['alpha']}")
     yield "The whole job, cold", str(first)
-    if not quick:
-        yield "By the first release", beside(released(folder, "run", project), first)
     ratio = first.summary["seconds"]["fit"] / blas
     yield "Its fit", f"{ratio:.1f} times as long as one `syrk` and one Cholesky of {stations:,} × {nodes:,}"
     yield "Again, with another α", f"{again.seconds / first.seconds:.2f} times the first"

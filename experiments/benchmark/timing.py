@@ -39,10 +39,10 @@ class Run(NamedTuple):
         return f"{found}; ζ to {1e3 * score['sd_m']:.1f} mm" if score else found
 
 
-def command(cache: str, *words: object, source: Path = CHECKOUT) -> tuple[float, float]:
+def command(cache: str, *words: object) -> tuple[float, float]:
     """Seconds and gigabytes. With a new `cache` folder it is cold: imports, parsing and compilation all count."""
     line = [sys.executable, "-c", _LAUNCH, *map(str, words)]
-    environment = os.environ | {"RBFGEOID_CACHE": cache, "PYTHONPATH": str(source)}
+    environment = os.environ | {"RBFGEOID_CACHE": cache, "PYTHONPATH": str(CHECKOUT)}
     printed, seconds = timed(lambda: subprocess.check_output(line, env=environment))
     return seconds, int(printed.split()[-1]) * 1024 / 1e9
 
@@ -70,13 +70,13 @@ def sweep(
     ).max()
 
 
-def finished(cache: str, out: Path, *words: object, source: Path = CHECKOUT) -> Run:
+def finished(cache: str, out: Path, *words: object) -> Run:
     """A command that writes a run's results to `out`."""
-    measured = command(cache, *words, "--out", out, source=source)
+    measured = command(cache, *words, "--out", out)
     summary = json.loads((out / "summary.json").read_text())
     return Run(*measured, summary, xr.load_dataset(out / "quasigeoid.nc")["zeta"])
 
 
-def cold(*words: object, source: Path = CHECKOUT) -> Run:
+def cold(*words: object) -> Run:
     with TemporaryDirectory() as cache:
-        return finished(cache, Path(cache, "out"), *words, source=source)
+        return finished(cache, Path(cache, "out"), *words)

@@ -1,4 +1,14 @@
-"""The thesis's tables, and each cause of its failure alone."""
+"""The thesis's tables, and each cause of its failure alone.
+
+The thesis's result lay twice as far from GNSS/levelling as the global model alone. Four things went wrong:
+
+1. The nodes lay on a sphere of the equatorial radius, which at 62° N is 17 km above the data.
+2. The kernels reached three times the degree that the grid can carry. With the first cause, this damps the fit away.
+3. Only 29% of the global model's degrees above 250 was removed, but all of it was restored.
+4. The kernels began at degree 2, so dense data bent the long waves in pursuit of short ones.
+
+rbfgeoid refuses such settings, so that estimator is built here from the package's parts.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

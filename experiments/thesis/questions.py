@@ -1,4 +1,8 @@
-"""The questions that the thesis left open."""
+"""The questions that the thesis left open.
+
+Each part changes one thing in rbfgeoid's own computation. A figure is the sd of the misfit in ζ, in mm. Those of
+Auvergne include about 30 mm of error in the GNSS/levelling; they check the twin's answers, and decided none.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,11 +1,13 @@
-"""Where the figures of each part stand in the manual's tables."""
+"""Where the figures of each part stand in the printed tables."""
 
 from typing import Any
 
 from experiments.tables import Rows, Table, rounded
 
-REMOVAL, RESTORING = Table("removal", ("Gravity, mGal",)), Table("restoring", ("Misfit of ζ, mm",))
-CAUSES, QUESTIONS = Table("causes", ("Cause",)), Table("questions", ("Part", "Choice"))
+REMOVAL = Table("removal", ("Gravity, mGal",), in_manual=False)
+RESTORING = Table("restoring", ("Misfit of ζ, mm",), in_manual=False)
+CAUSES = Table("causes", ("Cause",), in_manual=False)
+QUESTIONS = Table("questions", ("Part", "Choice"), in_manual=False)
 STATISTICS = {"min": "Least", "max": "Greatest", "mean": "Mean", "sd": "SD", "rms": "Rms"}
 # What stands in brackets after a question's misfit.
 REMARKS = {
