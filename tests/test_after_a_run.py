@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from helpers import cli, points_at, table
 from numpy.polynomial.legendre import legval
 
@@ -16,6 +15,7 @@ import rbfgeoid as rg
 from experiments import planning
 from rbfgeoid.demo.world import random_coefficients
 from rbfgeoid.formats.models import write_ggm
+from rbfgeoid.formats.netcdf import open_netcdf
 from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.kernels.spectra import kaula
 from rbfgeoid.report import saving, style
@@ -253,7 +253,7 @@ def test_two_runs_are_compared_in_inputs_settings_rejections_and_sigma(run, next
     rejected = pd.read_csv(tmp_path / "c/rows.csv").iloc[-1]
     assert (rejected.id, rejected.reason_a) == (20, "listed in reject")
     assert km_from_gap(found["largest_lat"], found["largest_lon"]) < 110
-    with xr.open_dataset(tmp_path / "c/difference.nc") as stored:
+    with open_netcdf(tmp_path / "c/difference.nc") as stored:
         assert (
             stored.sigma_difference.sel(lat=GAP[0], lon=GAP[1], method="nearest") < -0.5 * found["sigma_b_m"]
         )

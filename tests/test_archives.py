@@ -13,7 +13,7 @@ from experiments.archives.archive import FAULTS, archive, reduced
 from experiments.archives.scores import scored
 from experiments.world import global_model, points
 from rbfgeoid.formats.fitgroups import fit_groups, read_fit
-from rbfgeoid.formats.netcdf import write_netcdf
+from rbfgeoid.formats.netcdf import open_netcdf_tree, write_netcdf
 from rbfgeoid.inference.localising import student_factors
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.surveys.tracks import find_tracks
@@ -71,7 +71,7 @@ def test_where_an_old_model_had_no_gravity_it_is_corrected_and_the_data_are_not_
 
 def test_with_the_same_data_a_stored_fit_is_reused_exactly(case, fit, tmp_path):
     write_netcdf(xr.DataTree.from_dict(fit_groups(fit)), tmp_path / "fit.nc")
-    with xr.open_datatree(tmp_path / "fit.nc") as tree:
+    with open_netcdf_tree(tmp_path / "fit.nc") as tree:
         stored = read_fit(tree["fit"], fit.reference)
     places = case.tested[["lat", "lon", "height"]].isel(point=slice(0, None, 20))
     sigmas = (each._variances(each._place(places, False), ["anomaly"]) for each in (stored, fit))
@@ -182,7 +182,7 @@ def test_without_a_dem_the_gravity_on_the_ground_follows_its_height_and_that_of_
     data = reduced(places, 0.1119 * relief + random.normal(size=600), "combined")
     found = rg.Splines(**COARSE).fit(data.isel(point=slice(500)))
     write_netcdf(xr.DataTree.from_dict(fit_groups(found)), tmp_path / "fit.nc")
-    with xr.open_datatree(tmp_path / "fit.nc") as tree:
+    with open_netcdf_tree(tmp_path / "fit.nc") as tree:
         stored = read_fit(tree["fit"], found.reference)
     held = places.isel(point=slice(500, None))
     on_ground, flying = (found.predict(held.assign(height=held["height"] + up)) for up in (0, 1500))

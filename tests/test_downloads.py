@@ -196,7 +196,10 @@ def test_a_run_s_files_carry_copernicus_s_notice_and_its_model_keeps_the_land_dr
     folder = rg.run(first_project, overrides=keys).folder
 
     notices = [json.loads((folder / "summary.json").read_text())["notice"]]
-    notices += [xr.load_dataset(folder / "model.nc").notice, (folder / "report.html").read_text("utf-8")]
+    notices += [
+        xr.load_dataset((folder / "model.nc").read_bytes()).notice,
+        (folder / "report.html").read_text("utf-8"),
+    ]
     notices += [rg.read_grid(folder / f"quasigeoid.{each}").notice for each in ("nc", "tif", "gtx")]
     assert all("© DLR e.V. 2010-2014 and © Airbus" in each for each in notices)
     ground = rg.read_model(folder / "model.nc")._ground(np.full(2, 7.5), np.array([6.5, 7.5]))

@@ -16,6 +16,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import rbfgeoid as rg
 from rbfgeoid.earth.lattice import Lattice, labelled_grid
 from rbfgeoid.formats.grids.writing import WRITERS
+from rbfgeoid.formats.netcdf import write_netcdf
 
 
 def value_at(path, lat, lon):
@@ -251,7 +252,7 @@ def test_a_projected_scaled_geotiff_is_read_in_degrees(tmp_path):
 def test_netcdf_is_read_whatever_its_axes_are_called_and_however_they_run(tmp_path):
     lat, lon = np.linspace(61, 60, 5), np.array([179.0, 179.5, -180, -179.5])
     feet = ("longitude", "latitude"), plane(lat, lon[:, None]) / 0.3048, {"units": "ft"}
-    xr.Dataset({"topo": feet}, {"latitude": lat, "longitude": lon}).to_netcdf(tmp_path / "dem.nc")
+    xr.Dataset({"topo": feet}, {"latitude": lat, "longitude": lon}).pipe(write_netcdf, tmp_path / "dem.nc")
     assert value_at(tmp_path / "dem.nc", 60.2, -179.7) == pytest.approx(plane(60.2, -179.7))
 
 

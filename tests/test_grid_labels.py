@@ -12,6 +12,7 @@ import rbfgeoid as rg
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.formats.grids.labels import KINDS
 from rbfgeoid.formats.grids.writing import WRITERS
+from rbfgeoid.formats.netcdf import write_netcdf
 
 NAMES = {"model_name": "Sør <2030> & co", "horizontal_crs": "EPSG:4258", "vertical_datum": "EPSG:5941"}
 LAT, LON = np.linspace(60, 61, 5), np.linspace(5, 7, 9)
@@ -116,7 +117,7 @@ def test_published_grids_tell_what_they_are(shared):
 
 def test_a_netcdf_grid_of_version_1_is_known_by_its_long_name(tmp_path):
     zeta = labelled_grid(LAT, LON, VALUES, units="m", long_name="height anomaly")
-    xr.Dataset({"zeta": zeta, "zeta_sigma": zeta / 1000}).to_netcdf(tmp_path / "old.nc")
+    xr.Dataset({"zeta": zeta, "zeta_sigma": zeta / 1000}).pipe(write_netcdf, tmp_path / "old.nc")
     found = rg.read_grid(tmp_path / "old.nc")
     assert (found.kind, found.sigma[0, 0]) == ("quasigeoid", pytest.approx(0.0405))
 

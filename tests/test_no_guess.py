@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 
 import rbfgeoid as rg
 from rbfgeoid.earth.lattice import Lattice, labelled_grid
+from rbfgeoid.formats.netcdf import write_netcdf
 from rbfgeoid.support.errors import collect_warnings
 
 RANDOM = np.random.default_rng(0)
@@ -222,12 +223,12 @@ def test_mgd77t_may_leave_out_the_ends_of_its_rows():
 
 def test_netcdf_gives_points_and_the_heights_of_a_grid():
     points = xr.Dataset.from_dataframe(CLEAN.rename(columns={"height": "gndelev", "value": "faa"}))
-    points.assign(faa=(10 * points.faa).assign_attrs(units="um/s^2")).to_netcdf("points.nc")
+    points.assign(faa=(10 * points.faa).assign_attrs(units="um/s^2")).pipe(write_netcdf, Path("points.nc"))
     assert_clean(rg.read_observations("points.nc", "anomaly"))
     height = labelled_grid(LAT, LON, np.full((5, 7), 1e4), standard_name="height_above_reference_ellipsoid")
-    xr.Dataset(
-        {"anomaly": height.copy(data=plane(LAT[:, None], LON)).drop_attrs(), "height": height}
-    ).to_netcdf("g.nc")
+    xr.Dataset({"anomaly": height.copy(data=plane(LAT[:, None], LON)).drop_attrs(), "height": height}).pipe(
+        write_netcdf, Path("g.nc")
+    )
     found = rg.read_observations("g.nc", "anomaly")
     np.testing.assert_allclose(found.value, plane(found.lat, found.lon))
     assert (found.heights, found.height.min()) == ("ellipsoidal", 1e4)
@@ -314,7 +315,7 @@ def test_a_grid_of_something_else_is_no_geoid():
     points = points_at([50], [20], [100])
     with pytest.raises(rg.InputError, match="it holds HORIZONTAL_OFFSET"):
         rg.convert_heights(rg.read_grid(geotiff(1.5, 16, 1, {"TYPE": "HORIZONTAL_OFFSET"})), points)
-    labelled_grid(LAT, LON, np.ones((5, 7)), units="m**2 s**-2").to_netcdf("w.nc")
+    labelled_grid(LAT, LON, np.ones((5, 7)), units="m**2 s**-2").pipe(write_netcdf, Path("w.nc"))
     with pytest.raises(rg.InputError, match=r"m\*\*2 s\*\*-2, so it is no geoid"):
         rg.convert_heights(rg.read_grid("w.nc"), points)
 
@@ -329,7 +330,7 @@ def test_a_scale_and_offset_in_the_header_are_applied():
 
 def test_depths_that_count_down_become_heights_once():
     depth = labelled_grid(LAT, LON, np.full((5, 7), 30e3), units="m", positive="down")
-    depth.to_netcdf("moho.nc")
+    depth.pipe(write_netcdf, Path("moho.nc"))
     assert rg.read_grid("moho.nc").max() == -30e3
     assert rg.Masses.moho(rg.read_grid("moho.nc")).top.values.max() == -30e3
 

@@ -21,6 +21,7 @@ from helpers import cli
 
 import rbfgeoid as rg
 from rbfgeoid.fields.quantities import LAYERS
+from rbfgeoid.formats.netcdf import open_netcdf, write_netcdf
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.loading import load_project
 
@@ -51,14 +52,21 @@ def project(demo, tmp_path):
     return Path(shutil.copy(demo / "project.toml", tmp_path))
 
 
+@pytest.fixture
+def beside_the_demo(demo, tmp_path, monkeypatch):
+    """Where a reader of the manual stands."""
+    shutil.copytree(demo, tmp_path / demo.name)
+    monkeypatch.chdir(tmp_path)
+
+
 def edit(path, old, new):
-    text = path.read_text()
+    text = path.read_text("utf-8")
     assert old in text
-    path.write_text(text.replace(old, new, 1))
+    path.write_text(text.replace(old, new, 1), "utf-8")
 
 
 def test_the_demo_finds_what_it_was_not_told(demo):
-    summary = json.loads((demo / "summary.json").read_text())
+    summary = json.loads((demo / "summary.json").read_text("utf-8"))
     land, ship = summary["surveys"]
     assert summary["validation"]["n"] == 30
     assert summary["validation"]["sd_m"] < 0.02 < 0.2 < summary["validation_ggm"]["sd_m"]
@@ -70,7 +78,7 @@ def test_the_demo_finds_what_it_was_not_told(demo):
 def test_every_output_is_there_and_adds_up(demo):
     assert {path.name for path in demo.iterdir()} == {*OUTPUTS, "figures", "project.toml", "synthetic"}
     assert {path.read_bytes()[:4] for path in (demo / "figures").iterdir()} == {b"%PDF", b"\x89PNG"}
-    grid = xr.load_dataset(demo / "quasigeoid.nc")
+    grid = xr.load_dataset((demo / "quasigeoid.nc").read_bytes())
     np.testing.assert_allclose(grid.zeta, grid.zeta_ggm + grid.zeta_rtm + grid.zeta_res, atol=1e-12)
     assert (grid.lat[-1], grid.lon[-1], grid.zeta.units) == (62.6, 7.3, "m")
     np.testing.assert_allclose(rg.read_grid(demo / "quasigeoid.tif"), grid.zeta, atol=1e-5)
@@ -84,7 +92,7 @@ def test_every_output_is_there_and_adds_up(demo):
     )
     np.testing.assert_allclose(left, rows.residual, atol=1e-5)
 
-    with xr.open_dataset(demo / "model.nc") as model:
+    with open_netcdf(demo / "model.nc") as model:
         digest = hashlib.sha256((demo / "synthetic/dem.tif").read_bytes()).hexdigest()
         assert json.loads(model.checksums)["synthetic/dem.tif"] == digest
         assert json.loads(model.settings)["region"]["south"] == 61.4
@@ -92,12 +100,15 @@ def test_every_output_is_there_and_adds_up(demo):
         assert all(word in (demo / name).read_bytes() for word in (b"GRS80", b"62636853.4", b"tide_free")), (
             name
         )
-    assert not re.search(r'(src|href)="(?!data:)', (demo / "report.html").read_text())
+    assert not re.search(r'(src|href)="(?!data:)', (demo / "report.html").read_text("utf-8"))
 
 
 def test_predict_needs_only_the_model_and_agrees_with_the_run(demo, tmp_path):
     shutil.copy(demo / "model.nc", tmp_path)
-    grid, rows = xr.load_dataset(demo / "quasigeoid.nc"), pd.read_csv(demo / "observations.csv")[::50]
+    grid, rows = (
+        xr.load_dataset((demo / "quasigeoid.nc").read_bytes()),
+        pd.read_csv(demo / "observations.csv")[::50],
+    )
     pd.DataFrame({"lat": grid.lat[::8], "lon": grid.lon[:88:8]}).to_csv(tmp_path / "nodes.csv", index=False)
     rows[["id", "lat", "lon", "height", "unit"]].to_csv(tmp_path / "stations.csv", index=False)
     for name in ("nodes", "stations"):
@@ -125,13 +136,14 @@ def test_terrain_and_validate_agree_with_the_run(demo, tmp_path):
     rows = pd.read_csv(demo / "observations.csv").query("file == 'ship.csv'")
     np.testing.assert_allclose(pd.read_csv(tmp_path / "rtm.csv").anomaly, rows.rtm, atol=0.03)
     score = json.loads(cli("validate", demo / "quasigeoid.nc", demo / "synthetic/gnss.csv", "--json").stdout)
-    stored = json.loads((demo / "summary.json").read_text())["validation"]
+    stored = json.loads((demo / "summary.json").read_text("utf-8"))["validation"]
     assert json.dumps(score) == json.dumps(stored)
 
 
+@pytest.mark.slow
 def test_the_readme_s_script_does_the_demo_s_job(demo, monkeypatch, capsys):
     monkeypatch.chdir(demo.parent)
-    script = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    script = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
     exec(script, {})
     assert float(capsys.readouterr().out) < 0.02
 
@@ -186,6 +198,7 @@ def test_the_potential_is_the_same_from_either_height_and_is_uncertain_from_one(
     assert not levelled.potential_sigma.any()
 
 
+@pytest.mark.slow
 def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, demo):
     field = rg.read_model(demo / "model.nc")
     random = np.random.default_rng(0)
@@ -225,7 +238,7 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
 
     assert cli("run", project, *(part for each in settings for part in ("--set", each))).exit_code == 0
 
-    summary = json.loads((folder / "results/summary.json").read_text())
+    summary = json.loads((folder / "results/summary.json").read_text("utf-8"))
     assert (summary["gamma"], summary["grid"], summary["regularization"]) == (1500, "regular", "gcv")
     assert summary["surveys"][3]["bias"] - summary["surveys"][2]["bias"] == pytest.approx(2, abs=0.2)
     rows = pd.read_csv(folder / "results/observations.csv")
@@ -241,7 +254,7 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
     assert (lower, summary["validation"]["mean_m"]) == pytest.approx((-0.17, 0), abs=0.03)
     assert summary["validation"]["n"] == 30
     grid, stored = (
-        xr.load_dataset(folder / "results/quasigeoid.nc"),
+        xr.load_dataset((folder / "results/quasigeoid.nc").read_bytes()),
         rg.read_model(folder / "results/model.nc"),
     )
     np.testing.assert_allclose(
@@ -253,7 +266,7 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
     check_the_other_grids(folder / "results", grid)
     spread = rows.groupby("kind").residual.std()
     assert np.all(spread[["deflection", "height_anomaly", "disturbance"]] < [0.05, 0.003, 0.2]), spread
-    page = (folder / "results/report.html").read_text()
+    page = (folder / "results/report.html").read_text("utf-8")
     assert "&lt;b&gt;$x^$" in page
     assert "<b>" not in page
     assert "the vertical datum <bdi>EPSG:5941" in page and "Maps of the complete Bouguer anomaly" in page
@@ -455,7 +468,7 @@ def test_a_dem_s_undeclared_voids_and_feet_are_named(project):
 )
 def test_a_project_from_windows_reads_the_same(project, path):
     clean = load_project(project)
-    text = project.read_text().replace('"synthetic/land.csv"', path).replace("\n", "\r\n")
+    text = project.read_text("utf-8").replace('"synthetic/land.csv"', path).replace("\n", "\r\n")
     project.write_bytes(text.encode("utf-8-sig"))
     found = load_project(project)
     assert [found.resolve(name) for _, name in found.files()] == [
@@ -464,13 +477,14 @@ def test_a_project_from_windows_reads_the_same(project, path):
     assert found.settings.region == clean.settings.region
 
 
+@pytest.mark.slow
 def test_chromium_draws_every_figure_of_the_report(demo, tmp_path):
     if not (browser := shutil.which("chromium")):
         pytest.fail("no chromium") if os.environ.get("CI") else pytest.skip("chromium is not installed")
     probe = """<script>onload = () => document.body.textContent = JSON.stringify({
         widths: [...document.images].map(image => image.naturalWidth),
         overflow: document.documentElement.scrollWidth - innerWidth})</script>"""
-    (tmp_path / "page.html").write_text((demo / "report.html").read_text() + probe)
+    (tmp_path / "page.html").write_text((demo / "report.html").read_text("utf-8") + probe, "utf-8")
     flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--no-first-run"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}", "--window-size=600,800"]
@@ -485,7 +499,9 @@ def test_chromium_draws_every_figure_of_the_report(demo, tmp_path):
 
 def test_a_file_that_is_no_whole_model_is_refused(demo, tmp_path):
     (tmp_path / "cut.nc").write_bytes((demo / "model.nc").read_bytes()[:100_000])
-    xr.Dataset(attrs={"format": "rbfgeoid model", "format_version": 99}).to_netcdf(tmp_path / "later.nc")
+    xr.Dataset(attrs={"format": "rbfgeoid model", "format_version": 99}).pipe(
+        write_netcdf, tmp_path / "later.nc"
+    )
     for path, message in (
         (demo / "quasigeoid.nc", "not a fitted"),
         (tmp_path / "cut.nc", "damaged"),
@@ -522,9 +538,9 @@ def test_an_importing_program_keeps_jax_in_single_precision(demo):
     assert printed == "float32 float64\n"
 
 
-def test_the_tutorial_leads_to_a_published_grid_its_validation_and_a_plan(demo, tmp_path, monkeypatch):
-    (tmp_path / demo.name).symlink_to(demo)
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.slow
+@pytest.mark.usefixtures("beside_the_demo")
+def test_the_tutorial_leads_to_a_published_grid_its_validation_and_a_plan(demo, tmp_path):
     page = "".join(
         (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("tutorial", "national", "updating")
     )
@@ -545,7 +561,7 @@ def test_the_tutorial_leads_to_a_published_grid_its_validation_and_a_plan(demo, 
         )
     assert surface.mask[0, 0] and 0.02 < surface.mask.mean() < 0.2 and (sigma.mask == surface.mask).all()
     assert 0 < sigma.min() < sigma.max() < 0.1
-    header = pyisg.loads(Path("fjord2030.isg").read_text())["header"]
+    header = pyisg.loads(Path("fjord2030.isg").read_text("utf-8"))["header"]
     assert (header["model_type"], header["height_datum"], header["EPSG_code"]) == (
         "hybrid",
         "Fjord1990",
@@ -568,14 +584,14 @@ def test_the_tutorial_leads_to_a_published_grid_its_validation_and_a_plan(demo, 
     assert len(pd.read_csv("validation/fits.csv")) >= 5 and len(pd.read_csv("validation/baselines.csv")) > 1
     plan, border = (
         pd.read_csv("plan.csv"),
-        shapely.from_geojson((demo / "synthetic/border.geojson").read_text()),
+        shapely.from_geojson((demo / "synthetic/border.geojson").read_text("utf-8")),
     )
     assert shapely.contains_xy(border, plan.lon, plan.lat).tolist() == [True] * 10 and (plan.gain > 0).all()
 
 
-def test_the_recipe_for_levelling_runs(demo, tmp_path, monkeypatch):
-    (tmp_path / demo.name).symlink_to(demo)
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.slow
+@pytest.mark.usefixtures("beside_the_demo")
+def test_the_recipe_for_levelling_runs():
     page = (ROOT / "docs/levelling.md").read_text("utf-8")
     for name, content in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)```", page, re.DOTALL):
         Path(name).write_text(content)
@@ -585,10 +601,10 @@ def test_the_recipe_for_levelling_runs(demo, tmp_path, monkeypatch):
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
 
 
-def test_the_studies_in_the_manual_run(demo, tmp_path, monkeypatch):
-    (tmp_path / demo.name).symlink_to(demo)
-    monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs/studies.md").read_text()
+@pytest.mark.slow
+@pytest.mark.usefixtures("beside_the_demo")
+def test_the_studies_in_the_manual_run():
+    page = (ROOT / "docs/studies.md").read_text("utf-8")
     Path("sweep.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     commands = re.findall(r"^rbfgeoid (.*)", page, re.MULTILINE)
     assert [cli(*command.split()).exit_code for command in commands] == [0] * 3
@@ -601,6 +617,7 @@ def test_the_manual_s_smallest_project_is_valid(project):
     assert read_inputs(load_project(project)).observations[0].sizes["point"] == 3000
 
 
+@pytest.mark.slow
 def test_the_readme_leads_from_gravity_to_heights_in_proj(project, demo, monkeypatch):
     monkeypatch.chdir(project.parent)
     project.unlink()
@@ -613,7 +630,7 @@ def test_the_readme_leads_from_gravity_to_heights_in_proj(project, demo, monkeyp
         shutil.copy(f"synthetic/{source}", name or source)
     shutil.copy("gnss.csv", "levelled.csv")
     monkeypatch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)
-    page = (ROOT / "README.md").read_text().partition("## From your gravity")[2]
+    page = (ROOT / "README.md").read_text("utf-8").partition("## From your gravity")[2]
     commands = re.findall(r"^rbfgeoid ([^#\n]*)", page, re.MULTILINE)
     assert [cli(*command.split()).exit_code for command in commands] == [0] * 6
     point, pipeline = re.search(r"^echo (.*) \| cct (.*)", page, re.MULTILINE).groups()
