@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rbfgeoid.earth.region import Region, near_longitude
 from rbfgeoid.formats.demtiles import COPERNICUS, ETOPO
-from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.files import FilePath, path_from
 from rbfgeoid.formats.grids.reading import is_grid
 from rbfgeoid.formats.staging import staged, write_text
 from rbfgeoid.formats.tables import mgd77
@@ -91,7 +91,7 @@ def init_project(
     wanted = np.sqrt((north - south) * region.width / USUAL_NODES)
 
     def relative(path: FilePath | None) -> str | None:
-        return path and Path(os.path.relpath(Path(path).resolve(), out.parent.resolve())).as_posix()  # type: ignore[return-value]
+        return path_from(out.parent, path) if path else None
 
     templates = Environment(
         loader=PackageLoader("rbfgeoid", "workflow"), undefined=StrictUndefined, trim_blocks=True
