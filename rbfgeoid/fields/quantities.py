@@ -54,18 +54,23 @@ def is_ellipsoidal(heights: str) -> bool:
 
 @dataclass(frozen=True)
 class Places:
-    """Points with both their heights: harmonics need the ellipsoidal one, and terrain the normal one."""
+    """Points with both their heights: harmonics need the ellipsoidal one, and terrain the normal one.
+
+    Those that lie near the terrain are taken to stand on it, unless `is_aloft`.
+    """
 
     lat: Floats
     lon: Floats
     ellipsoidal: Floats
     normal: Floats
+    is_aloft: NDArray[np.bool_] | None = None
 
     def __len__(self) -> int:
         return len(self.lat)
 
     def __getitem__(self, index: NDArray | slice) -> "Places":
-        return Places(self.lat[index], self.lon[index], self.ellipsoidal[index], self.normal[index])
+        is_aloft = None if self.is_aloft is None else self.is_aloft[index]
+        return Places(self.lat[index], self.lon[index], self.ellipsoidal[index], self.normal[index], is_aloft)
 
 
 def quantities(disturbing: Floats, places: Places, reference: Reference) -> dict[str, Floats]:

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.reference import MGAL, atmospheric_correction, normal_deflection
+from rbfgeoid.fields.airborne import marked_aloft
 from rbfgeoid.fields.quantities import QUANTITIES_OF_KIND, UNITS, is_ellipsoidal, quantities
 from rbfgeoid.fields.source import Source
 from rbfgeoid.support.compute import Floats
@@ -20,7 +21,7 @@ def reduced_observations(field: Source, observations: xr.Dataset) -> xr.Dataset:
     located = field._place(observations, ellipsoidal, observed=kind)
     earlier = observations["reason"].to_numpy() if "reason" in observations else ""
     usable = np.isfinite(located.normal) & (earlier == "")
-    places = located[usable]
+    places = marked_aloft(field, observations.isel(point=usable), located[usable])
     observed = np.stack([observations[name if len(names) > 1 else "value"] for name in names], axis=1)
 
     def column(values: Floats | float) -> Floats:

@@ -177,18 +177,27 @@ class Sheet:
         )
 
     def _bend(self, heights: Floats, weight: Floats, places: Places, dry: NDArray) -> Floats:
-        """No point lies inside rock, and a station on the ground does not hover over its cell."""
+        """No point lies inside rock, and a station on the ground does not hover over its cell.
+
+        Under a point in the air, the cells are those that a point on the DEM's own surface would have.
+        """
         top, smooth = heights[..., 0], heights[..., 1]
         own = places.normal[:, None, None]
         grounded = self._grounded(top, places, dry)[:, None, None]
-        top = top + weight * np.where(top > own, 1, grounded) * (own - top)
+        foot = places.normal
+        if places.is_aloft is not None:
+            foot = np.where(
+                places.is_aloft, np.minimum(foot, self.top.bilinear(places.lat, places.lon)), foot
+            )
+        bent = top + weight * grounded * (foot[:, None, None] - top)
+        top = np.where(top > own, np.minimum(bent, top + weight * (own - top)), bent)
         # Steps in the reference surface would show in the harmonic correction.
         under_point = self.smooth.bilinear(places.lat, places.lon)[:, None, None]
         smooth = smooth + weight * np.where(under_point > own, 1, grounded) * (under_point - smooth)
         return surfaces(top, smooth, self.sea, dry)
 
     def _grounded(self, top: Floats, places: Places, dry: NDArray) -> Floats:
-        """One for a station on land and zero for a ship or an aircraft, judged by the local relief."""
+        """One for a point that may stand on land, as the local relief goes; zero for a ship, or far above."""
         i, j = self.clearance
         ground = self.top.bilinear(places.lat, places.lon)
         around = top[:, i - 1 : i + 2, j - 1 : j + 2]
