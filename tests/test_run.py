@@ -120,7 +120,8 @@ def test_predict_needs_only_the_model_and_agrees_with_the_run(demo, tmp_path):
         )
     nodes, stations = (pd.read_csv(tmp_path / f"{name}.out") for name in ("nodes", "stations"))
     np.testing.assert_allclose(nodes.zeta, np.diag(grid.zeta[::8, :88:8]), atol=1e-5)
-    np.testing.assert_allclose(nodes.zeta_sigma, np.diag(grid.zeta_sigma[::8, :88:8]), rtol=1e-3)
+    at_nodes = np.sqrt(grid.zeta_sigma**2 - grid.zeta_sigma_interpolation**2)
+    np.testing.assert_allclose(nodes.zeta_sigma, np.diag(at_nodes[::8, :88:8]), rtol=1e-3)
     # The fit is linear; predict is not.
     np.testing.assert_allclose(stations.anomaly, rows.ggm + rows.rtm + rows.fitted, atol=0.02)
     assert stations.unit.tolist() == rows.unit.tolist()
@@ -159,7 +160,8 @@ def check_the_other_grids(results, grid):
     assert cli("predict", results / "model.nc", points, "--out", out, "--bouguer").exit_code == 0
     found = pd.read_csv(out)
     for name in LAYERS:
-        np.testing.assert_allclose(found[[name, f"{name}_sigma"]], nodes[[name, f"{name}_sigma"]], atol=1e-4)
+        sigma = np.hypot(found[f"{name}_sigma"], nodes[f"{name}_sigma_interpolation"].to_numpy())
+        np.testing.assert_allclose(np.c_[found[name], sigma], nodes[[name, f"{name}_sigma"]], atol=1e-4)
         for ending in ("nc", "tif", "gtx", "isg"):
             own = rg.read_grid(results / f"{name}.{ending}")
             np.testing.assert_allclose(own, grid[name], atol=1e-4)

@@ -38,6 +38,11 @@ if TYPE_CHECKING:
 
     import xarray as xr
 
+OnGround = Annotated[
+    bool | None,
+    typer.Option("--on-ground/--in-air", help="Where the points are. By default their heights tell."),
+]
+
 app = typer.Typer(
     help="Regional quasigeoids from gravity, a global gravity model and a terrain model.",
     no_args_is_help=True,
@@ -162,6 +167,7 @@ def predict(
         str, typer.Option(metavar="KIND", help="normal, or ellipsoidal: of heights whose title does not say.")
     ] = "normal",
     bouguer: Annotated[bool, typer.Option("--bouguer", help="Add the complete Bouguer anomaly.")] = False,
+    on_ground: OnGround = None,
 ) -> None:
     """Evaluate a fitted model at points.
 
@@ -170,7 +176,9 @@ def predict(
     """
 
     def compute(table: "xr.Dataset") -> "xr.Dataset":
-        return rg.read_model(model).predict(table, relative_to=relative_to, bouguer=bouguer)
+        return rg.read_model(model).predict(
+            table, relative_to=relative_to, bouguer=bouguer, on_ground=on_ground
+        )
 
     _tabulate("predict", compute, model, points, out, columns, crs, heights)
 
@@ -251,11 +259,18 @@ def ggm(
 
 
 @app.command()
-def terrain(project: Project, points: Points, out: OutFile, columns: Columns = None, crs: Crs = None) -> None:
+def terrain(
+    project: Project,
+    points: Points,
+    out: OutFile,
+    columns: Columns = None,
+    crs: Crs = None,
+    on_ground: OnGround = None,
+) -> None:
     """Evaluate a project's residual terrain at points with normal heights."""
     _tabulate(
         "terrain",
-        lambda table: rg.read_terrain(project).predict(table),
+        lambda table: rg.read_terrain(project).predict(table, on_ground=on_ground),
         project,
         points,
         out,

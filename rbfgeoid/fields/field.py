@@ -8,7 +8,8 @@ import xarray as xr
 
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.earth.region import Region
-from rbfgeoid.fields.evaluation import at_points, on_grid
+from rbfgeoid.fields.evaluation import at_points
+from rbfgeoid.fields.gridding import on_grid
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.fields.removal import reduced_observations
 from rbfgeoid.fields.source import Source
@@ -64,6 +65,7 @@ class Field(Source):
         heights: str | None = None,
         relative_to: str | None = None,
         bouguer: bool = False,
+        on_ground: bool | None = None,
     ) -> xr.Dataset:
         """Evaluate the field at points.
 
@@ -78,6 +80,10 @@ class Field(Source):
             The `id` of one of the points. This adds `zeta_difference`, which is ζ less ζ at that point.
         bouguer : bool
             Whether to add the complete Bouguer anomaly, `bouguer`, in mGal. It needs a terrain in the field.
+        on_ground : bool, optional
+            Whether the points stand on the ground, so that rock which the DEM lacks under them is supplied, as far as
+            its relief could hide that. By default they do, unless their median lies clearly above the DEM: by 40 m
+            for one point, and by 10 m for many.
 
         Returns
         -------
@@ -95,10 +101,10 @@ class Field(Source):
         >>> print(f"{found.zeta[0]:.2f} m, {found.anomaly[0]:.1f} mGal")
         -26.36 m, 0.6 mGal
         """
-        return at_points(self, points, heights, relative_to, bouguer)
+        return at_points(self, points, heights, relative_to, bouguer, on_ground)
 
     def grid(
-        self, region: Region, spacing: float | Sequence[float], quantities: Sequence[str] = ()
+        self, region: Region, spacing: float | Sequence[float] | None = None, quantities: Sequence[str] = ()
     ) -> xr.Dataset:
         """Evaluate the height anomaly, and perhaps more, on a grid at the surface of the terrain.
 
@@ -106,8 +112,9 @@ class Field(Source):
         ----------
         region : Region
             The grid starts at its south-west corner, and reaches at least its other limits.
-        spacing : float or pair of float
-            In degrees: one step for both axes, or those of latitude and longitude.
+        spacing : float or pair of float, optional
+            In degrees: one step for both axes, or those of latitude and longitude. By default it is so fine that
+            bilinear interpolation adds under 5% to the error of ζ.
         quantities : sequence of str
             More layers: any of "anomaly", "disturbance" and "bouguer" in mGal, and "xi" and "eta" in arc-seconds.
             They are what `predict` gives at the nodes. The complete Bouguer anomaly needs a terrain in the field.
@@ -116,7 +123,8 @@ class Field(Source):
         -------
         xarray.Dataset
             `zeta` in m on `lat` and `lon`, with the share of each part of the field as `zeta_ggm` and so on.
-            A field that holds a fit adds standard deviations, in layers whose names end in `_sigma`.
+            A field that holds a fit adds standard deviations, in layers whose names end in `_sigma`. They include
+            what bilinear interpolation loses, which is also given alone, as `zeta_sigma_interpolation` and so on.
 
         Examples
         --------

@@ -61,13 +61,13 @@ def gravity_from(
     """
     if isinstance(source, Field):
         return lambda points: _as_gravity(
-            source.predict(points)["anomaly"].to_numpy(), points, source.reference
+            source.predict(points, on_ground=True)["anomaly"].to_numpy(), points, source.reference
         )
     known = known or FieldSum((), Reference())
     reduced = _reduced(source, known)
 
     def gravity(points: xr.Dataset) -> Floats:
-        anomaly = known.predict(points)["anomaly"].to_numpy() + _interpolated(
+        anomaly = known.predict(points, on_ground=True)["anomaly"].to_numpy() + _interpolated(
             reduced, points, method, bouguer
         )
         return _as_gravity(anomaly, points, known.reference)

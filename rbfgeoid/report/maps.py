@@ -93,7 +93,8 @@ def error_maps(
 ) -> Figure:
     titles = {"zeta_sigma": "Standard deviation of ζ", "zeta_sigma_noise": "From the data's noise"}
     titles |= {"zeta_sigma_omission": "From unresolved signal", "zeta_sigma_ggm": "From the global model"}
-    figure, panels = map_panels(len(titles), region, 2, border)
+    titles |= {"zeta_sigma_interpolation": "From interpolation"}
+    figure, panels = map_panels(len(titles), region, 3, border)
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         _draw_grid(axes, 1000 * grid[name], title, "mm")
     lat, lon = stations["lat"].to_numpy(), stations["lon"].to_numpy()
