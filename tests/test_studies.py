@@ -16,6 +16,8 @@ from threadpoolctl import threadpool_limits
 import rbfgeoid as rg
 from experiments.twin import twin
 from rbfgeoid.earth.lattice import labelled_grid
+from rbfgeoid.formats.cache import sweep_folder
+from rbfgeoid.formats.files import files_in
 from rbfgeoid.harmonics.packets import WavePackets
 from rbfgeoid.harmonics.series import SolidSeries
 from rbfgeoid.support.compute import device_name
@@ -78,7 +80,8 @@ running._trials = lambda *each: fit(*each) if each[1].estimator.gamma == 500 els
 rg.sweep(*sys.argv[1:])
 """
     assert subprocess.run([sys.executable, "-c", script, file, tmp_path]).returncode == -signal.SIGKILL
-    assert not (tmp_path / "sweep.csv").exists()
+    # Others may write to the folder of the results, so no pickle is ever read from there.
+    assert not files_in(tmp_path) and files_in(sweep_folder(tmp_path))
     fit, gammas = sweeping._trials, []
     monkeypatch.setattr(
         sweeping, "_trials", lambda *each: gammas.append(each[1].estimator.gamma) or fit(*each)
@@ -87,7 +90,7 @@ rg.sweep(*sys.argv[1:])
     monkeypatch.setattr(batch, "SMALLEST_BATCH", 100)
     np.testing.assert_allclose(rg.sweep(file, tmp_path)[SCORES].astype(float), swept[SCORES], rtol=1e-4)
     assert gammas == [800]
-    assert not (tmp_path / sweeping.UNFINISHED).exists()
+    assert not sweep_folder(tmp_path).exists()
 
 
 def test_an_unforeseen_failure_is_recorded_and_tried_again_the_next_time(project, tmp_path, monkeypatch):

@@ -1,12 +1,18 @@
 """Finished steps on disk, under the digest of their inputs and of this program."""
 
 import os
+import pickle
 import shutil
 import threading
 from contextlib import suppress
 from functools import cache
+from hashlib import sha256
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
+
+import platformdirs
 
 from rbfgeoid.formats.files import files_in
 from rbfgeoid.formats.staging import scratch_folder
@@ -14,19 +20,23 @@ from rbfgeoid.support.errors import log
 from rbfgeoid.support.machine import source_digest
 
 USUAL_BYTES = 10e9
+_MEMBER = "step.pickle"
 # One thread's trimming would take away what another is writing.
 _writing = threading.Lock()
 
 
 def cache_folder() -> Path:
-    import platformdirs
-
     return Path(os.environ.get("RBFGEOID_CACHE") or platformdirs.user_cache_dir("rbfgeoid"))
 
 
 def work_folder() -> Path:
     """Downloads lie beside it, and are never cleared."""
     return cache_folder() / "work"
+
+
+def sweep_folder(out: Path) -> Path:
+    """Where a sweep into `out` keeps its steps until it ends, if its project has turned the cache off."""
+    return work_folder() / "sweeps" / sha256(os.fsencode(out.resolve())).hexdigest()[:16]
 
 
 def cached_bytes() -> int:
@@ -48,7 +58,7 @@ def clear_cache() -> int:
     0
     """
     size = cached_bytes()
-    for name in ("steps", "compiled"):
+    for name in ("steps", "compiled", "sweeps"):
         shutil.rmtree(work_folder() / name, ignore_errors=True)
     return size - cached_bytes()
 
@@ -64,13 +74,14 @@ def keep_compiled_code() -> None:
 @cache
 def _program_digest() -> str:
     """Any change to the code or to a numerical library starts afresh."""
-    from importlib.metadata import version
-
     return " ".join([source_digest(), *map(version, ("numpy", "scipy", "jax", "pandas", "xarray"))])
 
 
 class StepCache:
-    """An entry is an archive of arrays. The entries used longest ago make room for new ones."""
+    """An entry is a pickle, in a ZIP file for its checksum. The entries used longest ago make room for new ones.
+
+    Pickles can run code, as the compiled code beside them does. So they lie only in the user's own cache.
+    """
 
     def __init__(self, most_bytes: float = USUAL_BYTES, folder: Path | None = None) -> None:
         self.folder, self.most_bytes = (folder or work_folder()) / "steps", most_bytes
@@ -82,13 +93,14 @@ class StepCache:
         return joblib.hash((_program_digest(), parts), "sha1")
 
     def get(self, key: str) -> Any | None:
-        from rbfgeoid.formats.arrays import read_arrays
-
         try:
-            with (self.folder / key).open("rb") as file:
-                found = read_arrays(file)
+            with ZipFile(self.folder / key) as archive:
+                if archive.testzip():
+                    return None
+                with archive.open(_MEMBER) as file:
+                    found = pickle.load(file)
             (self.folder / key).touch()
-        # Damage can make the readers of ZIP, of NumPy's format and of JSON raise nearly anything.
+        # Damage can make the reader of ZIP raise nearly anything.
         except Exception:
             return None
         return found
@@ -98,15 +110,14 @@ class StepCache:
             self._put(key, value)
 
     def _put(self, key: str, value: object) -> None:
-        from rbfgeoid.formats.arrays import write_arrays
-
         if not self.most_bytes:
             return
         try:
             self.folder.mkdir(0o700, parents=True, exist_ok=True)
             with scratch_folder(self.folder) as scratch:
-                with (path := Path(scratch, key)).open("wb") as file:
-                    write_arrays(value, file)
+                path = Path(scratch, key)
+                with ZipFile(path, "w") as archive, archive.open(_MEMBER, "w", force_zip64=True) as file:
+                    pickle.dump(value, file, pickle.HIGHEST_PROTOCOL)
                 if (size := path.stat().st_size) <= self.most_bytes / 2:
                     path.replace(self.folder / key)
                     self._held += size

@@ -41,6 +41,9 @@ class Equations:
     def __len__(self) -> int:
         return sum(map(len, self.unknowns.values()))
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_designs"}
+
     @cached_property
     def columns(self) -> dict[str, slice]:
         ends = pairwise(accumulate(map(len, self.unknowns.values()), initial=0))

@@ -16,6 +16,7 @@ from rbfgeoid.estimators.estimator import Estimator
 from rbfgeoid.estimators.regularised import Regularised
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
+from rbfgeoid.formats.cache import sweep_folder
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.inference.trials import Trial
 from rbfgeoid.support.cluster import ClusterError
@@ -30,8 +31,6 @@ from rbfgeoid.workflow.sweeps.plan import load_sweep
 from rbfgeoid.workflow.sweeps.results import FILES, sweep_table, write_sweep
 from rbfgeoid.workflow.sweeps.scoring import Row, Scoring
 
-# Where the steps go that the cache would hold, if a project has turned it off.
-UNFINISHED = ".rbfgeoid-unfinished"
 Numbered = list[tuple[int, Project]]
 
 
@@ -87,13 +86,13 @@ def sweep(file: FilePath, out: FilePath, *, scheduler: str | None = None) -> pd.
     ]
     with collect_warnings() as warnings:
         for group in _grouped(projects, _reduction):
-            with group[0][1].resources(scheduler, folder / UNFINISHED):
+            with group[0][1].resources(scheduler, sweep_folder(folder)):
                 rows.update(_rows(group))
         table = sweep_table(plan, [rows[at] for at in range(len(plan.settings))])
         if failures := int((table["status"] != "ok").sum()):
             log.warning("%d of %d settings failed; sweep.csv says why.", failures, len(table))
     write_sweep(plan, table, folder, warnings)
-    shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
+    shutil.rmtree(sweep_folder(folder), ignore_errors=True)
     return table
 
 
