@@ -73,7 +73,7 @@ def test_the_manual_names_every_key_and_every_public_name():
     assert sorted(name for name in REFERENCE if "." not in name) == rg.__all__
 
 
-@pytest.mark.parametrize("name", ["model1_patches", "model1_hybrid", "model2_splines"])
+@pytest.mark.parametrize("name", ["model1_patches", "model1_hybrid", "model2_splines", "model3_run"])
 def test_a_stored_model_still_predicts_what_it_did(name, tmp_path):
     """Between them, the files of each format version hold every kind of group, cut down to a few nodes."""
     (tmp_path / "model.nc").write_bytes(gzip.decompress((PROMISED / f"{name}.nc.gz").read_bytes()))

@@ -29,7 +29,7 @@ from rbfgeoid.terrain.bodies import Masses
 from rbfgeoid.terrain.model import ResidualTerrain
 
 FORMAT = "rbfgeoid model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def write_model(

@@ -1,7 +1,6 @@
-"""A fit that takes up an earlier one: old rows keep their verdicts, and old parameters their values."""
+"""A fit that takes up an earlier one: unchanged rows keep their verdicts, and old parameters their values."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -9,25 +8,22 @@ import numpy as np
 import pandas as pd
 
 from rbfgeoid.fields.field import Field
+from rbfgeoid.inference.sameness import EarlierData
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.model import Parameters
 from rbfgeoid.model.noise import SurveyNoise
 from rbfgeoid.model.residual import ResidualModel, Settled
 from rbfgeoid.model.terms.smooth import SmoothErrors
 from rbfgeoid.solution.fitted import FittedField
-from rbfgeoid.solution.record import Record
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
+from rbfgeoid.surveys.screening import duplicates
 
 # A single survey's smooth error, and those of several.
 _SURVEY_ERRORS = ("smooth_error", "survey_errors")
 
 
-@dataclass(frozen=True, eq=False)
-class Reuse:
-    fit: FittedField
-    record: Record
-
+class Reuse(EarlierData):
     @classmethod
     def of(cls, field: Any) -> "Reuse":
         fit = field._parts[-1] if isinstance(field, Field) else None
@@ -38,35 +34,29 @@ class Reuse:
                 "reuse is a model of format version 1, which holds neither its parameters nor its screening. "
                 "Run its project once more, and reuse that model.nc."
             )
-        return cls(fit, fit._record)
-
-    @cached_property
-    def _rows(self) -> pd.DataFrame:
-        return self.record.rows.set_index("key")
+        return cls(field, fit, fit._record)
 
     def marked(self, archive: Archive) -> Archive:
-        """On the earlier fit's frame, with `is_new` for each row."""
-        (checksum, name), attrs = self.record.facts["ggm"], archive.datasets[0].attrs
-        if checksum != attrs.get("ggm_checksum") or self.fit.reference != archive.frame.reference:
-            raise InputError(
-                f"reuse was fitted to what {name} leaves on {self.fit.reference}, and these data are what "
-                f"{attrs.get('ggm')} leaves on {archive.frame.reference}. Use the same model, or leave reuse out."
-            )
-        rows = archive.rows.assign(is_new=~np.isin(archive.keys, self._rows.index))
-        if rows["is_new"].all():
-            raise InputError("reuse has no observation in common with these. Give a run of the same archive.")
+        """On the earlier fit's frame. Each row is marked as `is_unchanged`, and as `is_new` if it is to be screened."""
+        self.check_removed(archive)
+        old, is_unchanged = self.rows.reindex(archive.keys), self.unchanged(archive)
+        is_judged = is_unchanged & (self.is_complete and archive.column("keep") == old["keep"].to_numpy())
+        rows = archive.rows.assign(is_unchanged=is_unchanged, is_new=~is_judged)
+        # A duplicate whose twin has gone or changed is one no more.
+        if (was_twin := old["reason"].str.startswith("duplicate", na=False).to_numpy()).any():
+            rows["is_new"] |= was_twin & (duplicates(rows) == "")
         return replace(archive, rows=rows, frame=self.fit.frame, origin=np.array(self.record.facts["origin"]))
 
     def judged(self, archive: Archive) -> Archive:
-        """With the old rows' reasons and noise as they were, but for a row that is now to be kept."""
-        old, is_new = self._rows.reindex(archive.keys), archive.column("is_new")
+        """With the reasons and the noise as they were, for all rows that are not new."""
+        old, is_new = self.rows.reindex(archive.keys), archive.column("is_new")
         reason, noise = (np.where(is_new, archive.column(name), old[name]) for name in ("reason", "noise"))
-        return archive.judged(reason=np.where(archive.column("keep"), "", reason), noise=noise)
+        return archive.judged(reason=reason, noise=noise)
 
     def _earlier(self, archive: Archive, name: str) -> np.ndarray:
         """The number that each survey or group had, or −1."""
-        old = self._rows[name].reindex(archive.keys).groupby(archive.column(name)).first()
-        return old.fillna(-1).to_numpy(int)
+        old = self.rows[name].reindex(archive.keys).where(archive.column("is_unchanged"))
+        return old.groupby(archive.column(name)).first().fillna(-1).to_numpy(int)
 
     def _parameters(self, stage: str) -> dict[str, dict[str, Floats]]:
         """As they were "tuned", or as the handover "weighed" them."""
@@ -101,7 +91,9 @@ class Reuse:
         """The model at the earlier parameters, and for each parameter whether it is new."""
         facts, terms, known = self.record.facts, dict(fresh.terms), self._parameters("tuned")
         if len(fresh.degrees) - 1 != (last := facts["last_degree"]):
-            raise InputError(f"reuse has a spectrum to degree {last}. Lower gamma, or leave reuse out.")
+            raise InputError(
+                f"reuse has a spectrum to degree {last}. Give that run's priors, or leave reuse out."
+            )
         for name, term in fresh.terms.items():
             if isinstance(term, SmoothErrors):
                 terms[name] = self._smooth_errors(archive, name, term)

@@ -64,7 +64,7 @@ class Archive:
 
     def screened(self) -> "Archive":
         def verdict() -> tuple[list[str], Floats]:
-            rows = screen(self.rows, self.frame.sites(_places(self.rows)).xyz)
+            rows = screen(self.rows, self.frame.sites(self.places).xyz)
             return rows["reason"].tolist(), rows["noise"].to_numpy()
 
         # Pickled cell by cell, the text of a million rows would take ten seconds to digest.
@@ -75,6 +75,10 @@ class Archive:
         """With another `reason` or `noise` for each row."""
         rows = self.rows.assign(**columns)
         return replace(self, rows=rows.iloc[np.lexsort([rows.index, rows["reason"].to_numpy() != ""])])
+
+    @property
+    def places(self) -> Places:
+        return _places(self.rows)
 
     def column(self, name: str) -> NDArray:
         return self.rows[name].to_numpy()
@@ -91,12 +95,12 @@ class Archive:
         """(2, 3) east and north of the observations' plane."""
         if self.origin is not None:
             return self.origin
-        sites = self.frame.sites(_places(self.rows))
+        sites = self.frame.sites(self.places)
         return sites.axes[np.argmax(sites.direction @ sites.direction.mean(axis=0)), :2]
 
     @cached_property
     def everything(self) -> Observations:
-        places, own = _places(self.rows), {name: self.column(name) for name in _KEPT}
+        places, own = self.places, {name: self.column(name) for name in _KEPT}
         sites = self.frame.sites(places)
         own["plane"] = sites.xyz @ self.axes.T
         own["normal_gravity"] = self.frame.reference.normal_gravity(places.lat, places.normal)

@@ -8,8 +8,15 @@ import numpy as np
 import pandas as pd
 
 from rbfgeoid.model.archive import Archive
+from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.terms.smooth import SmoothErrors
+
+
+def states(rows: Observations) -> pd.DataFrame:
+    """What shows whether a row has changed. The `height` is that above the frame's sphere."""
+    columns = {name: getattr(rows, name) for name in ("lat", "lon", "sigma", "terrain")}
+    return pd.DataFrame(columns | {"height": rows.sites.radius - rows.frame.radius}, dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +24,7 @@ class Record:
     """
     Attributes
     ----------
-    rows : each row's `key`, `survey`, `group`, `reason` and relative `noise` variance.
+    rows : each row's `key`, `survey`, `group`, `reason` and relative `noise` variance; its `states`; and `keep`.
     facts : the parameters and the sizes that they depend on, as JSON can hold them.
     """
 
@@ -48,5 +55,6 @@ class Record:
             "gamma": gamma,
             "alpha_ratio": alpha_ratio,
         }
-        rows = archive.rows[["survey", "group", "reason", "noise"]].assign(key=archive.keys)
+        own = {name: archive.column(name) for name in ("survey", "group", "reason", "noise", "keep")}
+        rows = states(archive.everything).assign(**own, key=archive.keys)
         return cls(rows, jax.tree.map(lambda each: np.asarray(each).tolist(), facts))

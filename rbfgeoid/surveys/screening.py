@@ -20,7 +20,7 @@ def screen(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
 
     `rows` are those of `Residuals`. One that has `keep` stays, at full weight.
     """
-    reason = _duplicates(rows)
+    reason = duplicates(rows)
     reason = reason.where(reason != "", _off_the_ground(rows)).where(~rows["keep"], "")
     noise = rows["noise"].copy()
     for quantity, own in rows[reason == ""].groupby("quantity"):
@@ -37,7 +37,7 @@ def screen(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     return rows.assign(reason=reason.fillna(""), noise=noise)
 
 
-def _duplicates(rows: pd.DataFrame) -> pd.Series:
+def duplicates(rows: pd.DataFrame) -> pd.Series:
     """The same value at the same place. A second measurement, with another value, is no duplicate."""
     rows = rows.sort_values(["is_new", "dataset", "point"])
     sizes = rows["quantity"].map({name: size for name, (_, size) in UNITS.items()})
