@@ -1,6 +1,7 @@
 """What the commands print."""
 
 import logging
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -83,6 +84,10 @@ def print_result(result: "Result") -> None:
     print(f"Report: {result.folder / 'report.html'}")
 
 
+def _span(least: float, most: float) -> str:
+    return f"{least} to {most}" if least < most else f"{most}"
+
+
 def print_check(found: dict[str, Any]) -> None:
     def counted(causes: dict[str, int]) -> str:
         plain = {"height": "height unlike the DEM's", "blunder": "value unlike its neighbours'"}
@@ -121,8 +126,9 @@ def print_check(found: dict[str, Any]) -> None:
         )
     if not found["gaps"]:
         print("  No gaps")
-    time = f"{found['seconds']} s" if found["seconds"] < 120 else f"{found['seconds'] / 60:.0f} min"
+    unit, size = ("s", 1) if found["seconds"] < 120 else ("min", 60)
+    time = _span(*(math.ceil(found[name] / size) for name in ("least_seconds", "seconds")))
     print(
-        f"Expected on this machine: about {found['nodes']:,} nodes, {time} of time "
-        f"and {found['gigabytes']} GB of memory. The device is {found['device']}."
+        f"Expected on this machine: up to about {found['nodes']:,} nodes, {time} {unit} of time "
+        f"and {_span(found['least_gigabytes'], found['gigabytes'])} GB of memory. The device is {found['device']}."
     )

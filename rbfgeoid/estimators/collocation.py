@@ -9,9 +9,10 @@ from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.regularised import Regularised
 from rbfgeoid.estimators.stokes import SMALLEST_CAP, Cap, KernelDegree, Stokes, StokesKernel
 from rbfgeoid.inference.adjustment import Adjustment
+from rbfgeoid.inference.outline import Outline
 from rbfgeoid.kernels.empirical import COVARIANCE_MODELS, EMPIRICAL_ESTIMATORS
 from rbfgeoid.model.archive import Archive
-from rbfgeoid.model.bandwidth import choose_gamma
+from rbfgeoid.model.bandwidth import affordable_gamma, choose_gamma
 from rbfgeoid.model.covariancefit import with_covariance
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ResidualModel
@@ -82,10 +83,14 @@ class Collocation(Regularised):
     def _batches_alpha(self) -> bool:
         return self.form == "ordinary"
 
-    def _admit(self, archive: Archive) -> int:
+    def _admit(self, outline: Outline) -> None:
+        super()._admit(outline)
         if self.form != "ordinary":
-            self._stokes._admit(archive)
-        return super()._admit(archive)
+            self._stokes._admit(outline)
+
+    def _gamma_for(self, outline: Outline, wanted: int) -> int:
+        wider = WIDER_THAN_SPLINES * affordable_gamma(outline.directions, wanted, "reuter")
+        return int(min(wider, self._top_degree(outline)))
 
     def _adjustment(self, rows: Observations, model: ResidualModel) -> tuple[Adjustment, dict[str, Any]]:
         found: dict[str, Any] = {}

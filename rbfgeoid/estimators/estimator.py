@@ -6,18 +6,20 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
 
+import numpy as np
 import xarray as xr
 from pydantic import InstanceOf, PlainValidator, SkipValidation
 
 from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.problem import InverseProblem
 from rbfgeoid.fields.field import Field
-from rbfgeoid.inference.cost import FitCost
+from rbfgeoid.inference.cost import FitCost, check_memory
+from rbfgeoid.inference.outline import Outline
 from rbfgeoid.inference.reuse import Reuse
 from rbfgeoid.kernels.spectra import SPECTRA, ByDegree, by_degree
 from rbfgeoid.model.archive import Archive
-from rbfgeoid.model.bandwidth import with_closest
-from rbfgeoid.model.defaults import default_model
+from rbfgeoid.model.bandwidth import lowest_gamma, with_closest
+from rbfgeoid.model.defaults import default_model, top_degree
 from rbfgeoid.model.noise import Noise
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.priors import Priors
@@ -25,7 +27,6 @@ from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.model.unknowns import design_of
 from rbfgeoid.solution.fitted import FittedField
-from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.settings import Between, Checked, Cure, OneOf, checked
 
@@ -98,7 +99,9 @@ class Estimator(Checked, ABC):
     def problem(self, residuals: Reduced, region: Region | None = None) -> InverseProblem:
         """All that `fit` does, laid open: `fit` is `problem.fit(problem.tune())`. The arguments are the same."""
         archive = Archive.stack([residuals] if isinstance(residuals, xr.Dataset) else list(residuals))
-        least_degree, priors = self._admit(archive), Priors.of(self.priors or {})
+        self._admit(outline := Outline.of(archive))
+        check_memory(self._costs(outline, 1)[0], len(outline))
+        least_degree, priors = self._set_degree, Priors.of(self.priors or {})
         reuse, spacing, is_new = None if self.reuse is None else Reuse.of(self.reuse), 0.0, None
         if reuse:
             archive, spacing = reuse.marked(archive), reuse.record.facts["spacing"]
@@ -131,12 +134,29 @@ class Estimator(Checked, ABC):
     def _fit(self, archive: Archive, model: ResidualModel, region: Region | None) -> FittedField: ...
 
     @abstractmethod
-    def _cost(self, directions: Floats, values: int, spacing: float, gamma: int) -> FitCost:
+    def _cost(self, outline: Outline, gamma: int) -> FitCost:
         """For data that would take splines of this γ."""
 
-    @abstractmethod
-    def _admit(self, archive: Archive) -> int:
-        """Refuse what cannot be done, before any work. Returns a degree that the spectrum has to reach."""
+    @property
+    def _set_degree(self) -> int:
+        """One that the settings ask for, and that the spectrum has to reach."""
+        return 0
+
+    def _top_degree(self, outline: Outline) -> int:
+        return top_degree(outline.spacing, outline.ggm_degree, 0, Priors.of(self.priors or {}))
+
+    def _costs(self, outline: Outline, count: int) -> list[FitCost]:
+        """At so many values of γ, from the least that the tuning may come to, to the greatest."""
+        highest = self._top_degree(outline)
+        gammas = np.geomspace(lowest_gamma(outline.ggm_degree, highest), highest, count)
+        return [self._cost(outline, round(each)) for each in gammas]
+
+    def _admit(self, outline: Outline) -> None:
+        """Refuse what cannot be done with such data."""
+        if self.reuse is not None:
+            (reuse := Reuse.of(self.reuse)).check_area(outline.directions)
+            if self._set_degree > (last := reuse.record.facts["last_degree"]):
+                raise InputError(f"reuse has a spectrum to degree {last}. Lower gamma, or leave reuse out.")
 
     def _shaped(self, rows: Observations, model: ResidualModel, bandwidth: int) -> ResidualModel:
         if self._fits_spectrum:

@@ -12,15 +12,16 @@ from rbfgeoid.fields.quantities import Places
 from rbfgeoid.inference.adjustment import Adjustment
 from rbfgeoid.inference.cascade import solve_in_patches
 from rbfgeoid.inference.cost import FitCost, check_memory, fit_cost
+from rbfgeoid.inference.outline import Outline
+from rbfgeoid.inference.reuse import Reuse
 from rbfgeoid.inference.solving import solve
 from rbfgeoid.inference.trials import Trial, dense_trials, trials_in_patches
 from rbfgeoid.inference.verdict import verdict
-from rbfgeoid.kernels.tiling import data_spacing
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.solution.fitted import FittedField
-from rbfgeoid.support.compute import Floats, slices
+from rbfgeoid.support.compute import slices
 from rbfgeoid.support.errors import log
 from rbfgeoid.support.regularization import CRITERIA
 from rbfgeoid.support.settings import Between, Cure, OneOf, Positive
@@ -52,18 +53,24 @@ class Regularised(Estimator):
     def _adjustment(self, rows: Observations, model: ResidualModel) -> tuple[Adjustment, dict[str, Any]]:
         """With the choices that are reported."""
 
-    def _cost(self, directions: Floats, values: int, spacing: float, gamma: int) -> FitCost:
-        grid, own = self._nodes
-        return fit_cost(directions, values, spacing, own or gamma, self.bandwidth, grid, self.solver)
+    @abstractmethod
+    def _gamma_for(self, outline: Outline, wanted: int) -> int:
+        """The γ that `_adjustment` takes, where the tuning wants this one and none is set."""
 
-    def _is_dense(self, rows: Observations, spacing: float, gamma: int) -> bool:
-        check_memory(cost := self._cost(rows.sites.direction, len(rows), spacing, gamma), len(rows))
+    @property
+    def _set_degree(self) -> int:
+        return self.bandwidth or self._nodes[1] or 0
+
+    def _cost(self, outline: Outline, gamma: int) -> FitCost:
+        earlier = self.reuse is not None and Reuse.of(self.reuse).record.facts["gamma"]
+        return self._cost_at(outline, self._nodes[1] or earlier or self._gamma_for(outline, gamma))
+
+    def _cost_at(self, outline: Outline, gamma: int) -> FitCost:
+        return fit_cost(outline, gamma, self.bandwidth or gamma, self._nodes[0], self.solver)
+
+    def _is_dense(self, archive: Archive, gamma: int) -> bool:
+        check_memory(cost := self._cost_at(Outline.of(archive), gamma), len(archive.used))
         return cost.solver == "dense"
-
-    def _admit(self, archive: Archive) -> int:
-        if gamma := self._nodes[1]:
-            self._is_dense(archive.used, data_spacing(archive.used.sites.direction), gamma)
-        return self.bandwidth or gamma or 0
 
     def _fit(self, archive: Archive, model: ResidualModel, region: Region | None) -> FittedField:
         return self._solved(archive, *self._adjustment(model.noise.applied(archive.used), model), region)
@@ -71,7 +78,7 @@ class Regularised(Estimator):
     def _solved(
         self, archive: Archive, adjustment: Adjustment, choices: dict[str, Any], region: Region | None
     ) -> FittedField:
-        is_dense = self._is_dense(adjustment.rows, adjustment.model.spacing, adjustment.gamma)
+        is_dense = self._is_dense(archive, adjustment.gamma)
         found = (solve if is_dense else solve_in_patches)(adjustment, self.regularization, archive.everything)
         assert found.solution
         alpha, preferred = float(found.solution.alpha), float(found.solution.preferred_alpha)
@@ -92,6 +99,6 @@ class Regularised(Estimator):
     def _trials(self, archive: Archive, model: ResidualModel, choices: list, places: Places) -> list[Trial]:
         rows = model.noise.applied(archive.used)
         adjustment, sites = self._adjustment(rows, model)[0], rows.frame.sites(places)
-        trials = dense_trials if self._is_dense(rows, model.spacing, adjustment.gamma) else trials_in_patches
+        trials = dense_trials if self._is_dense(archive, adjustment.gamma) else trials_in_patches
         batches = slices(len(choices), int(np.clip(MOST_BATCH_VALUES // len(rows), 1, LARGEST_BATCH)))
         return [each for batch in batches for each in trials(adjustment, choices[batch], sites)]

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 from rbfgeoid.estimators.estimator import named_or_by_degree
 from rbfgeoid.estimators.regularised import Degree, Regularised
 from rbfgeoid.inference.adjustment import Adjustment
+from rbfgeoid.inference.outline import Outline
 from rbfgeoid.kernels.families import FAMILIES, family_spectra
 from rbfgeoid.kernels.spectra import ByDegree, by_degree
-from rbfgeoid.model.bandwidth import choose_gamma, with_closest
+from rbfgeoid.model.bandwidth import affordable_gamma, choose_gamma, with_closest
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.support.grids import GRID_KINDS
@@ -89,6 +90,9 @@ class Splines(Regularised):
     @property
     def _nodes(self) -> tuple[str, int | None]:
         return self.grid, self.gamma or self.bandwidth
+
+    def _gamma_for(self, outline: Outline, wanted: int) -> int:
+        return affordable_gamma(outline.directions, wanted, self.grid)
 
     def _adjustment(self, rows: Observations, model: ResidualModel) -> tuple[Adjustment, dict[str, Any]]:
         gamma = int(self._nodes[1] or model.settled.gamma or choose_gamma(rows, model, self.grid))

@@ -11,6 +11,7 @@ from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.estimator import Estimator
 from rbfgeoid.fields.quantities import GRAVITY
 from rbfgeoid.inference.cost import FitCost, check_memory, lattice_cost
+from rbfgeoid.inference.outline import Outline
 from rbfgeoid.inference.verdict import verdict
 from rbfgeoid.kernels.spectra import HIGHEST_DEGREE
 from rbfgeoid.kernels.table import longest_chord
@@ -90,8 +91,10 @@ class Stokes(Estimator):
         own = max(np.pi / (BLOCKS_PER_HALF_WAVE * bandwidth), spacing / 2)
         return min(own, np.radians(self.cap or np.inf) / SMALLEST_CAP)
 
-    def _cost(self, directions: Floats, values: int, spacing: float, gamma: int) -> FitCost:
-        return lattice_cost(directions, values, self._block(spacing, gamma), self._largest_cap(directions))
+    def _cost(self, outline: Outline, gamma: int) -> FitCost:
+        return lattice_cost(
+            outline, self._block(outline.spacing, gamma), self._largest_cap(outline.directions)
+        )
 
     def _largest_cap(self, directions: Floats) -> float:
         largest = np.radians(self.cap) if self.cap else LARGEST_CAP
@@ -111,23 +114,23 @@ class Stokes(Estimator):
             raise self._refuse("cap", f"Give at least {SMALLEST_CAP} times block_size")
         return np.radians([self.cap])
 
-    def _admit(self, archive: Archive) -> int:
-        if others := sorted(set(archive.used.kinds) - set(GRAVITY)):
+    def _admit(self, outline: Outline) -> None:
+        super()._admit(outline)
+        if others := sorted(set(outline.kinds) - set(GRAVITY)):
             raise InputError(
                 f"Stokes's integral takes gravity alone, and these data hold {' and '.join(others)}. "
                 "Use splines or ordinary collocation, or leave those data out."
             )
         if any(each.restored for each in (self.terms or {}).values()):
             raise InputError("Stokes's integral cannot restore a term. Use splines or ordinary collocation.")
-        if (self.kernel_degree or 0) > (last := len(archive.ggm_errors) - 1):
+        if (self.kernel_degree or 0) > (last := outline.ggm_degree):
             raise self._refuse("kernel_degree", f"Give at most the global model's last degree, {last}")
-        self._caps(archive.used.sites.direction, 0.0)
-        return 0
+        self._caps(outline.directions, np.radians(self.block_size or 0))
 
     def _gridding(self, archive: Archive, model: ResidualModel) -> Gridding:
         rows, directions = model.noise.applied(archive.used), archive.used.sites.direction
         bandwidth = int(max(Resolution.of(rows, model).bandwidth, 1.5 * model.ggm_degree, 100))
-        check_memory(self._cost(directions, len(rows), model.spacing, bandwidth), len(rows))
+        check_memory(self._cost(Outline.of(archive), bandwidth), len(rows))
         block = self._block(model.spacing, bandwidth)
         lattice = lattice_around(directions, block, self._caps(directions, block)[-1])
         return Gridding.of(Blocks(rows, model, lattice, self.block_means == "plain"), archive.everything)

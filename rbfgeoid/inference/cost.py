@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbfgeoid.inference.outline import Outline
 from rbfgeoid.model.bandwidth import count_nodes
-from rbfgeoid.model.levels import LEVEL_RATIO
+from rbfgeoid.model.levels import COARSE_MARGIN, LARGEST_COMPRESSED, LEVEL_RATIO
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import HANDOVER_DEGREE
 from rbfgeoid.support.compute import Floats
@@ -13,6 +14,7 @@ from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.machine import usable_cores
 from rbfgeoid.support.regularization import devices
 from rbfgeoid.support.resources import BASE_BYTES, resources
+from rbfgeoid.surveys.rows import FEWEST_OBSERVATIONS
 
 # In the units of `patch_unit`: the side of a patch's own square, and the farthest that its data reach beyond that.
 CORE, HALO = 20, 11
@@ -28,7 +30,7 @@ CROWD = 6
 MOST_DENSE_OPERATIONS = 1.2e12
 # The same on an accelerator, whose functions return copies of the matrices that they change.
 MOST_DEVICE_OPERATIONS, DEVICE_COPIES = 2e14, 3
-# The coarser levels add about so many unknowns.
+# The coarser levels add about so many unknowns, bar those that are too large to be compressed.
 COARSE_UNKNOWNS = 1000
 # Tuning and screening take as long as so many operations of BLAS: once, and for each value.
 TUNING_OPERATIONS, SCREENING_OPERATIONS = 5e11, 1e7
@@ -36,6 +38,8 @@ TUNING_OPERATIONS, SCREENING_OPERATIONS = 5e11, 1e7
 ENTRY_OPERATIONS = 1500
 # What is held for each value, and for each node of each patch.
 VALUE_BYTES, NODE_BYTES = 2500, 900
+# The draws of the errors of a node on such a level, with their copies.
+COARSE_NODE_BYTES = 9000
 # Further patches are solved at once within this share of the memory. The DEM and the global model need room too.
 PATCHES_SHARE = 0.5
 # What a block of Stokes's integral takes, with its share of the budget and of the errors.
@@ -112,12 +116,18 @@ def _can_split(bandwidth: int) -> bool:
     return bandwidth >= LEVEL_RATIO * HANDOVER_DEGREE
 
 
-def fit_cost(
-    directions: Floats, values: int, spacing: float, gamma: int, bandwidth: int | None, grid: str, solver: str
-) -> FitCost:
+def _coarse_nodes(directions: Floats, bandwidth: int) -> int:
+    """Those of the large coarser levels. Around stations that lie far apart, they outnumber the finest level's."""
+    nodes = count_nodes(directions, gamma := max(bandwidth // LEVEL_RATIO, 8), margin=COARSE_MARGIN)
+    return nodes + _coarse_nodes(directions, gamma) if nodes > LARGEST_COMPRESSED else 0
+
+
+def fit_cost(outline: Outline, gamma: int, bandwidth: int, grid: str, solver: str) -> FitCost:
     """The cost with the `solver` that is named, or with the one that "auto" picks within the memory limit."""
-    nodes = count_nodes(directions, gamma, grid)
-    dense = dense_cost(values, nodes)
+    values, spacing, nodes = len(outline), outline.spacing, count_nodes(outline.directions, gamma, grid)
+    coarse = 0 if grid == "observations" else _coarse_nodes(outline.directions, bandwidth)
+    dense = dense_cost(values, nodes + coarse)
+    dense = dense._replace(nodes=nodes, bytes=dense.bytes + COARSE_NODE_BYTES * coarse)
     patches = patch_cost(values, nodes, patch_unit(gamma, spacing) * gamma / np.pi)
     if grid == "observations":
         # The covariances among the candidates, which are about twice the nodes.
@@ -126,15 +136,21 @@ def fit_cost(
     if is_dense and _is_accelerated():
         dense = dense._replace(bytes=min(dense.bytes, patches.bytes))
     is_patched = solver == "patches" or (solver == "auto" and not is_dense)
-    return _with_overheads(patches if is_patched and _can_split(bandwidth or gamma) else dense, values)
+    # Patches that the data would not fill leave all to the dense solver.
+    is_filled = ((CORE + 2 * HALO) * patch_unit(gamma, spacing) / spacing) ** 2 >= FEWEST_OBSERVATIONS
+    if is_patched and is_filled and _can_split(bandwidth):
+        return _with_overheads(patches, values)
+    return _with_overheads(dense, values)
 
 
-def lattice_cost(directions: Floats, values: int, block: float, cap: float) -> FitCost:
+def lattice_cost(outline: Outline, block: float, cap: float) -> FitCost:
     """Of Stokes's integral, with blocks and a cap of so many radians."""
-    centred = directions - directions.mean(axis=0)
+    centred = outline.directions - outline.directions.mean(axis=0)
     sides = np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1][:, 1:], axis=0)
     blocks = int(np.prod((sides + 2 * cap) / block))
-    return _with_overheads(FitCost("blocks", blocks, BLOCK_OPERATIONS * blocks, BLOCK_BYTES * blocks), values)
+    return _with_overheads(
+        FitCost("blocks", blocks, BLOCK_OPERATIONS * blocks, BLOCK_BYTES * blocks), len(outline)
+    )
 
 
 def _with_overheads(cost: FitCost, values: int) -> FitCost:

@@ -77,20 +77,29 @@ def with_closest(rows: Observations, model: ResidualModel, shapes: Floats, bandw
     return model.with_signal(best + signal * beyond)
 
 
-def count_nodes(directions: Floats, gamma: int, grid: str = "reuter") -> int:
+def count_nodes(directions: Floats, gamma: int, grid: str = "reuter", margin: int = FINE_MARGIN) -> int:
     """From a coarser grid where there are very many, so that no estimate takes long."""
     sample, factor = directions[first_in_squares(directions, np.pi / gamma)], max(gamma // 8000, 1)
     lattice = grid if grid in GRID_KINDS else "reuter"
-    return factor**2 * len(nodes_near(lattice, gamma // factor, sample, FINE_MARGIN * np.pi / gamma)[0])
+    return factor**2 * len(nodes_near(lattice, gamma // factor, sample, margin * np.pi / gamma)[0])
+
+
+def lowest_gamma(ggm_degree: int, highest: int) -> int:
+    return int(min(1.5 * ggm_degree + 100, highest))
+
+
+def affordable_gamma(directions: Floats, gamma: int, grid: str) -> int:
+    """This one, or less where it would make too many nodes for so many values."""
+    clustered = min(CLUSTERED_NODES_PER_VALUE * len(directions), MOST_CLUSTERED_NODES)
+    most = int(max(FEWEST_NODES, MOST_NODES_PER_VALUE * len(directions), clustered))
+    while (count := count_nodes(directions, gamma, grid)) > most:
+        gamma = int(gamma * 0.99 * np.sqrt(most / count))
+    return gamma
 
 
 def choose_gamma(rows: Observations, model: ResidualModel, grid: str) -> int:
     highest, needed = len(model.degrees) - 1, Resolution.of(rows, model).bandwidth
-    wanted = gamma = int(np.clip(needed, min(1.5 * model.ggm_degree + 100, highest), highest))
-    clustered = min(CLUSTERED_NODES_PER_VALUE * len(rows), MOST_CLUSTERED_NODES)
-    most = int(max(FEWEST_NODES, MOST_NODES_PER_VALUE * len(rows), clustered))
-    while (count := count_nodes(rows.sites.direction, gamma, grid)) > most:
-        gamma = int(gamma * 0.99 * np.sqrt(most / count))
-    if gamma < wanted / 2:
-        log.warning("The data could use γ = %d; %d keeps the fit within %d nodes.", wanted, gamma, most)
+    wanted = int(np.clip(needed, lowest_gamma(model.ggm_degree, highest), highest))
+    if (gamma := affordable_gamma(rows.sites.direction, wanted, grid)) < wanted / 2:
+        log.warning("The data could use γ = %d; %d keeps the nodes few enough.", wanted, gamma)
     return gamma

@@ -39,6 +39,12 @@ MOST_SMOOTH_SURVEYS, FEWEST_FOR_SMOOTH = 32, 20
 TERRAIN_LENGTHS = {"valley_errors": 0.4, "mountain_errors": 1.5}
 
 
+def top_degree(spacing: float, ggm_degree: int, least_degree: int, priors: Priors) -> int:
+    """The last degree of the model's spectra, for data so many radians apart."""
+    resolved = min(1.5 * np.pi / spacing, HIGHEST_DEGREE)
+    return int(max(resolved, 2 * ggm_degree, least_degree, 4 * priors.long_wave_degree))
+
+
 def default_model(
     archive: Archive,
     priors: Priors,
@@ -53,8 +59,7 @@ def default_model(
     last, surveys = len(ggm_errors) - 1, int(every.survey.max()) + 1
     sphere = rows.frame.radius
     spacing = spacing or data_spacing(rows.sites.direction)
-    resolved = min(1.5 * np.pi / spacing, HIGHEST_DEGREE)
-    top = int(max(resolved, 2 * last, least_degree, 4 * priors.long_wave_degree))
+    top = top_degree(spacing, last, least_degree, priors)
     degrees = np.arange(top + 1.0)
     to_mgal = quantity_variances("anomaly", degrees, sphere) / MGAL**2
 

@@ -9,14 +9,11 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from rbfgeoid.earth.border import Border
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import FilePath
-from rbfgeoid.inference.cost import FitCost
-from rbfgeoid.kernels.spectra import HIGHEST_DEGREE
-from rbfgeoid.kernels.tiling import data_spacing
+from rbfgeoid.inference.outline import Outline
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.support.compute import device_name, operations_per_second
 from rbfgeoid.support.errors import collect_warnings, log
@@ -26,6 +23,14 @@ from rbfgeoid.support.points import usable
 from rbfgeoid.support.resources import resources
 from rbfgeoid.surveys.rows import unstack
 from rbfgeoid.surveys.slips import FEWEST
+from rbfgeoid.workflow.admission import (
+    check_estimator,
+    check_within_border,
+    grid_bytes,
+    grid_nodes,
+    job_costs,
+    outline_of,
+)
 from rbfgeoid.workflow.inputs import Inputs, read_inputs
 from rbfgeoid.workflow.loading import Project, load_project
 from rbfgeoid.workflow.plausibility import check_against_field
@@ -35,7 +40,9 @@ SAMPLE = 3000
 # A place is in a gap if the nearest point is farther than this many data spacings, and than this many metres.
 GAP_SPACINGS, LEAST_GAP = 3.0, 10e3
 REPORT_SECONDS = 15.0
-GRID_NODE_OPERATIONS, GRID_NODE_BYTES, LAYER_NODE_BYTES, DEM_CELL_BYTES = 2e7, 500, 100, 35
+GRID_NODE_OPERATIONS = 2e7
+# The cost is found for so many values of γ, since it drops where patches take over.
+GAMMAS = 5
 
 
 @ledger()
@@ -53,8 +60,9 @@ def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None)
     -------
     dict
         `datasets`, `readings`, `spacing_km`, `covered` (a share of the region), `gaps`, `ggm`, `terrain`,
-        `validation` and `warnings`; and rough estimates of the `nodes`, `solver`, `seconds` and `gigabytes` that
-        `run` will take here, on JAX's `device`.
+        `validation` and `warnings`; and the most `nodes`, `seconds` and `gigabytes` that `run` is expected to take
+        here, with their `solver`, on JAX's `device`. Where the fit chooses its nodes, `least_seconds` and
+        `least_gigabytes` are those of the smoothest field.
 
     Examples
     --------
@@ -66,22 +74,11 @@ def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None)
         start = time.perf_counter()
         border, inputs, region = job.border(), read_inputs(job), job.settings.region
         check_within_border(job, border, inputs.levelling)
+        check_estimator(job, inputs, outline := outline_of(inputs))
         samples = [_reduced_sample(inputs, usable(each)) for each in inputs.observations]
         screened = unstack(samples, Archive.stack(samples).screened().rows)
-        seconds = time.perf_counter() - start + REPORT_SECONDS
-
-        directions, cost = _directions(inputs), job_cost(inputs)[0]
-        spacing = data_spacing(directions)
-        nodes, grids = _grid_nodes(job), job.settings.output.grids
-        seconds += (
-            cost.operations + GRID_NODE_OPERATIONS * nodes * (1 + len(grids))
-        ) / operations_per_second()
-        seconds += (len(directions) + nodes * (1 + ("bouguer" in grids))) * _seconds_per_point(
-            inputs.known, region.box
-        )
-        memory = cost.bytes + _grid_bytes(job)
-        if memory > resources().memory:
-            log.warning("The run may need more than its %.2g GB of memory.", resources().memory / 1e9)
+        expected = _expected(job, inputs, outline, time.perf_counter() - start + REPORT_SECONDS)
+        directions, spacing = outline.directions, outline.spacing
         return {
             "datasets": [
                 _describe(*each, region.box) for each in zip(inputs.observations, screened, strict=True)
@@ -93,63 +90,34 @@ def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None)
                 f"{dem.source}: {dem.extent}, cells of {dem.steps[0] * 111.2e3:,.0f} m" for dem in inputs.dems
             ],
             "validation": None if inputs.levelling is None else _counted(inputs.levelling, region.box),
-            "nodes": cost.nodes,
-            "solver": cost.solver,
-            "device": device_name(),
-            "seconds": round(seconds),
-            "gigabytes": round(memory / 1e9, 1),
+            **expected,
             "warnings": warnings,
             "readings": readings(),
         }
 
 
-def check_grid_memory(project: Project, beside: float = 0) -> None:
-    """Refuse a grid that does not fit in memory, `beside` so many bytes for the fit."""
-    nodes, limit = _grid_nodes(project), resources().memory
-    if (needed := beside + _grid_bytes(project)) > limit:
-        message = f"with a grid of {nodes:,} nodes the run takes about {needed / 1e9:,.1f} GB of memory"
-        cure = "Widen the spacing, or raise compute.memory."
-        raise project.error(
-            ("region", "spacing"), f"{message}, and the limit is {limit / 1e9:.2g} GB. {cure}"
-        )
-
-
-def check_within_border(project: Project, border: Border | None, levelling: xr.Dataset | None) -> None:
-    if border and levelling and not border.contains(levelling["lat"], levelling["lon"]).any():
-        message = f"no point of {levelling.attrs['source']} lies within it, so none could be compared."
-        raise project.error(("region", "border"), f"{message} Check both, or leave [validation] out.")
-
-
-def _grid_nodes(project: Project) -> int:
-    region = project.settings.region
-    return int(np.prod([len(axis) for axis in region.box.axes(region.spacing)]))
-
-
-def _grid_bytes(project: Project) -> int:
-    return _grid_nodes(project) * (GRID_NODE_BYTES + LAYER_NODE_BYTES * len(project.settings.output.grids))
-
-
-def job_cost(inputs: Inputs, least: bool = False) -> tuple[FitCost, int]:
-    """The fit's cost with the model and the DEMs in memory, and its values.
-
-    Where γ is to be chosen, the data are taken to be rough enough to need a node each; or with `least`, smooth.
-    """
-    directions, estimator = _directions(inputs), inputs.estimator
-    spacing = data_spacing(directions)
-    values = sum(usable(each).sizes["point"] * (1 + ("xi" in each)) for each in inputs.observations)
-    gamma = int(np.clip((0.2 if least else 0.9) * np.pi / spacing, 100, HIGHEST_DEGREE))
-    cost = estimator._cost(directions, values, spacing, gamma)
-    held = 6 * inputs.ggm.coefficients.nbytes + DEM_CELL_BYTES * sum(dem.values.size for dem in inputs.dems)
-    return cost._replace(bytes=cost.bytes + held), values
-
-
-def _directions(inputs: Inputs) -> np.ndarray:
-    return np.concatenate(
-        [
-            unit_vectors(each["lat"].to_numpy(), each["lon"].to_numpy())
-            for each in map(usable, inputs.observations)
-        ]
+def _expected(job: Project, inputs: Inputs, outline: Outline, seconds: float) -> dict[str, Any]:
+    """The least and the most that the run takes, beside so many `seconds`, whichever γ the fit chooses."""
+    costs, nodes, grids = job_costs(inputs, outline, GAMMAS), grid_nodes(job), job.settings.output.grids
+    points = len(outline) + nodes * (1 + ("bouguer" in grids))
+    seconds += points * _seconds_per_point(inputs.known, job.settings.region.box)
+    operations = np.array([each.operations for each in costs]) + GRID_NODE_OPERATIONS * nodes * (
+        1 + len(grids)
     )
+    times = seconds + operations / operations_per_second()
+    memory, limit = np.array([each.bytes for each in costs]) + grid_bytes(job), resources().memory
+    if memory.max() > limit:
+        verb = "will be refused, since it needs" if memory[0] > limit else "may need"
+        log.warning("The run %s more than its %.2g GB of memory. Raise compute.memory.", verb, limit / 1e9)
+    return {
+        "nodes": costs[-1].nodes,
+        "solver": costs[-1].solver,
+        "device": device_name(),
+        "least_seconds": round(times.min()),
+        "seconds": round(times.max()),
+        "least_gigabytes": round(memory.min() / 1e9, 1),
+        "gigabytes": round(memory.max() / 1e9, 1),
+    }
 
 
 def _reduced_sample(inputs: Inputs, data: xr.Dataset) -> xr.Dataset:

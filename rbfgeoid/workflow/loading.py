@@ -24,6 +24,7 @@ from rbfgeoid.formats.toml import line_of_key, read_toml
 from rbfgeoid.support.errors import InputError, bad_file
 from rbfgeoid.support.ledger import note_input
 from rbfgeoid.support.resources import using
+from rbfgeoid.support.settings import complaint
 from rbfgeoid.workflow.project import Settings
 
 Key = Sequence[str | int]
@@ -207,9 +208,9 @@ def _explain(fault: ErrorDetails) -> tuple[Key, str]:
     if fault["type"] == "missing":
         return where, "this is required. Add it."
     if fault["type"] == "value_error":
-        message = str(fault["ctx"]["error"])
-        culprit = message.partition(" ")[0]
+        message = complaint(fault)
+        culprit = message.partition(" ")[0].partition(".")[0]
         return [*where, culprit] if section and culprit in section.model_fields else where, message
     if where in (["observations"], ["masses"]):
         return where, f"write [[{where[0]}]], in double brackets, above each set."
-    return where, f"{fault['input']!r} cannot be used. {fault['msg'].replace('Input should be', 'Give')}."
+    return where, complaint(fault)

@@ -14,7 +14,6 @@ from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.models import read_ggm
 from rbfgeoid.formats.results import write_table
 from rbfgeoid.harmonics.model import GlobalModel
-from rbfgeoid.inference.cost import check_memory
 from rbfgeoid.kernels.spectra import HIGHEST_DEGREE
 from rbfgeoid.report.ranking import write_ranking
 from rbfgeoid.solution.fitted import FittedField
@@ -22,7 +21,7 @@ from rbfgeoid.solution.longwaves import LongWaves
 from rbfgeoid.support.compute import Floats, track
 from rbfgeoid.support.errors import InputError, bad_file, collect_warnings, log
 from rbfgeoid.support.ledger import ledger
-from rbfgeoid.workflow.checking import job_cost
+from rbfgeoid.workflow.admission import admit_fit
 from rbfgeoid.workflow.inputs import Inputs, read_estimator, read_inputs
 from rbfgeoid.workflow.loading import Project, load_project
 from rbfgeoid.workflow.planning import coverage_of
@@ -118,8 +117,7 @@ def _ranked(job: Project, inputs: Inputs, paths: list[Path], degree: int | None)
     )
     degrees = sorted({degree, *(each for each in DEGREES if each <= min(own.max_degree, max(last)))})
 
-    with job.blame("compute", "memory"):
-        check_memory(*job_cost(inputs, least=True))
+    admit_fit(job, inputs)
     reduced = inputs.reduced()
     with job.blame("model"):
         fit = inputs.estimator.fit(reduced, region)

@@ -16,13 +16,12 @@ from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.writing import layer_of, write_grid
 from rbfgeoid.formats.modelfile import border_record, write_model
 from rbfgeoid.formats.results import observation_table, write_table
-from rbfgeoid.inference.cost import check_memory
 from rbfgeoid.report.page import Job, write_report
 from rbfgeoid.report.saving import Pictures
 from rbfgeoid.support.compute import device_name, track
 from rbfgeoid.support.errors import collect_warnings, log
 from rbfgeoid.support.ledger import ledger
-from rbfgeoid.workflow.checking import check_grid_memory, check_within_border, job_cost
+from rbfgeoid.workflow.admission import admit_fit, check_grid_memory, check_within_border
 from rbfgeoid.workflow.geoid import with_geoid
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.judging import validate_run
@@ -95,9 +94,7 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         border, inputs = project.border(), read_inputs(project)
         check_within_border(project, border, inputs.levelling)
         checksums = project.checksums()
-        with project.blame("compute", "memory"):
-            check_memory(*(least := job_cost(inputs, least=True)))
-        check_grid_memory(project, least[0].bytes)
+        check_grid_memory(project, admit_fit(project, inputs).bytes)
     with step("remove"):
         known, reduced = inputs.known, inputs.reduced()
     with step("fit"), project.blame("model"):

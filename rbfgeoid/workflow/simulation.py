@@ -23,6 +23,7 @@ from rbfgeoid.support.errors import collect_warnings, log
 from rbfgeoid.support.ledger import ledger
 from rbfgeoid.support.settings import Between, checked
 from rbfgeoid.surveys.rows import unstack
+from rbfgeoid.workflow.admission import admit_fit
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.loading import Project, load_project
 from rbfgeoid.workflow.publishing import SUMMARY, check_ours, published
@@ -78,6 +79,7 @@ def simulate(
             [job.path, *(job.resolve(name) for _, name in job.files())],
         )
         inputs = read_inputs(job)
+        admit_fit(job, inputs)
         reduced = inputs.reduced()
         with job.blame("model"):
             archive, model = inputs.estimator._tuned(reduced)
