@@ -38,6 +38,13 @@ def test_a_setting_that_cannot_work_is_refused_before_anything_is_removed(
     assert result.exit_code == 2 and re.search(message, result.stderr), result.stderr
 
 
+def test_control_just_outside_the_region_is_refused_with_its_distance(project):
+    # 0.002° of latitude are 222 m.
+    project.with_name("gnss.csv").write_text("id,lat,lon,zeta\nA,45.752,5.5,1.5\n", "utf-8")
+    with pytest.raises(rg.InputError, match=r"gnss.csv: .* by 222 m. Widen \[region\]"):
+        rg.check_project(project, {"validation.file": "gnss.csv"})
+
+
 def test_the_coarser_levels_around_lone_stations_are_counted():
     # Stations 55 km apart share no node within 12 spacings at γ = 33,333 or 11,111: each has two discs to itself.
     lat, lon = np.mgrid[:10:0.5, :10:0.5].reshape(2, -1)

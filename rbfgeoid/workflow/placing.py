@@ -16,6 +16,8 @@ SPOT, SPOT_MGAL = 10.0, 5.0
 # Metres by which sound heights scatter about a DEM, and by which a survey may lie from the others.
 ON_DEM, NEAR = 30.0, 400e3
 SMOOTH_MGAL = 10.0
+# Points that miss the region by less than so many metres are likely where they should be.
+BESIDE = 50e3
 _SAMPLE = 300
 
 
@@ -39,13 +41,16 @@ def check_near_region(points: xr.Dataset, region: Region, reach: float) -> None:
     lat, lon = points["lat"].to_numpy(), points["lon"].to_numpy()
     if (nearest := np.nanmin(region.distance(lat, lon))) <= reach + 1:
         return
-    cure = (
-        _mistake_that_fits(lat, lon, region) or "Check the order of the coordinates, their crs, and [region]"
+    usual = "Check the order of the coordinates, their crs, and [region]"
+    usual = (
+        "Widen [region] to take them in, or take this file out of the project" if nearest < BESIDE else usual
     )
+    cure = _mistake_that_fits(lat, lon, region) or usual
+    distance = f"{nearest:,.0f} m" if nearest < 10e3 else f"{nearest / 1000:,.0f} km"
     raise bad_file(
         points.attrs["source"],
         f"its points (latitude {np.nanmin(lat):g} to {np.nanmax(lat):g}, longitude {np.nanmin(lon):g} to "
-        f"{np.nanmax(lon):g}) miss the region ({region}) by {nearest / 1000:,.0f} km. {cure}.",
+        f"{np.nanmax(lon):g}) miss the region ({region}) by {distance}. {cure}.",
     )
 
 
