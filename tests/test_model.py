@@ -223,7 +223,7 @@ class Silent(rg.Noise):
     ("settings", "cause"),
     [
         ({"priors": {"band_steps": 1}}, "no 'band_steps'. Give any of band_step"),
-        ({"priors": {"density_sd": -1}}, "density_sd = -1. Give a number from"),
+        ({"priors": {"density_sd": -1}}, "density_sd = -1 cannot be used. Give a number from"),
         ({"terms": {"mine": Flat}}, "instances of Term"),
         ({"terms": {"signal": Flat()}}, "another name"),
         ({"terms": {"mine": Flat()}}, r"Flat.design gives shape \(60,\) for 60 values"),

@@ -4,12 +4,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Annotated
 
 import boule
 import numpy as np
 
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.settings import Between, Checked, OneOf
 
 MGAL = 1e-5
 ARCSECOND = np.pi / 648_000
@@ -21,6 +22,11 @@ BOUGUER_MGAL_PER_M = 2 * np.pi * G * ROCK_DENSITY / MGAL
 # The geoid keeps within 107 m of a global ellipsoid; local ones get some room.
 LARGEST_ZETA = 200.0
 ELLIPSOIDS = {"GRS80": boule.GRS80, "WGS84": boule.WGS84}
+
+Ellipsoid = Annotated[str, OneOf(ELLIPSOIDS)]
+SeaLevelPotential = Annotated[float, Between(62_635_860, 62_637_860, "m²/s²")]
+# Rock has to be denser than sea water.
+RockDensity = Annotated[float, Between(1031, 6000, "kg/m³")]
 # The frame of a global model, and so of every field: ITRF2020.
 ITRF = "EPSG:9989"
 
@@ -34,7 +40,7 @@ def _also_below_the_ellipsoid() -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Reference:
+class Reference(Checked):
     """The level ellipsoid, and the gravity potential of zero height.
 
     Parameters
@@ -51,14 +57,8 @@ class Reference:
     Reference(ellipsoid='WGS84', w0=62636856.0)
     """
 
-    ellipsoid: str = "GRS80"
-    w0: float = 62_636_853.4
-
-    def __post_init__(self) -> None:
-        if self.ellipsoid not in ELLIPSOIDS:
-            raise InputError(f"ellipsoid {self.ellipsoid!r} is unknown. Use {' or '.join(ELLIPSOIDS)}.")
-        if not abs(self.w0 - 62_636_860) < 1000:
-            raise InputError(f"w0 = {self.w0} is no potential of sea level. Give about 62636853.4 m²/s².")
+    ellipsoid: Ellipsoid = "GRS80"
+    w0: SeaLevelPotential = 62_636_853.4
 
     @property
     def level(self) -> boule.Ellipsoid:

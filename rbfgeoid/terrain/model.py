@@ -10,12 +10,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.earth.reference import ROCK_DENSITY, Reference
+from rbfgeoid.earth.reference import ROCK_DENSITY, Reference, RockDensity
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats, slices
 from rbfgeoid.support.errors import InputError, bad_file, log
 from rbfgeoid.support.resources import map_tasks
+from rbfgeoid.support.settings import checked
 from rbfgeoid.terrain.bodies import Masses
 from rbfgeoid.terrain.dem import Dem
 from rbfgeoid.terrain.sheet import Sheet, in_blocks
@@ -75,8 +76,7 @@ class ResidualTerrain(Field):
         topography: Callable[[Lattice, int], Lattice] | None = None,
         reference: Reference | None = None,
     ) -> None:
-        if not SEA_WATER_DENSITY < density < 6000:
-            raise InputError(f"density = {density} is no density of rock. Give kg/m³, such as 2670.")
+        density = checked("density", density, RockDensity)
         if max_degree < 2:
             raise InputError(f"max_degree = {max_degree} is too low. Give the global model's last degree.")
         grids = [dem] if isinstance(dem, xr.DataArray) else dem
