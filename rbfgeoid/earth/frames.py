@@ -1,5 +1,6 @@
 """Reference frames: how far their ellipsoidal heights lie from the ITRF's, as PROJ has it."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -56,6 +57,20 @@ def local_ellipsoid(crs: pyproj.CRS, lat: float, lon: float) -> str | None:
     return None if is_near else f"{datum.name}'s own"
 
 
+def is_local_ellipsoid(name: str) -> bool:
+    """Whether a header's word for the ellipsoid names another than that of GNSS."""
+    return bool(re.search(r"(?i)grs.?(19)?67|wgs.?(19)?72|topex|hayford|'s own", name)) or (
+        name[:4].lower() in _ellipsoids()
+    )
+
+
+@cache
+def _ellipsoids() -> set[str]:
+    """The first letters of those that are named after a person or a place."""
+    words = (name.split()[0] for (name,) in query("SELECT name FROM ellipsoid WHERE auth_name = 'EPSG'"))
+    return {word[:4].lower() for word in words if word.istitle() and word.isalpha()}
+
+
 @cache
 def frame_name(frame: str) -> str:
     return pyproj.CRS(frame).name
@@ -95,14 +110,17 @@ def _realisation(frame: str, lat: Floats, lon: Floats) -> str | None:
 
 def frame_shift(source: str, target: str, lat: Floats, lon: Floats, epoch: float | None) -> Floats | None:
     """What to add to ellipsoidal heights, in m; None if the frames agree."""
-    if frame_name(source) == frame_name(target):
+    general, special = sorted((frame_name(source), frame_name(target)), key=len)
+    # NAD83 without a year stands for any of its realisations.
+    if special == general or (special.startswith(general) and general not in _shifted_from_itrf()):
         return None
     start, end = (_realisation(each, lat, lon) for each in (source, target))
-    if not (off := [each for each in (start, end) if each and _is_off(each, lat, lon)]):
+    if not any(each and _is_off(each, lat, lon) for each in (start, end)):
         return None
     if epoch is None:
         raise InputError(
             f"heights in {frame_name(source)} and in {frame_name(target)} differ by over {100 * SAME_HEIGHTS:.0f} cm, "
-            f'and PROJ needs an epoch to transform them. Add it to the system, as in "{off[0]}@2010.0".'
+            "and PROJ needs an epoch to transform them. Write it after the code that you give, as in "
+            f'"{source}@2010.0" or "{target}@2010.0".'
         )
     return _shift(start or ITRF, end or ITRF, lat, lon, epoch)

@@ -1,24 +1,51 @@
 """Coordinate systems by name, and the way from them to WGS84."""
 
+import re
+from typing import Annotated
+
 import numpy as np
 import pyproj
 
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.support.settings import Between, checked
 
 # The semi-major axis in m of GRS80 and WGS84, on which the frames of satellite geodesy lie.
 _GEOCENTRIC_AXIS = 6_378_137.0
 
 
+def split_epoch(crs: str) -> tuple[str, float | None]:
+    """As PROJ writes them together, in "EPSG:6318@2010.0"."""
+    if not (match := re.fullmatch(r"(.+?) *@ *([\d.]+)", str(crs))):
+        return crs, None
+    return match[1], checked(
+        f"the epoch of {match[1]}", match[2], Annotated[float, Between(1980, 2100, "year")]
+    )
+
+
 def parse_crs(crs: str) -> pyproj.CRS:
+    """Its horizontal part."""
     try:
-        found = pyproj.CRS.from_user_input(crs)
+        found = pyproj.CRS.from_user_input(split_epoch(crs)[0])
     except pyproj.exceptions.CRSError:
         raise InputError(f'crs = {crs!r} is unknown to PROJ. Give a code such as "EPSG:32632".') from None
     if not (found.is_projected or found.is_geographic):
         raise InputError(f"crs = {crs!r} is no map projection or geographic system. Give one.")
     return found.to_2d()
+
+
+def code_of(crs: pyproj.CRS | None) -> str | None:
+    return ":".join(code) if crs and (code := crs.to_authority()) else None
+
+
+def has_ellipsoidal_heights(crs: pyproj.CRS) -> bool:
+    return not crs.is_compound and len(crs.axis_info) == 3
+
+
+def vertical_code(crs: pyproj.CRS) -> str | None:
+    """Of a compound system, that of its heights."""
+    return code_of(crs.sub_crs_list[-1]) if crs.is_compound else None
 
 
 def to_degrees(path: FilePath, crs: pyproj.CRS) -> pyproj.Transformer:

@@ -46,7 +46,7 @@ def note_reading(path: str | PathLike[str], reading: str) -> str:
 
 def note_heights(path: str, remarks: Sequence[str]) -> None:
     """What was assumed of a file's heights, and what was converted. Each is said once."""
-    if book := _current.get():
+    if (book := _current.get()) and path in book.readings:
         earlier = book.readings.get(key := f"Heights of {path}", "").split("; ")
         if new := [each for each in dict.fromkeys(remarks) if each not in earlier]:
             book.readings[key] = "; ".join(filter(None, [*earlier, *new]))

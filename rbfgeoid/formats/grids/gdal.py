@@ -14,12 +14,13 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOEr
 from rasterio.io import DatasetReader, MemoryFile
 from rasterio.windows import Window
 
+from rbfgeoid.earth.datums import vertical_crs
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import LARGEST_ZETA
 from rbfgeoid.earth.region import Region
 from rbfgeoid.formats.files import FilePath, read_start
 from rbfgeoid.formats.grids.gdalenv import gdal_env
-from rbfgeoid.formats.grids.labels import KINDS, LABELS, SURFACES, vertical_crs
+from rbfgeoid.formats.grids.labels import KINDS, LABELS, SURFACES, crs_labels, references_of, target_crs
 from rbfgeoid.formats.grids.raster import Attributes, Raster, check_shape
 from rbfgeoid.support.compute import slices
 from rbfgeoid.support.errors import bad_file
@@ -46,7 +47,6 @@ _NOT_USED = {
 _NO_HEIGHT = re.compile(
     r"(?i)horizontal_off|translation|velocity|deformation|(latitude|longitude|east|north).offset|slope|aspect|hillshade"
 )
-_HEIGHTS = {"quasigeoid": "Normal height", "geoid": "Orthometric height"}
 _UNIT_NAMES = {"m": "metre", "arcsec": "arc-second"}
 
 
@@ -133,8 +133,7 @@ def read_raster(
         attrs: dict = {key: value for key, value in tags.items() if key in (*LABELS, "positive")}
         if "geoid_undulation" in dataset.descriptions and "target_crs_epsg_code" in tags:
             attrs.setdefault("vertical_datum", f"EPSG:{tags['target_crs_epsg_code']}")
-        if dataset.crs and "down" in (axis.direction for axis in stated.axis_info):
-            attrs["positive"] = "down"
+        attrs = (crs_labels(stated) if dataset.crs else {}) | attrs
         transform = dataset.transform @ rasterio.Affine.translation(window.col_off, window.row_off)
         if dataset.count == 2 and dataset.descriptions[1] == f"{dataset.descriptions[0]}_accuracy":
             sigma = _band(dataset, 2, window)
@@ -143,7 +142,7 @@ def read_raster(
             attrs["remarks"] = [f"band 1 of {dataset.count}"]
         # GDAL takes whatever is in NGS's format to be in metres.
         units = [dataset.units[0], tags.get("units")][:: -1 if dataset.driver == "NGSGEOID" else 1]
-        attrs |= {"holds": _content(dataset), "units": units[0] or units[1] or ""}
+        attrs |= {"holds": _content(dataset), "units": units[0] or units[1] or attrs.get("units", "")}
         attrs["title"] = dataset.descriptions[0] or ""
         return Raster(values, transform, crs, attrs)
 
@@ -164,26 +163,18 @@ def _window(dataset: DatasetReader, crs: pyproj.CRS | None, within: Region) -> W
     ))  # fmt: skip
 
 
-def _target(attrs: Attributes) -> dict[str, str]:
-    """The system of the heights that a surface leads to, as PROJ's profile states it."""
-    kind, datum = attrs.get("kind", ""), attrs.get("vertical_datum")
-    if datum and (crs := vertical_crs(datum)):
-        return {"target_crs_epsg_code": str(crs.to_epsg())}
-    unnamed = "That of the levelling" if kind == "hybrid" else "Zero at W0" if "W0" in attrs else "Unknown"
-    quoted = (datum or unnamed).replace('"', '""')
-    return {
-        "target_crs_wkt": f'VERTCRS["{_HEIGHTS.get(kind, "Height")}",VDATUM["{quoted}"],CS[vertical,1],'
-        'AXIS["gravity-related height (H)",up,LENGTHUNIT["metre",1]]]'
-    }
-
-
 def write_geotiff(path: Path, grid: Lattice, attrs: Attributes) -> None:
-    """Only a surface gets the tags by which PROJ takes a grid for a geoid."""
+    """Only a surface above GNSS's ellipsoid gets the tags by which PROJ takes a grid for a geoid."""
     tags = {key: str(attrs[key]) for key in LABELS if key in attrs}
     kind, unit = attrs.get("kind"), attrs.get("units", "m")
     could_be = unit == "m" and np.nanmax(np.abs(grid.values), initial=0) <= LARGEST_ZETA
-    if is_surface := kind in SURFACES or (kind is None and could_be):
-        tags |= {"TYPE": "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL", **_target(attrs)}
+    is_surface = (kind in SURFACES or (kind is None and could_be)) and not references_of(attrs)[0].ellipsoid
+    if is_surface:
+        tags["TYPE"], target = "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL", target_crs(attrs)
+        if vertical_crs(attrs.get("vertical_datum", "")):
+            tags["target_crs_epsg_code"] = str(target.to_epsg())
+        else:
+            tags["target_crs_wkt"] = target.to_wkt()
     if kind:
         tags["TIFFTAG_IMAGEDESCRIPTION"] = ": ".join(
             filter(None, [attrs.get("model_name"), KINDS[kind].words])

@@ -3,14 +3,16 @@
 import re
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyproj
 
+from rbfgeoid.earth.datums import vertical_crs
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.tides import named_tide_system
 from rbfgeoid.formats.files import FilePath
-from rbfgeoid.formats.grids.labels import KINDS, SURFACES, vertical_crs
+from rbfgeoid.formats.grids.labels import KINDS, SURFACES
 from rbfgeoid.formats.grids.raster import Attributes, Raster, check_shape
 from rbfgeoid.formats.grids.text import Numbers, end_of_head, formatted
 from rbfgeoid.formats.grids.xyz import gridded
@@ -86,7 +88,7 @@ def read_isg(path: FilePath, text: str, crs: pyproj.CRS | None) -> Raster:
     return Raster.of_nodes(values, ys, xs, crs, **attrs)
 
 
-def _labels(header: dict[str, str]) -> dict[str, str | None]:
+def _labels(header: dict[str, str]) -> dict[str, Any]:
     said = {key: value for key, value in header.items() if value != "---"}
     base = next((kind for kind, word in _DATA_TYPES.items() if word == said.get("data type")), None)
     kind = "hybrid" if said.get("model type") == "hybrid" else base
@@ -98,6 +100,7 @@ def _labels(header: dict[str, str]) -> dict[str, str | None]:
         "model_name": said.get("model name"),
         "horizontal_crs": f"EPSG:{said['epsg code']}" if said.get("epsg code", "").isdecimal() else None,
         "vertical_datum": coded[1] if coded else datum,
+        "epoch": (epoch := re.search(r"@(\d{4}[.\d]*)$", said.get("ref frame", ""))) and epoch[1],
     }
 
 
@@ -129,7 +132,7 @@ def write_isg(path: Path, grid: Lattice, attrs: Attributes) -> None:
         "data format": "grid",
         "data ordering": "N-to-S, W-to-E",
         "ref ellipsoid": attrs.get("ellipsoid"),
-        "ref frame": frame and frame.name,
+        "ref frame": frame and frame.name + (f"@{attrs['epoch']}" if "epoch" in attrs else ""),
         "height datum": _height_datum(attrs),
         "tide system": attrs.get("tide_system", "").replace("_", "-"),
         "coord type": "geodetic",

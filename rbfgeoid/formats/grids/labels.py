@@ -1,14 +1,20 @@
 """What a grid says of itself: its kind and unit, and its model, horizontal system and vertical datum."""
 
-import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
 
-from rbfgeoid.formats.crs import parse_crs
+from rbfgeoid.earth.datums import name_of, vertical_crs
+from rbfgeoid.earth.frames import frame_shift, is_local_ellipsoid, local_ellipsoid
+from rbfgeoid.earth.heights import HEIGHTS_OF, HeightReference, unit_name
+from rbfgeoid.earth.reference import ITRF, LARGEST_ZETA, Reference
+from rbfgeoid.earth.tides import named_tide_system
+from rbfgeoid.formats.crs import code_of, has_ellipsoidal_heights, parse_crs, split_epoch
 from rbfgeoid.formats.grids.raster import CONVENTIONS, Attributes, Raster
+from rbfgeoid.formats.numbers import to_number
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.words import spelt
 
@@ -34,7 +40,10 @@ KINDS = {
 SURFACES = ("quasigeoid", "geoid", "hybrid")
 NAMES = ("model_name", "horizontal_crs", "vertical_datum")
 # `base_kind` is the kind that a σ belongs to, or that a hybrid surface was made from.
-LABELS = (*CONVENTIONS, "kind", "base_kind", *NAMES, "notice")
+# `epoch` is that at which a surface was taken to its frame, and `datum_W0` shows that W0 is its datum's own.
+# `heights` is "ellipsoidal" for a DEM that has such.
+PROOFS = ("epoch", "datum_W0")
+LABELS = (*CONVENTIONS, "kind", "base_kind", *NAMES, *PROOFS, "heights", "notice")
 LONGEST_NAME = 80
 # Grids from before there were kinds have these long names.
 _KIND_OF_LONG_NAME = {"height anomaly": "quasigeoid", "geoid height": "geoid", "standard deviation": "sigma"}
@@ -58,41 +67,82 @@ def check_name(name: str) -> str:
 
 
 def check_horizontal_crs(name: str, lat: float, lon: float) -> str:
-    """The system's code, if it has one. It is a label only, so it has to agree with the ITRF at that place."""
+    """The system's code, if it has one. Positions are not transformed, so they have to agree with the ITRF's."""
     crs = parse_crs(name)
-    node = Raster.of_nodes(np.zeros((2, 2)), (lat, lat + 1e-3), (lon, lon + 1e-3), crs)
-    if not node.is_in_degrees:
+    if crs.is_projected or local_ellipsoid(crs, lat, lon):
         raise InputError(
             f"horizontal_crs = {name!r} is {crs.name}, whose coordinates are not those of GNSS. "
             'Give a geographic system within 5 m of the ITRF, such as "EPSG:4258".'
         )
     # A system with ellipsoidal heights stays as it is; of a compound one, the horizontal part counts.
-    whole = pyproj.CRS.from_user_input(name)
-    return crs_label(crs if whole.is_compound else whole)
-
-
-def crs_label(crs: pyproj.CRS) -> str:
-    return ":".join(code) if (code := crs.to_authority()) else crs.to_wkt()
-
-
-def vertical_crs(datum: str) -> pyproj.CRS | None:
-    """The system that a code such as "EPSG:5941" stands for; None for a datum that is given by its name."""
-    if not re.fullmatch(r"(?i)(EPSG:)?\d+", datum):
-        return None
-    try:
-        crs = pyproj.CRS.from_epsg(datum.rpartition(":")[2])
-    except pyproj.exceptions.CRSError:
-        crs = None
-    if crs is None or not crs.is_vertical or crs.is_compound:
-        raise InputError(
-            f'vertical_datum = {datum!r} is no system of heights. Give a name, or a code such as "EPSG:5941".'
-        )
-    return crs
+    whole = pyproj.CRS.from_user_input(split_epoch(name)[0])
+    own = crs if whole.is_compound else whole
+    return code_of(own) or own.to_wkt()
 
 
 def check_vertical_datum(datum: str) -> str:
-    crs = vertical_crs(datum := check_name(datum))
-    return crs_label(crs) if crs else datum
+    return code_of(vertical_crs(datum := check_name(datum))) or datum
+
+
+def heights_of(attrs: Attributes) -> str | None:
+    """Whether a surface gives normal or orthometric heights, if it or its datum says so."""
+    kind = HEIGHTS_OF.get(attrs.get("base_kind" if attrs.get("kind") == "hybrid" else "kind", ""))
+    return kind or HeightReference.of_datum(attrs.get("vertical_datum")).kind
+
+
+def is_gravimetric(attrs: Attributes) -> bool:
+    return attrs.get("kind") in HEIGHTS_OF or ("W0" in attrs and not attrs.get("kind"))
+
+
+def references_of(attrs: Attributes) -> tuple[HeightReference, HeightReference]:
+    """Those of the ellipsoidal heights that a surface leads from, and of the heights that it leads to."""
+    system, ellipsoid = named_tide_system(str(attrs.get("tide_system"))), str(attrs.get("ellipsoid", ""))
+    is_hybrid = attrs.get("kind") == "hybrid"
+    start = HeightReference(
+        "ellipsoidal",
+        ellipsoid if is_local_ellipsoid(ellipsoid) else None,
+        attrs.get("horizontal_crs", ITRF if is_gravimetric(attrs) else None),
+        float(attrs.get("epoch", 0)) or None,
+        # A hybrid surface is fitted to h as GNSS gives it.
+        tide_system=None if is_hybrid else system,
+    )
+    end = HeightReference.of_datum(attrs.get("vertical_datum"), heights_of(attrs))
+    zero = f"the datum of W0 = {attrs['W0']} m²/s²" if "W0" in attrs and not is_hybrid else None
+    return start, replace(end, datum=end.datum or zero, tide_system=system)
+
+
+def target_crs(attrs: Attributes) -> pyproj.CRS:
+    """The system of the heights that a surface leads to."""
+    datum, kind = attrs.get("vertical_datum"), heights_of(attrs)
+    if datum and (crs := vertical_crs(datum)):
+        return crs
+    is_hybrid = attrs.get("kind") == "hybrid"
+    unnamed = "That of the levelling" if is_hybrid else "Zero at W0" if "W0" in attrs else "Unknown"
+    name, quoted = f"{kind or ''} height".strip().capitalize(), (datum or unnamed).replace('"', '""')
+    return pyproj.CRS(
+        f'VERTCRS["{name}",VDATUM["{quoted}"],CS[vertical,1],'
+        'AXIS["gravity-related height (H)",up,LENGTHUNIT["metre",1]]]'
+    )
+
+
+def _check_true(labels: Attributes, lat: float, lon: float) -> None:
+    """A surface that was computed from gravity lies in the ITRF and at its W0, until something has moved it."""
+    datum, frame = labels.get("vertical_datum"), labels.get("horizontal_crs")
+    if is_gravimetric(labels) and "W0" in labels:
+        if datum and to_number(str(labels["W0"])) == Reference.w0 and "datum_W0" not in labels:
+            raise unfitted(datum)
+        if frame and "epoch" not in labels:
+            frame_shift(ITRF, frame, np.array([lat]), np.array([lon]), None)
+    if datum and labels.get("kind") in SURFACES:
+        HeightReference.of_datum(datum, heights_of(labels))
+
+
+def unfitted(datum: str) -> InputError:
+    return InputError(
+        f"a gravimetric surface is zero at its W0, which may lie a metre from the zero of {name_of(datum)}, so it "
+        "cannot bear that name. Fit it to the datum with rbfgeoid hybrid, or state the datum's own reference.w0 in "
+        "the project."
+    )
 
 
 def to_write(attrs: Attributes, lat: float, lon: float) -> dict[str, Any]:
@@ -111,35 +161,66 @@ def to_write(attrs: Attributes, lat: float, lon: float) -> dict[str, Any]:
         labels["horizontal_crs"] = check_horizontal_crs(labels["horizontal_crs"], lat, lon)
     if "vertical_datum" in labels:
         labels["vertical_datum"] = check_vertical_datum(labels["vertical_datum"])
+    _check_true(labels, lat, lon)
     return labels
 
 
-def _usable(key: str, said: str, raster: Raster, remarks: list[str]) -> dict[str, Any]:
-    """A label that could not be written again is passed over, so that it does not stop a conversion."""
-    lon, lat = (float(each[1, 1]) for each in raster.geographic_nodes(3))
-    try:
-        return to_write({key: said}, lat, lon)
-    except InputError:
-        return {"remarks": [*remarks, f"ignored: its {key} {said[:LONGEST_NAME]!r}"]}
+def crs_labels(crs: pyproj.CRS) -> dict[str, str]:
+    """What the third axis of a grid's system says of its values."""
+    if has_ellipsoidal_heights(crs):
+        return {"heights": "ellipsoidal"}
+    if not crs.is_compound:
+        return {}
+    axis = crs.axis_info[-1]
+    direction = {"positive": "down"} if axis.direction == "down" else {}
+    return {"units": unit_name(axis.unit_conversion_factor)} | direction
 
 
 def as_read(raster: Raster) -> dict[str, Any]:
-    """A raster's attributes, with what follows from its kind and its system, and without kinds that are not ours."""
+    """A raster's attributes, with what follows from its kind and its system, and without labels that are untrue."""
     attrs = {key: value for key, value in raster.attrs.items() if "kind" not in key or str(value) in KINDS}
     if kind := KINDS.get(attrs.get("kind", "")):
         attrs |= {"holds": kind.holds, "units": attrs.get("units") or kind.unit or ""}
-    is_resampled = raster.crs is not None and not raster.is_in_degrees
+    lon, lat = (float(each[1, 1]) for each in raster.geographic_nodes(3))
+    attrs = _with_system(attrs, raster, lat, lon)
+    if (attrs.get("holds") or attrs.get("vertical_datum")) and not attrs.get("height"):
+        attrs.pop("heights", None)
+    facts = {key: attrs.get(key) for key in ("kind", "base_kind", "W0", *PROOFS)}
     for key in NAMES:
-        if (said := attrs.pop(key, None)) and not (is_resampled and key == "horizontal_crs"):
-            attrs |= _usable(key, " ".join(str(said).split()), raster, attrs.get("remarks", []))
-    # Programs write EPSG:4326 where they know no better.
-    if raster.crs is not None and not is_resampled and (code := raster.crs.to_epsg()) not in (None, 4326):
-        attrs.setdefault("horizontal_crs", f"EPSG:{code}")
+        if said := " ".join(str(attrs.pop(key, None) or "").split()):
+            try:
+                attrs[key] = to_write(facts | {key: said}, lat, lon)[key]
+            # It is passed over, so that it does not stop a conversion.
+            except InputError:
+                attrs["remarks"] = [*attrs.get("remarks", []), f"ignored: its {key} {said[:LONGEST_NAME]!r}"]
     return attrs
+
+
+def _with_system(attrs: dict[str, Any], raster: Raster, lat: float, lon: float) -> dict[str, Any]:
+    """A surface leads from heights in the frame of its own system, or above the ellipsoid of that."""
+    if raster.crs is None or not abs(lat) <= 90:
+        return attrs
+    if not (ellipsoid := local_ellipsoid(raster.crs, lat, lon)):
+        # Programs write EPSG:4326 where they know no better.
+        is_named = (code := code_of(raster.crs.geodetic_crs)) not in (None, "EPSG:4326", "OGC:CRS84")
+        is_kept = not raster.crs.is_projected and attrs.get("horizontal_crs")
+        return attrs | {"horizontal_crs": is_kept or (code if is_named else None)}
+    attrs = attrs | {"horizontal_crs": None}
+    is_surface = attrs.get("holds") in (None, "a geoid") and not (np.abs(raster.values) > LARGEST_ZETA).any()
+    if attrs.get("ellipsoid") or not is_surface:
+        return attrs
+    # Beside the map coordinates of a classical datum, some geoids lie above its ellipsoid and some above GRS80.
+    return attrs | {"ellipsoid": ellipsoid, "doubted": "" if attrs.get("heights") else "ellipsoid"}
 
 
 def described(attrs: Attributes) -> list[str]:
     """Parts of the line that says how a grid was read."""
     parts = [KINDS[attrs["kind"]].words] if "kind" in attrs else []
     parts += [f"named {attrs['model_name']}"] if "model_name" in attrs else []
+    parts += (
+        [f"above the ellipsoid {attrs['ellipsoid']}"]
+        if is_local_ellipsoid(str(attrs.get("ellipsoid")))
+        else []
+    )
+    parts += ["ellipsoidal heights"] * (attrs.get("heights") == "ellipsoidal")
     return parts + ([f"in the datum {attrs['vertical_datum']}"] if "vertical_datum" in attrs else [])

@@ -12,7 +12,7 @@ from rbfgeoid.earth.lattice import Lattice, labelled_grid
 from rbfgeoid.earth.region import Region
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids import gdal
-from rbfgeoid.formats.grids.labels import KINDS, LABELS, kind_of, to_write
+from rbfgeoid.formats.grids.labels import KINDS, LABELS, crs_labels, kind_of, to_write
 from rbfgeoid.formats.grids.raster import Attributes, Raster, check_shape, evened
 from rbfgeoid.formats.netcdf import open_netcdf, write_netcdf
 from rbfgeoid.formats.units import unit_size
@@ -64,8 +64,10 @@ def _raster(
         message = f"its grids are: {', '.join(layers) or 'none'}. Give one, or name one {' or '.join(_VALUE_NAMES)}."
         raise bad_file(path, message)
     layer, sigma = layers[chosen[0]].transpose(*dims), layers.get(f"{chosen[0]}_sigma")
+    said = {}
     if (mapping := layer.attrs.get("grid_mapping")) in dataset.variables:
-        crs = pyproj.CRS.from_cf(dataset[mapping].attrs)
+        whole = pyproj.CRS.from_cf(dataset[mapping].attrs)
+        crs, said = whole.to_2d(), crs_labels(whole)
     y, x = (axis.to_numpy().astype(float) for axis in axes)
     if crs is not None and crs.is_projected:
         metres = crs.axis_info[0].unit_conversion_factor
@@ -91,12 +93,12 @@ def _raster(
         errors, _ = evened(path, sigma.transpose(*dims).to_numpy(), y, x)
         attrs["sigma"] = Raster.of_nodes(errors, (y[0], y[-1]), (x[0], x[-1]), crs)
     attrs["positive"] = layer.attrs.get("positive", "down" if re.search(r"(^|_)depth", name) else None)
+    attrs["units"] = layer.attrs.get("units", "")
     attrs["title"] = chosen[0]
     attrs["holds"] = name if _OTHER_QUANTITY.search(name) else None
     attrs["remarks"] = [f"its layer {chosen[0]}", *remarks]
-    return Raster.of_nodes(
-        values, (y[0], y[-1]), (x[0], x[-1]), crs, units=layer.attrs.get("units", ""), **attrs
-    )
+    attrs |= {key: value for key, value in said.items() if not attrs.get(key)}
+    return Raster.of_nodes(values, (y[0], y[-1]), (x[0], x[-1]), crs, **attrs)
 
 
 def _columns(lon: np.ndarray, within: Region) -> slice:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from rbfgeoid.earth.region import Region
 from rbfgeoid.earth.tides import named_tide_system
-from rbfgeoid.formats.crs import parse_crs
+from rbfgeoid.formats.crs import parse_crs, split_epoch
 from rbfgeoid.formats.files import (
     PACKED_ENDING,
     FilePath,
@@ -22,7 +22,7 @@ from rbfgeoid.formats.files import (
     unpacked,
 )
 from rbfgeoid.formats.grids import binary, gdal, gravsoft, isg, netcdf, xyz
-from rbfgeoid.formats.grids.labels import as_read, described
+from rbfgeoid.formats.grids.labels import as_read, crs_labels, described
 from rbfgeoid.formats.grids.raster import Attributes, Raster, on_lattice
 from rbfgeoid.formats.grids.sidecar import read_sidecar
 from rbfgeoid.formats.grids.text import check_not_cut
@@ -85,19 +85,31 @@ def read_grid(path: FilePath, *, crs: str | None = None, within: Region | None =
     >>> rg.read_grid("demo/synthetic/dem.tif").units
     'm'
     """
-    return read_tiles(path, [Path(path)], parse_crs(crs) if crs else None, within)
+    if not crs:
+        return read_tiles(path, [Path(path)], None, within)
+    horizontal, said = parse_crs(crs), crs_labels(pyproj.CRS.from_user_input(split_epoch(crs)[0]))
+    return read_tiles(path, [Path(path)], horizontal, within, said)
 
 
 def read_tiles(
-    name: FilePath, tiles: Sequence[Path], crs: pyproj.CRS | None = None, within: Region | None = None
+    name: FilePath,
+    tiles: Sequence[Path],
+    crs: pyproj.CRS | None = None,
+    within: Region | None = None,
+    said: Attributes | None = None,
 ) -> xr.DataArray:
-    rasters = [_in_our_units(name, each) for tile in tiles for each in _rasters(tile, crs, within)]
+    """What the user has `said` of the values holds where the files state nothing."""
+    found = (each for tile in tiles for each in _rasters(tile, crs, within))
+    rasters = [
+        _in_our_units(name, replace(each, attrs={**(said or {}), **_stated(each.attrs)})) for each in found
+    ]
     if not rasters:
         raise bad_file(name, _why_missed(tiles, crs, within) if within else "it holds no grid.")
     if not within and all(np.isnan(np.fmax.reduce(each.values, axis=None)) for each in rasters):
         raise bad_file(name, "all its values are voids. Check the file, and the code that it has for a void.")
     lattice, attrs = on_lattice(name, rasters), dict(rasters[0].attrs)
-    height, heights, remarks = attrs.pop("height", None), attrs.pop("heights", None), attrs.pop("remarks", [])
+    height, remarks = attrs.pop("height", None), attrs.pop("remarks", [])
+    heights = None if height is None else attrs.pop("heights")
     parts = [f"{lattice.lat.size:,} × {lattice.lon.size:,} nodes at {lattice.extent}", *remarks]
     parts += [f"joined from {len(rasters)} grids"] * (len(rasters) > 1)
     parts += [f"from {crs.name}" for crs in [rasters[0].crs] if crs and not rasters[0].is_in_degrees]
@@ -181,7 +193,8 @@ def _stated(attrs: Attributes) -> dict:
 
 def _in_our_units(name: FilePath, raster: Raster) -> Raster:
     attrs, values = as_read(raster), raster.values
-    attrs["W0"] = np.nan_to_num(to_number(str(attrs.get("W0")))).item()
+    for key in ("W0", "epoch", "datum_W0"):
+        attrs[key] = np.nan_to_num(to_number(str(attrs.get(key)))).item()
     attrs["tide_system"] = named_tide_system(str(attrs.get("tide_system")))
     values[np.isinf(values)] = np.nan
     for code in undeclared_voids(values):

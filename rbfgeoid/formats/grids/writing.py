@@ -5,10 +5,11 @@ from pathlib import Path
 
 import xarray as xr
 
+from rbfgeoid.earth.heights import HeightReference
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.formats.files import PACKED_ENDING, FilePath
 from rbfgeoid.formats.grids import binary, gdal, gravsoft, isg, netcdf, xyz
-from rbfgeoid.formats.grids.labels import to_write
+from rbfgeoid.formats.grids.labels import heights_of, to_write
 from rbfgeoid.formats.grids.raster import Attributes
 from rbfgeoid.formats.grids.reading import ending_of
 from rbfgeoid.formats.grids.sidecar import sidecar_of, write_sidecar
@@ -42,6 +43,12 @@ def layer_of(layers: xr.Dataset, name: str) -> xr.DataArray:
     """One layer as `read_grid` would give it: with the labels of the whole, and with its standard deviations."""
     usual = {"kind": "quasigeoid"} if name == "zeta" else {}
     layer = layers[name].assign_attrs(usual | layers[name].attrs | layers.attrs)
+    # A run's datum is that of its quasigeoid or of its geoid, if the datum knows its kind.
+    if HeightReference.of_datum(layer.attrs.get("vertical_datum")).kind not in (
+        None,
+        heights_of(layer.attrs),
+    ):
+        del layer.attrs["vertical_datum"]
     sigma = layers.get(f"{name}_sigma")
     return layer if sigma is None else layer.assign_coords(sigma=sigma.variable)
 
