@@ -52,8 +52,9 @@ from .workflow.checking import check_project as check_project
 from .workflow.comparison import compare_grids as compare_grids
 from .workflow.conversion import convert_grid as convert_grid
 from .workflow.deflections import validate_deflections as validate_deflections
-from .workflow.heights import convert_heights as convert_heights
+from .workflow.gnss import convert_heights as convert_heights
 from .workflow.hybrid import fit_hybrid as fit_hybrid
+from .workflow.ihrf import ihrf as ihrf
 from .workflow.inputs import read_terrain as read_terrain
 from .workflow.level import level as level
 from .workflow.planning import plan_stations as plan_stations

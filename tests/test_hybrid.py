@@ -83,11 +83,11 @@ def test_heights_from_a_hybrid_have_its_sigma_kind_and_datum(tmp_path):
     row, void = pd.read_csv(tmp_path / "H.csv").itertuples()
     assert (row.H, row.H_system, row.vertical_datum) == (452.1265, "orthometric", "EPSG:5941")
     assert row.H_sigma == pytest.approx(float(hybrid.sigma[5, 5]), abs=6e-5) and np.isnan(void.H_sigma)
-    assert (
-        "it gives orthometric heights" in cli("heights", tmp_path / "n.tif", *words, "--to", "normal").stderr
-    )
+    refused = cli("heights", tmp_path / "n.tif", *words, "--to", "normal")
+    assert refused.exit_code == 2 and "orthometric heights meet normal ones" in refused.stderr
     (tmp_path / "p.csv").write_text("lat,lon,H_normal\n45.5,2.75,500\n")
-    assert "H_normal speaks of normal heights" in cli("heights", tmp_path / "n.tif", *words).stderr
+    refused = cli("heights", tmp_path / "n.tif", *words)
+    assert refused.exit_code == 2 and "normal heights meet orthometric ones" in refused.stderr
 
 
 @pytest.mark.parametrize("command", ["heights", "hybrid", "validate"])

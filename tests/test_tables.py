@@ -213,18 +213,16 @@ def test_grav_d_is_read_with_ellipsoidal_heights_and_lines(shared, tmp_path):
         assert first.attrs["heights"] == "ellipsoidal"
 
 
-def test_a_lone_h_is_the_usual_height_unless_its_title_says_more(tmp_path, caplog):
+def test_a_key_overrules_a_lone_letter_and_no_longer_title(tmp_path):
     def heights(title, **options):
         path = written(tmp_path, f"lat,lon,{title},g\n60,5,100,981900\n")
         return rg.read_observations(path, "gravity", **options).attrs["heights"]
 
-    assert [heights("H"), heights("h_ell"), heights("h", heights="ellipsoidal")] == [
-        "normal",
-        *["ellipsoidal"] * 2,
-    ]
-    assert not caplog.text
-    assert heights("h") == "normal"
-    assert "column h is taken to hold normal heights" in caplog.text
+    assert [heights(title) for title in ("h", "h_ell")] == ["ellipsoidal"] * 2
+    assert [heights("H"), heights("height"), heights("h", heights="normal")] == ["normal"] * 3
+    assert heights("H", heights="ellipsoidal") == "ellipsoidal"
+    with pytest.raises(rg.InputError, match="column h_ell holds ellipsoidal heights"):
+        heights("h_ell", heights="normal")
 
 
 def dms(degrees, sides, style="{d}°{m:02}'{s:08.5f}\"{side}"):

@@ -111,22 +111,26 @@ def test_few_points_or_one_place_give_what_they_can(tmp_path, count):
 
 
 @pytest.mark.parametrize(
-    ("kind", "titles", "options", "warning"),
+    ("kind", "titles", "options", "said"),
     [
-        ("quasigeoid", "N,a", [], "column N speaks of orthometric heights, but"),
-        ("quasigeoid", "h,H_orthometric", [], "column H_orthometric speaks of orthometric"),
+        ("quasigeoid", "N,a", [], "Error: p.csv: orthometric heights meet normal ones"),
+        ("quasigeoid", "h,H_orthometric", [], "Error: p.csv: orthometric heights meet normal ones"),
         ("quasigeoid", "N,a", ["--heights", "normal"], None),
         ("quasigeoid", "h,H", [], None),
-        ("geoid", "zeta,a", [], "q.tif is a geoid"),
+        ("geoid", "zeta,a", [], "Error: p.csv: normal heights meet orthometric ones"),
         ("geoid", "geoid height,a", [], None),
         ("hybrid", "N,a", [], "say nothing of its accuracy"),
     ],
 )
-def test_the_kind_of_the_grid_is_held_against_that_of_the_heights(tmp_path, kind, titles, options, warning):
+def test_the_kind_of_the_grid_is_held_against_that_of_the_heights(
+    tmp_path, monkeypatch, kind, titles, options, said
+):
+    monkeypatch.chdir(tmp_path)
     rg.write_grid(flat(kind), tmp_path / "q.tif")
     (tmp_path / "p.csv").write_text(f"lat,lon,{titles}\n46,3,48.2,0.1\n")
-    result = cli("validate", tmp_path / "q.tif", tmp_path / "p.csv", *options)
-    assert result.exit_code == 0 and (warning in result.stderr if warning else "Warning" not in result.stderr)
+    result = cli("validate", "q.tif", "p.csv", *options)
+    assert result.exit_code == (2 if said and said.startswith("Error") else 0)
+    assert said in result.stderr if said else "Warning" not in result.stderr
 
 
 def test_the_slopes_of_a_grid_meet_deflections_and_the_page_keeps_text_as_text(tmp_path):
@@ -146,9 +150,9 @@ def test_the_slopes_of_a_grid_meet_deflections_and_the_page_keeps_text_as_text(t
     assert pd.read_csv(tmp_path / "v/fits.csv").fit.tolist() == [1, 3, 4, 5, 7]
 
 
-def test_a_sigma_in_millimetres_needs_its_unit(tmp_path, caplog):
+def test_a_sigma_in_millimetres_needs_its_unit(tmp_path):
     (tmp_path / "p.csv").write_text("lat,lon,zeta,sigma [mm]\n46,3,48.2,8\n")
     assert rg.read_levelling(tmp_path / "p.csv").sigma.item() == pytest.approx(0.008)
     (tmp_path / "p.csv").write_text("lat,lon,zeta,sigma\n46,3,48.2,8\n")
-    assert "sigma" not in rg.read_levelling(tmp_path / "p.csv")
-    assert "line 2: sigma is 8 m" in caplog.text
+    with pytest.raises(rg.InputError, match="line 2: sigma is 8 m"):
+        rg.read_levelling(tmp_path / "p.csv")

@@ -19,6 +19,7 @@ from rbfgeoid.cli.options import (
     Buffer,
     Columns,
     Crs,
+    GnssTideSystem,
     OutFile,
     Points,
     Project,
@@ -67,14 +68,19 @@ def _tabulate(
     columns: str | None,
     crs: str | None,
     usual: str,
+    given: str | None = None,
+    gnss_tide_system: str | None = None,
 ) -> None:
+    from rbfgeoid.formats.tables.points import read_places
+    from rbfgeoid.formats.tables.pointtable import PointTable
     from rbfgeoid.workflow.publishing import check_output_file
 
     with reporting():
         check_output_file(out, command, [source, points])
-        table = rg.read_points(points, columns=names(columns), crs=crs, heights=usual)
+        table = read_places(PointTable(points, names(columns), crs, ()), usual, given, gnss_tide_system)
         found = compute(table)
-        rg.write_points(found.assign(height_kind=("point", [found.heights] * found.sizes["point"])), out)
+        kind = found.attrs.get("levelled", found.heights)
+        rg.write_points(found.assign(height_kind=("point", [kind] * found.sizes["point"])), out)
     print(
         f"Wrote {table.sizes['point']:,} points to {out}. Their xi and eta count from the normal plumb line."
     )
@@ -164,10 +170,14 @@ def predict(
         str | None, typer.Option(metavar="ID", help="Add the difference in zeta from this point.")
     ] = None,
     heights: Annotated[
-        str, typer.Option(metavar="KIND", help="normal, or ellipsoidal: of heights whose title does not say.")
-    ] = "normal",
+        str | None,
+        typer.Option(
+            metavar="KIND", help="normal or ellipsoidal. By default h is ellipsoidal, and others normal."
+        ),
+    ] = None,
     bouguer: Annotated[bool, typer.Option("--bouguer", help="Add the complete Bouguer anomaly.")] = False,
     on_ground: OnGround = None,
+    gnss_tide_system: GnssTideSystem = None,
 ) -> None:
     """Evaluate a fitted model at points.
 
@@ -180,7 +190,7 @@ def predict(
             table, relative_to=relative_to, bouguer=bouguer, on_ground=on_ground
         )
 
-    _tabulate("predict", compute, model, points, out, columns, crs, heights)
+    _tabulate("predict", compute, model, points, out, columns, crs, "normal", heights, gnss_tide_system)
 
 
 @app.command()
@@ -201,10 +211,11 @@ def convert(
     ] = None,
     model_name: Annotated[str | None, typer.Option(metavar="NAME", help="For the header.")] = None,
     horizontal_crs: Annotated[
-        str | None, typer.Option(metavar="CRS", help="For the header, as in EPSG:4258.")
+        str | None, typer.Option(metavar="CRS", help="As in EPSG:4258; or EPSG:6318@2010.0, to transform.")
     ] = None,
     vertical_datum: Annotated[
-        str | None, typer.Option(metavar="DATUM", help="For the header: a name, or a code such as EPSG:5941.")
+        str | None,
+        typer.Option(metavar="DATUM", help="Of a hybrid that states none: a name, or as in EPSG:5941."),
     ] = None,
     border: BorderFile = None,
     buffer: Buffer = 0.0,

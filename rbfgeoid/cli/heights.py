@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 import rbfgeoid as rg
-from rbfgeoid.cli.options import Columns, Crs, Grid, OutFile, names
+from rbfgeoid.cli.options import Columns, Crs, GnssTideSystem, Grid, OutFile, names
 from rbfgeoid.cli.printing import reporting
-from rbfgeoid.support.errors import log
 
 app = typer.Typer()
 # Heights are written to a tenth of a millimetre.
@@ -28,34 +27,67 @@ def heights(
     ] = None,
     columns: Columns = None,
     crs: Crs = None,
+    gnss_tide_system: GnssTideSystem = None,
 ) -> None:
     """Turn GNSS heights h into the grid's own kind of heights H, or back."""
-    from rbfgeoid.formats.tables.points import read_heights
-    from rbfgeoid.workflow.heights import HEIGHTS_OF, heights_from
+    from rbfgeoid.formats.tables.points import read_places
+    from rbfgeoid.formats.tables.pointtable import PointTable
     from rbfgeoid.workflow.publishing import check_output_file
 
     with reporting():
         check_output_file(out, "heights", [grid, points])
-        if to not in (None, "ellipsoidal", *HEIGHTS_OF.values()):
+        given = {None: None, "ellipsoidal": "normal", "normal": "ellipsoidal", "orthometric": "ellipsoidal"}
+        if to not in given:
             raise rg.InputError(f"--to {to} is unknown. Give normal, orthometric or ellipsoidal.")
-        table = read_heights(points, names(columns), crs, "normal" if to == "orthometric" else to)
-        found = rg.convert_heights(surface := rg.read_grid(grid), table)
-        if (system := heights_from(surface)) and to not in (None, "ellipsoidal", system):
-            log.warning("%s: it gives %s heights, and not the %s ones that --to asks for.", grid, system, to)
-        computed = "H" if table.attrs["heights"] == "ellipsoidal" else "h"
-        rounded = [name for name in (computed, f"{computed}_sigma", "zeta") if name in found]
+        surface = rg.read_grid(grid)
+        table = PointTable(points, names(columns), crs, (), surface.attrs.get("vertical_datum"))
+        places = read_places(table, "ellipsoidal", given[to], gnss_tide_system, is_binding=True)
+        found = rg.convert_heights(surface, places, to=None if to == "ellipsoidal" else to)
+        computed = "H" if places.attrs["heights"] == "ellipsoidal" else "h"
+        rounded = [name for name in ("h", "H", f"{computed}_sigma", "zeta") if name in found]
         rg.write_points(found.assign({name: found[name].round(DECIMALS) for name in rounded}), out)
-    levelled = f"{system or to} heights H" if system or to in HEIGHTS_OF.values() else "heights H"
+    said = {
+        name: found[name].to_numpy()[0] for name in ("H_system", "H_unit", "vertical_datum") if name in found
+    }
+    system = said.get("H_system")
+    levelled = "depths H, which count down" if system == "depth" else f"{system or ''} heights H".strip()
+    levelled += f" in {said['H_unit']}" if "H_unit" in said else ""
     way = f"{levelled} from h" if computed == "H" else f"ellipsoidal heights h from {levelled}"
-    print(f"Wrote {table.sizes['point']:,} points to {out}, with {way}")
-    if datum := surface.attrs.get("vertical_datum"):
-        print(f"H is in the datum {datum}.")
+    print(f"Wrote {found.sizes['point']:,} points to {out}, with {way}")
+    if "vertical_datum" in said:
+        print(f"H is in the datum {said['vertical_datum']}.")
     if not system:
         print(
             "The grid does not say what it is. H is normal if it is a quasigeoid, and orthometric if a geoid."
         )
     if f"{computed}_sigma" in found:
         print(f"{computed}_sigma is that of the grid, without the error of the given height.")
+
+
+@app.command()
+def ihrf(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.nc", help="The model.nc of a run.")],
+    points: Annotated[Path, typer.Argument(metavar="POINTS", help="A table with lat, lon and the ITRF's h.")],
+    out: OutFile,
+    columns: Columns = None,
+    crs: Crs = None,
+    gnss_tide_system: GnssTideSystem = None,
+) -> None:
+    """Give the potential W and the geopotential number C of stations, in the IHRF."""
+    from rbfgeoid.formats.tables.points import read_places
+    from rbfgeoid.formats.tables.pointtable import PointTable
+    from rbfgeoid.workflow.publishing import check_output_file
+
+    with reporting():
+        check_output_file(out, "ihrf", [model, points])
+        places = read_places(
+            PointTable(points, names(columns), crs, ()), "ellipsoidal", None, gnss_tide_system
+        )
+        found = rg.ihrf(rg.read_model(model), places)
+        potentials = [name for name, each in found.items() if each.attrs.get("units") == "m2/s2"]
+        rg.write_points(found.assign({name: found[name].round(3) + 0 for name in potentials}), out)
+    print(f"Wrote {found.sizes['point']:,} stations to {out}, with W and C in m²/s² in the mean-tide system.")
+    print("C_sigma is that of the model, without the error of h.")
 
 
 @app.command()
@@ -69,7 +101,7 @@ def level(
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the results.")] = Path("levelling"),
     model: Annotated[
-        Path | None, typer.Option(metavar="MODEL.nc", help="A fitted model, to give missing gravity.")
+        Path | None, typer.Option(metavar="MODEL.nc", help="A fitted model, for missing gravity and N − ζ.")
     ] = None,
     gravity: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Or stations, to interpolate it from.")
@@ -87,6 +119,12 @@ def level(
     ] = "mean_tide",
     columns: Columns = None,
     crs: Crs = None,
+    heights: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND", help="Of H: normal, orthometric or helmert. By default its title tells."
+        ),
+    ] = None,
 ) -> None:
     """Adjust a levelling network, and test it."""
     with reporting():
@@ -104,8 +142,11 @@ def level(
             tide_system=tide_system,
             columns=names(columns),
             crs=crs,
+            heights=heights,
+            model=source if isinstance(source, rg.Field) else None,
         )
-    summary, worst = found.summary, float(found.benchmarks["normal_sigma"].max())
+    summary = found.summary
+    worst = float(found.benchmarks[f"{summary['heights']}_sigma"].max())
     print(
         f"Adjusted {summary['benchmarks']:,} benchmarks from {summary['sections']:,} sections, "
         f"with {found.loops.sizes['loop']:,} loops."
@@ -115,4 +156,6 @@ def level(
             f"The residuals are {summary['sd_factor']:.2f} times their stated size; "
             f"{summary['suspects']} sections are suspect."
         )
-    print(f"Heights, with sigmas up to {1000 * worst:.1f} mm: {out / 'heights.csv'}")
+    print(
+        f"{summary['heights'].capitalize()} heights, with sigmas up to {1000 * worst:.1f} mm: {out / 'heights.csv'}"
+    )

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import rbfgeoid as rg
-from rbfgeoid.cli.options import AsJson, Columns, Crs, Grid, Heights, Levelled, names
+from rbfgeoid.cli.options import AsJson, Columns, Crs, GnssTideSystem, Grid, Heights, Levelled, names
 from rbfgeoid.cli.printing import reporting
 
 app = typer.Typer()
@@ -38,6 +38,7 @@ def hybrid(
         str | None,
         typer.Option(metavar="DATUM", help="Of the levelling: a name, or a code such as EPSG:5941."),
     ] = None,
+    gnss_tide_system: GnssTideSystem = None,
 ) -> None:
     """Fit a geoid grid to the datum of GNSS/levelling, with its sigma and its leave-one-out error."""
     from rbfgeoid.formats.grids.reading import ending_of
@@ -50,7 +51,13 @@ def hybrid(
         check_output_file(out, "hybrid", [grid, points, *filter(None, [model])])
         written_names(out.name)
         check_output_file(table := points_of_hybrid(out), "hybrid", [])
-        levelling = rg.read_levelling(points, columns=names(columns), crs=crs)
+        levelling = rg.read_levelling(
+            points,
+            columns=names(columns),
+            crs=crs,
+            gnss_tide_system=gnss_tide_system,
+            vertical_datum=vertical_datum,
+        )
         if field := rg.read_model(model) if model else None:
             coverage_of(field, str(model))
         found = rg.fit_hybrid(

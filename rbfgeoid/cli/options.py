@@ -21,7 +21,8 @@ Columns = Annotated[
     str | None, typer.Option(metavar="NAMES", help="For a table with no header, as in id,lat,lon,skip.")
 ]
 Crs = Annotated[
-    str | None, typer.Option("--crs", metavar="CRS", help="Of projected coordinates, as in EPSG:32632.")
+    str | None,
+    typer.Option("--crs", metavar="CRS", help="As in EPSG:32632; or EPSG:6318@2010.0, with the epoch of h."),
 ]
 Grid = Annotated[Path, typer.Argument(metavar="GRID", help="A geoid grid, in any known format.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -33,6 +34,10 @@ Scheduler = Annotated[
 ]
 TideSystem = Annotated[
     str | None, typer.Option(metavar="SYSTEM", help="Convert to tide_free, zero_tide or mean_tide.")
+]
+GnssTideSystem = Annotated[
+    str | None,
+    typer.Option(metavar="SYSTEM", help="Of h: tide_free, as in the ITRF and by default; or zero_tide."),
 ]
 Heights = Annotated[
     str | None,

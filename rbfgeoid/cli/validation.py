@@ -7,7 +7,17 @@ from typing import Annotated, Any
 import typer
 
 import rbfgeoid as rg
-from rbfgeoid.cli.options import AsJson, Columns, Crs, Heights, Project, Settings, names, overrides
+from rbfgeoid.cli.options import (
+    AsJson,
+    Columns,
+    Crs,
+    GnssTideSystem,
+    Heights,
+    Project,
+    Settings,
+    names,
+    overrides,
+)
 from rbfgeoid.cli.printing import describe_score, reporting
 
 app = typer.Typer()
@@ -30,15 +40,17 @@ def validate(
     ] = None,
     heights: Heights = None,
     tide_system: Annotated[
-        str | None, typer.Option(metavar="SYSTEM", help="Of the points, if it is not the grid's.")
+        str | None, typer.Option(metavar="SYSTEM", help="Of H, if it is not the grid's.")
     ] = None,
     max_degree: Annotated[int | None, typer.Option(metavar="N", help="Of a global model.")] = None,
+    gnss_tide_system: GnssTideSystem = None,
 ) -> None:
     """Compare any geoid with GNSS/levelling, or with deflections of the vertical."""
     from rbfgeoid.workflow.judging import validate_files
 
     with reporting():
-        score = validate_files(grid, points, out, names(columns), crs, heights, tide_system, max_degree)
+        tides = {"tide_system": tide_system, "gnss_tide_system": gnss_tide_system}
+        score = validate_files(grid, points, out, names(columns), crs, heights, tides, max_degree)
     print(json.dumps(score) if as_json else _described(score) + f"\nReport: {out}/report.html" * bool(out))
 
 

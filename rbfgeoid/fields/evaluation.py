@@ -6,8 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from rbfgeoid.earth.heights import GNSS_TIDE_SYSTEM
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.fields.airborne import marked_aloft
+from rbfgeoid.fields.heights import has_terrain, in_own_reference
 from rbfgeoid.fields.quantities import (
     ERROR_SOURCES,
     LAYERS,
@@ -17,6 +19,7 @@ from rbfgeoid.fields.quantities import (
     is_ellipsoidal,
     quantities,
 )
+from rbfgeoid.fields.separation import separation_variance
 from rbfgeoid.fields.source import Source
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file
@@ -43,7 +46,20 @@ def at_points(
         return points.assign(added).assign_attrs(whole.attrs)
     base = None if relative_to is None else _index_of(points, relative_to)
     ellipsoidal = is_ellipsoidal(heights or points.attrs.get("heights", "normal"))
-    places = marked_aloft(field, points, _checked_places(field, points, ellipsoidal), on_ground)
+    is_orthometric = not ellipsoidal and points.attrs.get("levelled") == "orthometric"
+    # Only the potential needs the normal height. Without a terrain, a fit is refused, and any other field omits it.
+    is_placed_roughly = (
+        is_orthometric and not has_terrain(field) and all(part._part != "res" for part in field._parts)
+    )
+    places = _checked_places(field, points, ellipsoidal)
+    if "height" in points and not is_placed_roughly:
+        height = in_own_reference(
+            field, points, given := points["height"].to_numpy().astype(float), ellipsoidal
+        )
+        places = Places(
+            places.lat, places.lon, places.ellipsoidal + height - given, places.normal + height - given
+        )
+    places = marked_aloft(field, points, places, on_ground)
     # A DEM's heights are normal ones.
     ellipsoidal &= "height" in points or field._ground(places.lat, places.lon) is None
     names = [*UNITS, *["bouguer"] * bouguer]
@@ -59,15 +75,13 @@ def at_points(
     }
     for source, own in zip(ERROR_SOURCES, variances.get("zeta", ()), strict=False):
         columns[f"zeta_sigma_{source}"] = np.sqrt(own), "m"
-    if any(part._part == "ggm" for part in field._parts):
+    if any(part._part == "ggm" for part in field._parts) and not is_placed_roughly:
         number = geopotential_number(disturbing[:, 0], places, field.reference, ellipsoidal)
         columns |= {"potential": (field.reference.w0 - number, "m2/s2"), "geopotential": (number, "m2/s2")}
         if variances:
-            sigma = (
-                ellipsoidal
-                * columns["zeta_sigma"][0]
-                * field.reference.normal_gravity(places.lat, places.normal)
-            )
+            of_height = np.sqrt(separation_variance(field, places)) if is_orthometric else 0
+            metres = columns["zeta_sigma"][0] if ellipsoidal else of_height
+            sigma = metres * field.reference.normal_gravity(places.lat, places.normal)
             columns |= dict.fromkeys(("potential_sigma", "geopotential_sigma"), (sigma, "m2/s2"))
     if base is not None:
         columns["zeta_difference"] = found["zeta"] - found["zeta"][base], "m"
@@ -76,8 +90,10 @@ def at_points(
     labelled = {
         name: (points["lat"].dims, values, {"units": unit}) for name, (values, unit) in columns.items()
     }
+    # The attributes go on saying what the given heights refer to.
+    own = {"gnss_tide_system": points.attrs.get("gnss_tide_system", GNSS_TIDE_SYSTEM)} if ellipsoidal else {}
     return points.assign(labelled).assign_attrs(
-        field._conventions(), heights="ellipsoidal" if ellipsoidal else "normal"
+        field._conventions() | own, heights="ellipsoidal" if ellipsoidal else "normal"
     )
 
 

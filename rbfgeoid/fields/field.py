@@ -75,7 +75,9 @@ class Field(Source):
             With `lat` and `lon` in degrees and perhaps a `height` in m, along one dimension. Without a height they lie
             on the terrain, or at zero normal height if the field has none. Those with a `reason` get NaN.
         heights : str, optional
-            "normal" or "ellipsoidal". By default it is what `read_points` found, or else normal.
+            "normal" or "ellipsoidal". By default it is what `read_points` found, or else normal. The frame and the tide
+            system of ellipsoidal heights, by default the tide-free ITRF, are converted to the field's. Heights that the
+            table calls orthometric are converted with the terrain; a global model alone gives them no potential.
         relative_to : str, optional
             The `id` of one of the points. This adds `zeta_difference`, which is ζ less ζ at that point.
         bouguer : bool

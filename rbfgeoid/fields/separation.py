@@ -11,6 +11,9 @@ from rbfgeoid.support.compute import Floats
 
 # Under this height, in m, the difference of two potentials is lost in their rounding.
 LOWEST = 1.0
+# The prior of the rock's mean density under a point, about the modelled one, in kg/m³. Sediments and granites lie so
+# far on either side of 2550, and gravity at the surface cannot tell at which depth a contrast lies.
+DENSITY_SD = 150.0
 
 
 def at_both_ends(bodies: Sequence[Source], places: Places) -> tuple[Floats, Floats]:
@@ -46,3 +49,12 @@ def geoid_separation(field: Source, formula: str, lat: Floats, lon: Floats) -> F
         terrain = next(part for part in field._parts if part._ground(lat[:1], lon[:1]) is not None)
         anomaly -= 2 * np.pi * G * terrain.density * (1 + excess) * height
     return height * anomaly / mean_normal_gravity(lat, height)
+
+
+def separation_variance(field: Source, places: Places) -> Floats:
+    """That of N − ζ in m², from the errors of gravity at the surface and of the density under it."""
+    of_fit = field._variances(places, ["anomaly"])
+    of_gravity = (0 if of_fit is None else of_fit[0].sum(axis=0)) + (
+        2 * np.pi * G * DENSITY_SD * places.normal
+    ) ** 2
+    return of_gravity * (places.normal / mean_normal_gravity(places.lat, places.normal)) ** 2

@@ -28,7 +28,9 @@ def write_table(table: pd.DataFrame, path: Path, conventions: Mapping[str, Any])
         runs = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
         return f"'{cell}" if runs and not is_number(str(cell)) else cell
 
-    table = table.assign(**{key: conventions[key] for key in CONVENTIONS if key in conventions})
+    table = table.assign(
+        **{key: conventions[key] for key in (*CONVENTIONS, "gnss_tide_system") if key in conventions}
+    )
     if path.suffix.lower() == ".xlsx":
         write_workbook(table, path)
         return

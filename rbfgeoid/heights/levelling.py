@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -11,18 +11,19 @@ import xarray as xr
 from scipy import stats
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY, MGAL
-from rbfgeoid.earth.tides import permanent_gravity
+from rbfgeoid.earth.tides import check_tide_system, permanent_gravity
+from rbfgeoid.fields.field import Field
+from rbfgeoid.heights.datumheights import DatumHeights
 from rbfgeoid.heights.graph import Graph
 from rbfgeoid.heights.sections import adjust_sections, adjust_sound_sections, check_assumed_units
 from rbfgeoid.heights.systems import (
-    convert_height_system,
     geopotential_differences,
     geopotential_shift,
-    to_geopotential,
 )
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError, bad_file, listed, log
+from rbfgeoid.support.errors import bad_file, listed, log
 from rbfgeoid.support.points import source_of
+from rbfgeoid.support.settings import Between, OneOf, checked
 
 # Points with `lat`, `lon` and `height` in; their gravity in mGal out.
 GravityAt = Callable[[xr.Dataset], Floats]
@@ -36,7 +37,7 @@ class Levelling:
     ----------
     benchmarks : xarray.Dataset
         With `gravity` in mGal, the `geopotential` number in m²/s², and the `normal`, `dynamic` and `helmert` heights
-        in m. The last four each have a `_sigma`.
+        in m, and with a model of the terrain the `orthometric` ones. All but `gravity` have a `_sigma`.
     sections : xarray.Dataset
         With the geopotential `difference` in m²/s², the `residual` in m, its `redundancy`, its `standardised` value,
         and whether it is `suspect`. Suspects are left out, and a benchmark that only they reach gets NaN.
@@ -46,8 +47,8 @@ class Levelling:
     line : xarray.Dataset
         The benchmarks along one long path, with their raw levelled `height` in m and their `distance` in km.
     summary : dict
-        The counts, the `degrees_of_freedom`, the residuals' size over that stated (`sd_factor`), and the p-value of
-        the global test (`global_test_p`).
+        The kind of the datum's `heights`, the counts, the `degrees_of_freedom`, the residuals' size over that
+        stated (`sd_factor`), and the p-value of the global test (`global_test_p`).
     """
 
     benchmarks: xr.Dataset
@@ -65,6 +66,8 @@ def adjust_levelling(
     datum: str = "fixed",
     sigma_per_km: float = 0.001,
     tide_system: str = "mean_tide",
+    heights: str | None = None,
+    model: Field | None = None,
 ) -> Levelling:
     """Adjust a levelling network in geopotential numbers, to heights with their standard deviations.
 
@@ -73,7 +76,7 @@ def adjust_levelling(
     sections : xarray.Dataset
         With the ids `from` and `to`, the `rise` in m and the `length` in km; and perhaps a `sigma` in m.
     benchmarks : xarray.Dataset
-        With `id`, `lat` and `lon` in degrees, zero-tide `gravity` in mGal, and the normal `height` in m, which is NaN
+        With `id`, `lat` and `lon` in degrees, zero-tide `gravity` in mGal, and the `height` in m, which is NaN
         for the points outside the datum.
     gravity : callable, optional
         Gives gravity where the benchmarks have none. `gravity_from` makes such a function.
@@ -83,6 +86,11 @@ def adjust_levelling(
         The standard deviation in m of a section 1 km long, for the sections that state none.
     tide_system : str
         That of the given heights and of the results. The levelling itself is mean-tide.
+    heights : str, optional
+        "normal", "orthometric" or "helmert": the kind of the given heights. By default their title tells, and else
+        they are normal.
+    model : Field, optional
+        If it holds a terrain, it gives orthometric heights. Without one, they are taken for Helmert's.
 
     Returns
     -------
@@ -102,10 +110,9 @@ def adjust_levelling(
     >>> print(f"{found.normal[1]:.3f} ± {found.normal_sigma[1]:.3f} m")
     110.000 ± 0.001 m
     """
-    if datum not in ("fixed", "free") or not 0 < sigma_per_km < 1:
-        raise InputError(
-            f'datum = {datum!r}, sigma_per_km = {sigma_per_km}: give "fixed" or "free", and metres above zero.'
-        )
+    datum = checked("datum", datum, Annotated[str, OneOf(("fixed", "free"))])
+    sigma_per_km = checked("sigma_per_km", sigma_per_km, Annotated[float, Between(1e-6, 1, "m")])
+    tide_system = check_tide_system(tide_system)
     graph = Graph.of(benchmarks, sections)
     if (idle := ~np.isin(np.arange(len(graph.ids)), [graph.start, graph.end])).any():
         log.warning(
@@ -142,7 +149,8 @@ def adjust_levelling(
     ends = (benchmarks["gravity"].to_numpy() + permanent_gravity(lat) / MGAL)[[graph.start, graph.end]]
     difference, per_metre = geopotential_differences(ends[0], ends[1], rise), ends.mean(axis=0) * MGAL
     shift = geopotential_shift(lat, "mean_tide", tide_system)
-    known = to_geopotential(benchmarks, "normal", np.nan_to_num(given)) - shift
+    datum_heights = DatumHeights(benchmarks, raw, heights, model)
+    known = datum_heights.geopotential(np.nan_to_num(given), tide_system) - shift
     sound = adjust_sound_sections(graph, difference, sigma * per_metre, known, is_fixed)
     number, fit, is_free = sound.values, sound.fit, sound.is_free
     cofactors = np.where(is_fixed, 0, np.nan)
@@ -160,13 +168,13 @@ def adjust_levelling(
         geopotential=("point", number + shift, units),
         geopotential_sigma=("point", fit.sd_factor * np.sqrt(cofactors), units),
     ).assign_attrs(tide_system=tide_system)
-    for system in ("normal", "dynamic", "helmert"):
-        benchmarks = convert_height_system(benchmarks, "geopotential", system)
+    benchmarks = datum_heights.with_heights(benchmarks, is_datum, is_fixed & (datum == "fixed"))
     tests = {"difference": difference, **sound.tests, "suspect": sound.is_suspect.astype(int)}
     tests["residual"] = tests["residual"] * sigma
     sections = sections.assign({name: (sections["rise"].dims, values) for name, values in tests.items()})
     summary = {"benchmarks": len(lat), "sections": len(rise), "datum": datum, "tide_system": tide_system}
     summary |= {
+        "heights": datum_heights.system,
         "degrees_of_freedom": fit.freedom,
         "suspects": int(sound.is_suspect.sum()),
         "sd_factor": None,
@@ -188,7 +196,7 @@ def _gravity(benchmarks: xr.Dataset, height: Floats, gravity: GravityAt | None) 
     )
     if gravity and (lacking := np.isnan(values)).any():
         values[lacking] = gravity(
-            benchmarks[["lat", "lon"]].assign(height=("point", height)).isel(point=lacking)
+            benchmarks[["lat", "lon"]].drop_attrs().assign(height=("point", height)).isel(point=lacking)
         )
     if np.isnan(values).any():
         names = listed(benchmarks["id"].to_numpy()[np.isnan(values)])

@@ -9,19 +9,17 @@ import xarray as xr
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.fields.field import Field
-from rbfgeoid.formats.grids.labels import check_name, check_vertical_datum
 from rbfgeoid.heights import hypotheses
 from rbfgeoid.heights.hybrid import TILT_SD, Benchmarks, Corrector
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file, listed, log
 from rbfgeoid.support.points import source_of
+from rbfgeoid.workflow.datumfit import start_of_hybrid
 from rbfgeoid.workflow.griderrors import errors_by_model, errors_by_sigma
-from rbfgeoid.workflow.heights import HEIGHTS_OF, geoid_of, heights_from
 from rbfgeoid.workflow.validation import stated_sigmas, validate
 
 # σ is interpolated among at most so many nodes along each axis.
 MOST_SIGMA_NODES = 250
-_KIND_OF = {heights: kind for kind, heights in HEIGHTS_OF.items()}
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,8 @@ def fit_hybrid(
         As for `validate`.
     model_name, vertical_datum : str, optional
         For the header of the hybrid surface. The datum is the levelling's: a name, or a code such as "EPSG:5941".
-        The grid's own datum is not kept.
+        The grid's own datum is not kept. An orthometric datum takes the geoid: that of the same run, or else the one
+        that the `model` gives.
 
     Returns
     -------
@@ -91,12 +90,8 @@ def fit_hybrid(
     >>> hybrid.summary["n"], hybrid.grid.kind, hybrid.grid.sigma.shape
     (30, 'hybrid', (13, 27))
     """
-    zeta, source = geoid_of(grid).transpose("lat", "lon"), source_of(points)
-    name = model_name or (zeta.attrs.get("model_name") and f"{zeta.attrs['model_name'][:70]} hybrid")
-    labels = {"model_name": name and check_name(name)}
-    labels["vertical_datum"] = vertical_datum and check_vertical_datum(vertical_datum)
-    # The hybrid is to give the points' own kind of heights, so their tide system is fitted too, not converted.
-    score = validate(zeta, points.assign_attrs(tide_system=""), heights=heights)
+    zeta, points, labels = start_of_hybrid(grid, points, model, heights, model_name, vertical_datum)
+    score, source = validate(zeta, points), source_of(points)
     on = np.isfinite(score.points["misfit"].to_numpy())
     ids, lat, lon, misfit = (score.points[name].to_numpy()[on] for name in ("id", "lat", "lon", "misfit"))
     stated = stated_sigmas(points["sigma"].to_numpy()[on]) if "sigma" in points else np.zeros(len(ids))
@@ -125,10 +120,7 @@ def fit_hybrid(
     values[is_known] += corrector(nodes[0][is_known], nodes[1][is_known])
     sigma = np.where(is_known, _sigma(corrector, lattice).bilinear(*nodes), np.nan)
     fitted = zeta.copy(data=values).assign_coords(sigma=(zeta.dims, sigma, {"units": "m"}))
-    # Its zero is now the levelling's, whose potential is not known.
-    labels |= {key: zeta.attrs.get(key) for key in ("ellipsoid", "horizontal_crs")}
-    labels["base_kind"] = _KIND_OF.get(score.points.attrs.get("levelled") or heights_from(zeta) or "")
-    fitted.attrs = {"units": "m", "kind": "hybrid"} | {key: each for key, each in labels.items() if each}
+    fitted.attrs = labels
     columns = np.full((3, len(on)), np.nan)
     columns[:, on] = corrector(lat, lon), corrector.misfit, corrector.is_suspect
     summary = {"n": len(ids), "trend": trend, "suspects": ids[corrector.is_suspect].astype(str).tolist()}

@@ -1,21 +1,24 @@
 """Everything that a project names, read and checked before any long computation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
+from rbfgeoid.earth.heights import HeightReference, convert_height
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.estimators.estimator import NAMED_SPECTRA, Estimator
 from rbfgeoid.fields.field import Field, FieldSum
 from rbfgeoid.formats.demtiles import COPERNICUS
 from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.labels import references_of
 from rbfgeoid.formats.modelfile import read_model
 from rbfgeoid.formats.models import load_ggm, read_degree_variances, read_topography
 from rbfgeoid.formats.tables.points import read_levelling, read_observations
 from rbfgeoid.harmonics.join import join_models
 from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.points import source_of
 from rbfgeoid.terrain.bodies import Masses
 from rbfgeoid.terrain.model import ResidualTerrain
 from rbfgeoid.workflow.dems import read_dems, warn_if_narrow, warn_if_near_data
@@ -23,6 +26,7 @@ from rbfgeoid.workflow.geoid import read_masses
 from rbfgeoid.workflow.loading import Project, load_project
 from rbfgeoid.workflow.placing import check_near_region, warn_of_strays
 from rbfgeoid.workflow.plausibility import check_against_field
+from rbfgeoid.workflow.validation import levelled_as
 
 # Observations farther than this from the region, in m, tell less of it than the global model does.
 REACH = 400e3
@@ -66,10 +70,7 @@ def read_inputs(project: Project) -> Inputs:
     check_near_region(nearest, settings.region.box, 10e3)
     levelling = deflections = None
     if validation := settings.validation:
-        levelling = read_levelling(
-            project.resolve(validation.file),
-            **validation.model_dump(exclude={"file", "heights", "deflections", "deflection_columns"}),
-        )
+        levelling = _read_levelling(project)
         check_near_region(levelling, settings.region.box, 0.0)
         if validation.deflections:
             path, columns = project.resolve(validation.deflections), validation.deflection_columns
@@ -89,6 +90,36 @@ def read_inputs(project: Project) -> Inputs:
         estimator,
         deflections,
     )
+
+
+def _read_levelling(project: Project) -> xr.Dataset:
+    section = project.settings.validation
+    assert section is not None
+    options = section.model_dump(exclude={"file", "heights", "deflections", "deflection_columns"})
+    datum = project.settings.output.vertical_datum
+    points = read_levelling(project.resolve(section.file), vertical_datum=datum, **options)
+    if levelled_as(points, section.stated_heights).kind == "orthometric" and not project.settings.terrain:
+        message = (
+            "its heights are orthometric, and the geoid for them needs the terrain. Add [terrain] with a DEM."
+        )
+        raise bad_file(source_of(points), message)
+    # A frame that cannot be converted is to show before the fit.
+    own = references_of({"kind": "quasigeoid"} | project.labels())[0]
+    lat, lon = points["lat"].to_numpy(), points["lon"].to_numpy()
+    gnss = HeightReference.gnss(points.attrs)
+    convert_height(0 * lat, lat, lon, gnss, replace(own, tide_system=gnss.tide_system), source_of(points))
+    return points
+
+
+def with_stated_heights(project: Project) -> Project:
+    """A table of orthometric heights asks for the geoid, just as the key `validation.heights` does."""
+    if (section := project.settings.validation) is None:
+        return project
+    project.check_files(("validation",))
+    if levelled_as(_read_levelling(project), section.stated_heights).kind != "orthometric":
+        return project
+    validation = section.model_copy(update={"heights": "orthometric"})
+    return replace(project, settings=project.settings.model_copy(update={"validation": validation}))
 
 
 def read_estimator(project: Project, method: str | None = None) -> Estimator:

@@ -12,6 +12,7 @@ from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import read_start
 from rbfgeoid.formats.grids.reading import ending_of, read_grid
+from rbfgeoid.formats.grids.writing import layer_of
 from rbfgeoid.formats.modelfile import is_model_file, read_model, read_region
 from rbfgeoid.formats.models import read_ggm
 from rbfgeoid.formats.results import point_table, write_table
@@ -24,7 +25,7 @@ from rbfgeoid.workflow.deflections import deflection_summary, validate_deflectio
 from rbfgeoid.workflow.inputs import Inputs
 from rbfgeoid.workflow.project import Settings
 from rbfgeoid.workflow.publishing import BRIEF, check_ours, published
-from rbfgeoid.workflow.validation import Validation, validate
+from rbfgeoid.workflow.validation import Validation, levelled_as, validate
 
 TABLES = ("misfits.csv", "fits.csv", "baselines.csv", "deflections.csv")
 _RUN_COLUMNS = ["id", "lat", "lon", "zeta", "zeta_grid", "misfit", "misfit_ggm", "reason", "suspect"]
@@ -40,7 +41,7 @@ def validate_files(
     columns: Sequence[str] | None,
     crs: str | None,
     heights: str | None,
-    tide_system: str | None,
+    tides: dict[str, str | None],
     max_degree: int | None,
 ) -> dict[str, Any]:
     """The figures for GNSS/levelling, with those for deflections under that key. The table may hold either, or both."""
@@ -53,8 +54,15 @@ def validate_files(
             read_observations(table, "deflection", **options) if {"xi", "eta"} & set(named) else None
         )
         has_zeta = deflections is None or "zeta" in named or {"h", "H"} <= set(named)
-        levelling = read_levelling(table, tide_system=tide_system, **options) if has_zeta else None
         grid, region = _read_surface(surface, max_degree)
+        labels = grid._conventions() if isinstance(grid, Field) else grid.attrs
+        if tides["tide_system"] and "tide_system" not in labels:
+            message = (
+                "it states no tide system, so the points cannot be converted to it. Leave --tide-system out."
+            )
+            raise bad_file(surface, message)
+        options |= tides | {"vertical_datum": labels.get("vertical_datum")}
+        levelling = read_levelling(table, **options) if has_zeta else None
         score = None if levelling is None else validate(grid, levelling, heights=heights, region=region)
         summary = score.summary() if score else {}
         if deflections is not None:
@@ -84,7 +92,7 @@ def _write_tables(
     if score is None:
         return None
     points = point_table(score.points).assign(suspect=score.is_suspect.astype(int))
-    write_table(points, folder / "misfits.csv", {})
+    write_table(points, folder / "misfits.csv", score.points.attrs)
     rows = []
     for count, fit in score.fits.items():
         if fit:
@@ -107,21 +115,16 @@ def validate_run(
         )
     if inputs.levelling is None or (section := settings.validation) is None:
         return scores, pd.DataFrame(columns=_RUN_COLUMNS)
-    apart = grid["separation"] if settings.is_orthometric else 0
-    labels = {
-        "units": "m",
-        "kind": "geoid" if settings.is_orthometric else "quasigeoid",
-        "source": "the result",
-    }
-    heights = section.stated_heights
-    whole, alone = (
-        validate(
-            each.assign(zeta=(grid[name] + apart).assign_attrs(labels)), inputs.levelling, heights=heights
-        )
-        for name, each in (("zeta", grid), ("zeta_ggm", grid.drop_vars("zeta_sigma")))
+    heights, levelling = section.stated_heights, inputs.levelling
+    name = "geoid" if levelled_as(levelling, heights).kind == "orthometric" else "zeta"
+    surface = layer_of(grid, name).assign_attrs(source="the result")
+    of_ggm = surface.reset_coords(drop=True).copy(
+        data=(grid["zeta_ggm"] + grid[name] - grid["zeta"]).to_numpy()
     )
+    whole, alone = (validate(each, levelling, heights=heights) for each in (surface, of_ggm))
     points = whole.points.assign(
         misfit_ggm=alone.points["misfit"], suspect=("point", whole.is_suspect.astype(int))
     )
     scores |= {"validation": whole.summary(), "validation_ggm": alone.summary()}
-    return scores, points[_RUN_COLUMNS].to_dataframe()
+    table = points[_RUN_COLUMNS].to_dataframe()
+    return scores, table.assign(gnss_tide_system=points.attrs["gnss_tide_system"])

@@ -33,7 +33,13 @@ _FOLDER_MARKS = {
     "rank": "rank.csv",
 }
 # A column that this command writes, and none after it in this list.
-_TABLE_MARKS = {"hybrid": "left_out", "predict": "zeta_sigma", "ggm": "disturbance", "heights": "H"}
+_TABLE_MARKS = {
+    "ihrf": "dW_tide",
+    "hybrid": "left_out",
+    "predict": "zeta_sigma",
+    "ggm": "disturbance",
+    "heights": "H",
+}
 _TABLE_MARKS |= {"plan": "region_sigma"}
 
 
@@ -83,6 +89,15 @@ def published(folder: Path, summary: dict[str, Any]) -> Iterator[Path]:
             path = folder / name
             if name not in summary["files"] and _is_ours_to_remove(path, folder) and checksum(path) == digest:
                 outdated.append(path)
+
+
+def of_same_run(path: Path, name: str) -> Path | None:
+    """The file of this name beside a result, if one summary lists both as they are."""
+    listed, both = _listed_files(path.parent), (path, path.parent / name)
+    is_whole = (
+        all(each.is_file() and listed.get(each.name) == checksum(each) for each in both) if listed else False
+    )
+    return both[1] if is_whole else None
 
 
 def points_of_hybrid(grid: Path) -> Path:

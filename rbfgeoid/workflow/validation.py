@@ -1,30 +1,34 @@
 """A grid or a field against GNSS/levelling."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from rbfgeoid.earth.heights import GNSS_TIDE_SYSTEM, SURFACE_OF, HeightReference, Surface
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import Region
-from rbfgeoid.earth.tides import zeta_shift
 from rbfgeoid.fields.field import Field
-from rbfgeoid.fields.separation import geoid_separation
-from rbfgeoid.formats.grids.labels import KINDS
+from rbfgeoid.fields.heights import has_terrain
+from rbfgeoid.fields.separation import geoid_separation, separation_variance
+from rbfgeoid.formats.grids.labels import references_of
 from rbfgeoid.heights import misfits
 from rbfgeoid.heights.baselines import baselines
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file, log
 from rbfgeoid.support.points import source_of
-from rbfgeoid.workflow.heights import HEIGHTS_OF, geoid_of, interpolate, is_on_grid, sigma_of
+from rbfgeoid.support.settings import OneOf, checked
+from rbfgeoid.workflow.heights import interpolate, is_on_grid, sigma_of
+from rbfgeoid.workflow.surfaces import of_kind
 
 # No height datum lies this many metres from W0.
 LARGEST_OFFSET = 5.0
 # The differences from so many points tell what the errors of all have in common.
 BASES = 6
+Levelled = Annotated[str, OneOf(SURFACE_OF)] | None
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,18 @@ def stated_sigmas(sigma: Floats) -> Floats:
     return np.nan_to_num(sigma, nan=np.median(known) if known.size else 0.0)
 
 
+def levelled_as(points: xr.Dataset, heights: str | None) -> HeightReference:
+    """That of the points' levelled heights. The kind that the user gives overrules their titles, but no datum."""
+    stated = HeightReference.levelled(points.attrs)
+    try:
+        kind = HeightReference.of_datum(
+            stated.datum, checked("heights", heights, Levelled) or stated.kind
+        ).kind
+    except InputError as error:
+        raise bad_file(source_of(points), str(error)) from None
+    return replace(stated, kind=kind)
+
+
 def validate(
     grid: xr.Dataset | xr.DataArray | Field,
     points: xr.Dataset,
@@ -113,10 +129,11 @@ def validate(
     grid : xarray.Dataset, xarray.DataArray or Field
         ζ or N in m, from `Field.grid` or `read_grid`. A field is evaluated at each point's own height.
     points : xarray.Dataset
-        From `read_levelling`. Those that state their tide system are converted to the grid's.
+        From `read_levelling`. Their frame and their tide systems are converted to the grid's.
     heights : str, optional
         "normal" or "orthometric", the kind of the levelled heights. By default the table's titles tell.
-        A field that holds a terrain gives its geoid for orthometric heights. Any other mismatch is warned of.
+        A run's other surface is taken if that is the right one, and a field that holds a terrain gives its geoid for
+        orthometric heights. Any other mismatch is refused.
     region : Region, optional
         Points outside it do not count.
 
@@ -135,22 +152,22 @@ def validate(
     source = source_of(points)
     if "zeta" not in points:
         raise bad_file(source, "the points have no zeta. Read them with read_levelling.")
-    if heights not in (None, *HEIGHTS_OF.values()):
-        raise InputError(f'heights = {heights!r} is unknown. Use "normal" or "orthometric".')
-    if heights:
-        points = points.assign_attrs(levelled=heights, levelled_title="")
+    stated = levelled_as(points, heights)
     lat, lon, given = (points[name].to_numpy() for name in ("lat", "lon", "zeta"))
     counts = np.isfinite(given + lat + lon)
     if region:
         counts[counts] = region.distance(lat[counts], lon[counts]) < 1
-    found = _of_field(grid, points, counts) if isinstance(grid, Field) else _of_grid(grid, points, counts)
-    name = found.attrs["source"]
-    if system := points.attrs.get("tide_system"):
-        if found.attrs.get("tide_system", "unknown") == "unknown":
-            raise bad_file(name, "it states no tide system, so the points cannot be converted to it.")
-        shift = zeta_shift(lat, system, found.attrs["tide_system"])
-        points = points.assign(zeta=points["zeta"] + shift)
-        points = points.assign_attrs(tide_system=found.attrs["tide_system"])
+    if isinstance(grid, Field):
+        found = _of_field(grid, points, counts, stated.kind)
+    else:
+        found = _of_grid(of_kind(grid, stated.kind), points, counts)
+    name, is_hybrid = found.attrs["source"], found.attrs.get("kind") == "hybrid"
+    start, end = references_of(found.attrs)
+    # The offset from a gravimetric surface's zero is what the mean misfit is to show.
+    end = end if is_hybrid else replace(end, datum=None)
+    zeta = Surface(given, HeightReference.gnss(points.attrs), stated).between(start, end, lat, lon, source)
+    now = {"gnss_tide_system": start.tide_system or GNSS_TIDE_SYSTEM} | start.attrs() | end.attrs()
+    points = points.assign(zeta=points["zeta"].copy(data=zeta)).assign_attrs(now)
     misfit = points["zeta"].to_numpy() - found.values
     known = misfit[np.isfinite(misfit)]
     if not known.size:
@@ -167,10 +184,17 @@ def validate(
                 "%s: %d of %d points lie %s, and do not count.%s", source, count, misfit.size, where, cure
             )
     if abs(known.mean()) > LARGEST_OFFSET:
-        log.warning(
-            "%s is %.1f m off the grid in the mean. Check that h and H are not swapped.", source, known.mean()
+        message = (
+            f"it is {known.mean():.1f} m off {name} in the mean, as no datum is. Check that h and H are not"
         )
-    _warn_of_kinds(found.attrs, points)
+        raise bad_file(
+            source, f"{message} swapped, that their units are named, and that both lie above GRS80."
+        )
+    if is_hybrid:
+        log.warning(
+            "%s is a hybrid surface. If the points of %s shaped it, their misfits say nothing of its accuracy.",
+            *(name, source),
+        )
     columns = {"zeta_grid": found.values, "zeta_grid_sigma": found.sigma, "misfit": misfit}
     dims, statistics = points["lat"].dims, misfits.statistics(known)
     points = points.assign(
@@ -189,8 +213,7 @@ class _AtPoints:
     shared_variance: float | None = None
 
 
-def _of_grid(grid: xr.Dataset | xr.DataArray, points: xr.Dataset, counts: NDArray[np.bool_]) -> _AtPoints:
-    zeta = geoid_of(grid)
+def _of_grid(zeta: xr.DataArray, points: xr.Dataset, counts: NDArray[np.bool_]) -> _AtPoints:
     lattice, sigma = Lattice.of(zeta), sigma_of(zeta)
     return _AtPoints(
         np.where(counts, interpolate(zeta, points), np.nan),
@@ -200,15 +223,16 @@ def _of_grid(grid: xr.Dataset | xr.DataArray, points: xr.Dataset, counts: NDArra
     )
 
 
-def _of_field(model: Field, points: xr.Dataset, counts: NDArray[np.bool_]) -> _AtPoints:
-    attrs = model._conventions() | {"source": "the model", "kind": "quasigeoid"}
+def _of_field(model: Field, points: xr.Dataset, counts: NDArray[np.bool_], kind: str | None) -> _AtPoints:
+    is_geoid = kind == "orthometric" and has_terrain(model)
+    attrs = model._conventions() | {"source": "the model", "kind": "geoid" if is_geoid else "quasigeoid"}
     values, sigma = np.full((2, counts.size), np.nan)
     if not counts.any():
         return _AtPoints(values, None, counts, attrs)
     lat, lon = (points[name].to_numpy()[counts] for name in ("lat", "lon"))
     places = model._on_ground(lat, lon)
-    if points.attrs.get("levelled") == "orthometric" and model._ground(lat, lon) is not None:
-        attrs["kind"], apart = "geoid", geoid_separation(model, "complete", lat, lon)
+    if is_geoid:
+        apart = geoid_separation(model, "complete", lat, lon)
     else:
         height = points["H"].to_numpy()[counts] if "H" in points else places.normal
         places, apart = (
@@ -218,27 +242,9 @@ def _of_field(model: Field, points: xr.Dataset, counts: NDArray[np.bool_]) -> _A
     values[counts] = model._zeta(places) + apart
     if (variances := model._variances(places, ["zeta"])) is None:
         return _AtPoints(values, None, counts, attrs)
-    sigma[counts] = np.sqrt(variances[0].sum(axis=0))
+    own = variances[0].sum(axis=0)
+    sigma[counts] = np.sqrt(own + (separation_variance(model, places) if is_geoid else 0))
     bases = np.unique(np.linspace(0, len(lat) - 1, BASES).astype(int))
     differences = np.sum([model._variances(places, ["zeta"], int(each)) for each in bases])
     about_mean = differences / len(bases) / max(len(lat) - 1, 1) / 2
-    return _AtPoints(values, sigma, counts, attrs, float(np.mean(sigma[counts] ** 2) - about_mean))
-
-
-def _warn_of_kinds(grid: dict[str, Any], points: xr.Dataset) -> None:
-    source, levelled, kind = source_of(points), points.attrs.get("levelled"), grid.get("kind")
-    if kind == "hybrid":
-        log.warning(
-            "%s is a hybrid surface. If the points of %s shaped it, their misfits say nothing of its accuracy.",
-            *(grid["source"], source),
-        )
-    elif levelled and HEIGHTS_OF.get(str(kind), levelled) != levelled:
-        title = points.attrs.get("levelled_title")
-        log.warning(
-            "%s: %s %s heights, but %s is %s. Geoid and quasigeoid differ by decimetres in mountains, which is "
-            "then part of the misfit. Compare with the other surface%s.",
-            source,
-            f"its column {title} speaks of" if title else "it holds",
-            *(levelled, grid["source"], KINDS[str(kind)].words),
-            f", or say that the heights are {HEIGHTS_OF[str(kind)]}" * bool(title),
-        )
+    return _AtPoints(values, sigma, counts, attrs, float(own.mean() - about_mean))

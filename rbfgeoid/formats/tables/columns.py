@@ -101,8 +101,8 @@ def _with_heights(titles: Sequence[str]) -> list[tuple[str | None, str]]:
     taken = {name for name, _ in parsed}
     for place, (title, (name, unit)) in enumerate(zip(titles, parsed, strict=True)):
         by_words = height_by_words(title[:200])
-        if name in HEIGHTS and (kind := stated_kind(title)):
-            parsed[place] = kind, by_words[1] if by_words else unit
+        if name in HEIGHTS:
+            parsed[place] = stated_kind(title) or name, by_words[1] if by_words else unit
         elif by_words and not name and not taken & set(HEIGHTS if by_words[0] == "height" else by_words[:1]):
             parsed[place] = by_words
     return parsed

@@ -118,6 +118,7 @@ def read_benchmarks(
     -------
     xarray.Dataset
         `id`, `lat` and `lon`; and where given, `gravity` in mGal, and the datum's `height` and GNSS's `h` in m.
+        The attribute `levelled` is "normal" or "orthometric" if the title of H, or its datum, tells.
 
     Examples
     --------
@@ -141,4 +142,8 @@ def read_benchmarks(
     ):
         if (title := table.first_of(*titles)) and not table.is_empty(title):
             points[name] = "point", table.numbers(meaning, title)
+    levelled, gnss = table.first_of("H", "height"), table.heights.ellipsoidal(table.first_of("h"), points)
+    points = points.assign_attrs(table.heights.levelled(levelled).attrs() | gnss.attrs())
+    if levelled and "helmert" in table.title_of(levelled).lower():
+        points.attrs["is_helmert"] = 1
     return table.described(points)

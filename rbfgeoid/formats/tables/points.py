@@ -1,29 +1,29 @@
 """Points, observations and GNSS/levelling from tables."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from rbfgeoid.earth.tides import check_tide_system, crust_shift
+from rbfgeoid.earth.tides import check_tide_system
 from rbfgeoid.fields.quantities import ERROR_SOURCES, GRAVITY, QUANTITIES_OF_KIND, UNITS, is_ellipsoidal
 from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.labels import references_of
 from rbfgeoid.formats.grids.reading import is_grid, read_grid
 from rbfgeoid.formats.tables.columns import is_grav_d
-from rbfgeoid.formats.tables.control import levelled_kind, with_control_columns
-from rbfgeoid.formats.tables.heighttitles import stated_kind
+from rbfgeoid.formats.tables.control import with_control_columns
 from rbfgeoid.formats.tables.limits import believable
 from rbfgeoid.formats.tables.netcdf import netcdf_table
 from rbfgeoid.formats.tables.pointtable import PointTable, numbered_points
-from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.support.words import as_seen
 
 # Names that results add, and so that an input's own column may not keep.
 _RESERVED = [name + end for name in UNITS for end in ("", "_sigma", "_difference", "_difference_sigma")]
 _RESERVED += [f"zeta_sigma_{source}" for source in ERROR_SOURCES]
 _RESERVED += [name + end for name in ("bouguer", "potential", "geopotential") for end in ("", "_sigma")]
 _RESERVED += ["height_kind", "point", "height", "reason", "h", "H", "ellipsoid", "W0", "tide_system"]
-_RESERVED += ["h_sigma", "H_sigma", "H_system", "vertical_datum"]
+_RESERVED += ["h_sigma", "H_sigma", "H_system", "H_unit", "h_frame", "vertical_datum", "gnss_tide_system"]
 VALUE_NAMES = {
     "gravity": ("value", "gravity"),
     "anomaly": ("value", "anomaly", "dg", "gravity"),
@@ -31,27 +31,13 @@ VALUE_NAMES = {
 }
 
 
-def _height_names(ellipsoidal: bool) -> tuple[str, ...]:
-    return ("h", "height", "H") if ellipsoidal else ("H", "height", "h")
-
-
-def _stated_heights(table: PointTable, usual: str, key: str | None = None) -> str:
-    """A lone h or H may have lost its case, so it is the usual height. A longer title is believed, but for a `key`."""
-    name = table.first_of(*_height_names(is_ellipsoidal(key or usual)))
-    if name == "h" and is_grav_d(table.table):
-        return key or "ellipsoidal"
-    if name not in ("h", "H"):
-        return key or usual
-    title, stated = table.columns[name].title, "ellipsoidal" if name == "h" else "normal"
-    is_lone = not stated_kind(title) and re.match(rf"{name}(?![A-Za-z*]|[ _](ell|norm|orth|lev))", title)
-    taken = key or (usual if is_lone else stated)
-    if taken != stated and not (key and is_lone):
-        log.warning("%s: its column %s is taken to hold %s heights.", table.path, title, taken)
-    return taken
-
-
 def read_points(
-    path: FilePath, *, columns: Sequence[str] | None = None, crs: str | None = None, heights: str = "normal"
+    path: FilePath,
+    *,
+    columns: Sequence[str] | None = None,
+    crs: str | None = None,
+    heights: str | None = None,
+    gnss_tide_system: str | None = None,
 ) -> xr.Dataset:
     """Read a table of places.
 
@@ -61,42 +47,35 @@ def read_points(
         The table.
     columns, crs : optional
         As for `read_observations`.
-    heights : str
-        "normal" or "ellipsoidal": the kind of a height whose title does not say, and the choice between h and H.
+    heights : str, optional
+        "normal" or "ellipsoidal": the kind of a height whose title does not say or is a lone h or H, and the choice
+        between h and H. By default h is ellipsoidal, and H or a plain height is normal.
+    gnss_tide_system : str, optional
+        That of ellipsoidal heights; by default "tide_free", as in the ITRF.
 
     Returns
     -------
     xarray.Dataset
         `id`, `lat` and `lon` in degrees, any `height` in m, and the other columns as text. A `reason` marks rows that
-        lack a value. The attributes `heights` and `reading` say how the table was read.
+        lack a value. The attributes `heights` and `reading` say how the table was read, and others hold what it
+        states of its heights' frame or datum.
 
     Examples
     --------
     >>> rg.read_points("demo/synthetic/gnss.csv").heights
     'normal'
     """
-    table = PointTable(path, columns, crs, ())
-    return _with_other_columns(table, _stated_heights(table, heights))
+    return read_places(PointTable(path, columns, crs, ()), "normal", heights, gnss_tide_system)
 
 
-def read_heights(
-    path: FilePath, columns: Sequence[str] | None, crs: str | None, to: str | None
+def read_places(
+    table: PointTable, usual: str, given: str | None, gnss_tide_system: str | None, is_binding: bool = False
 ) -> xr.Dataset:
-    """Points whose heights are to become `to` heights. By default the case of a lone h or H decides."""
-    table = PointTable(path, columns, crs, ())
-    is_normal = is_ellipsoidal(to) if to else table.first_of("h", "height", "H") == "H"
-    if to and table.first_of(*_height_names(not is_normal)) == "hH"[not is_normal]:
-        log.warning(
-            "%s: its column %s is taken for the other kind of height, as --to says.",
-            path,
-            "hH"[not is_normal],
-        )
-    points = _with_other_columns(table, "normal" if is_normal else "ellipsoidal")
-    return points.assign_attrs(levelled_kind(table, table.first_of("H") if is_normal else None))
-
-
-def _with_other_columns(table: PointTable, heights: str) -> xr.Dataset:
-    points = table.points(_height_names(is_ellipsoidal(heights))).assign_attrs(heights=heights)
+    """See `read_points` and `HeightColumns.choose`."""
+    is_ellipsoidal(given or usual)
+    points = _with_tides(
+        table.with_heights(table.heights.choose(usual, given, is_binding)), None, gnss_tide_system
+    )
     header = table.table.header or []
     # Projected coordinates are kept too, since users find their points by them.
     kept = {table.columns[name].place for name in ("easting", "northing") if name in table.columns}
@@ -117,6 +96,7 @@ def read_levelling(
     crs: str | None = None,
     tide_system: str | None = None,
     gnss_tide_system: str | None = None,
+    vertical_datum: str | None = None,
 ) -> xr.Dataset:
     """Read GNSS/levelling points, with a column of height anomalies or with both h and H.
 
@@ -126,6 +106,8 @@ def read_levelling(
         The table.
     columns, crs, tide_system, gnss_tide_system : optional
         As for `read_observations`.
+    vertical_datum : str, optional
+        A code such as "EPSG:6360", whose unit and direction H has unless the table states its own.
 
     Returns
     -------
@@ -139,13 +121,13 @@ def read_levelling(
     >>> rg.read_levelling("demo/synthetic/gnss.csv").zeta.size
     30
     """
-    table = PointTable(path, columns, crs, ("zeta",))
+    table = PointTable(path, columns, crs, ("zeta",), vertical_datum)
     points, zeta = table.points(()), table.height_anomaly()
     table.warn_of_gaps()
     zeta = np.where(table.reasons == "", zeta, np.nan)
     points = points.assign(zeta=("point", zeta, {"units": "m"}), reason=("point", table.reasons))
-    points = with_control_columns(table, points)
-    return _with_tides(table.described(points), "zeta", tide_system, gnss_tide_system)
+    points = with_control_columns(table, points).assign_attrs(table.anomaly_references(points))
+    return _with_tides(table.described(points), tide_system, gnss_tide_system)
 
 
 def read_observations(
@@ -175,15 +157,17 @@ def read_observations(
         Titles in place of a header, such as "lat", "H [ft]" or "skip". In "lat:8.4", 8 is a fixed width and 4 the
         implied decimals.
     crs : str, optional
-        The system of projected coordinates, such as "EPSG:32632".
+        The system of projected coordinates, such as "EPSG:32632". It may also state the heights' frame and
+        epoch, as "EPSG:6318@2010.0" does, or their datum and unit, as "EPSG:2260+6360" does.
     heights : str, optional
-        "normal" or "ellipsoidal". By default as the header says, else ellipsoidal for a disturbance only.
+        "normal" or "ellipsoidal". By default h is ellipsoidal and H normal, and a title that does not say is
+        ellipsoidal for a disturbance only.
     atmosphere : bool, optional
         Whether the atmospheric correction is still to be added. By default only for "gravity".
     tide_system : str, optional
         "tide_free", "zero_tide" or "mean_tide". By default that of the field which is removed.
     gnss_tide_system : str, optional
-        For a height anomaly, that of the ellipsoidal heights, if it is not the levelling's.
+        That of ellipsoidal heights, and of those behind a height anomaly; by default "tide_free", as in the ITRF.
     drift : bool
         Whether each track gets an offset and a linear drift.
     keep, reject : list of str or int
@@ -204,8 +188,8 @@ def read_observations(
         raise InputError(f"kind = {kind!r} is unknown. Use {', '.join(QUANTITIES_OF_KIND)}.")
     if atmosphere and kind not in VALUE_NAMES:
         raise bad_file(path, f"the atmospheric correction applies to gravity, not to a {kind}. Leave it out.")
-    if gnss_tide_system and kind != "height_anomaly":
-        raise bad_file(path, f"gnss_tide_system applies to a height_anomaly, not to {kind}. Leave it out.")
+    if heights:
+        is_ellipsoidal(heights)
     if is_grid(path) and not netcdf_table(path):
         observations = _grid_nodes(path, kind, crs, heights)
     else:
@@ -215,15 +199,22 @@ def read_observations(
             heights,
         )
     observations = _overruled(
-        observations, {str(id) for id in keep}, {str(id) for id in reject}
+        observations, {as_seen(str(id)) for id in keep}, {as_seen(str(id)) for id in reject}
     ).assign_attrs(kind=kind, atmosphere=kind == "gravity" if atmosphere is None else atmosphere, drift=drift)
-    return _with_tides(observations, "value", tide_system, gnss_tide_system)
+    if kind == "height_anomaly" and observations.attrs.get("levelled") == "orthometric":
+        message = (
+            "it holds geoid heights, or h less orthometric heights, which differ from height anomalies by"
+        )
+        raise bad_file(
+            path, f"{message} decimetres in mountains. Give height anomalies, in a column named zeta."
+        )
+    return _with_tides(observations, tide_system, gnss_tide_system)
 
 
 def _overruled(rows: xr.Dataset, kept: set[str], rejected: set[str]) -> xr.Dataset:
     if not kept | rejected:
         return rows.assign(keep=("point", np.zeros(rows.sizes["point"], bool)))
-    ids = rows["id"].to_numpy().astype(str)
+    ids = np.array([as_seen(str(each)) for each in rows["id"].to_numpy()])
     if odd := (kept | rejected) - set(ids.tolist()) or kept & rejected:
         message = f"the id {min(odd)!r} is not in this file, or is both kept and rejected. Mend the lists."
         raise bad_file(rows.attrs["source"], message)
@@ -232,12 +223,15 @@ def _overruled(rows: xr.Dataset, kept: set[str], rejected: set[str]) -> xr.Datas
 
 
 def _table_rows(table: PointTable, kind: str, heights: str | None) -> xr.Dataset:
-    heights = _stated_heights(table, "ellipsoidal" if kind == "disturbance" else "normal", heights)
-    rows = table.points(_height_names(is_ellipsoidal(heights)), needs_heights=kind != "height_anomaly")
+    heights = table.heights.choose("ellipsoidal" if kind == "disturbance" else "normal", heights)
+    rows = table.with_heights(heights, needs_heights=kind != "height_anomaly")
+    # Here this attribute is the tide system of the values, of which a label of the heights says nothing.
+    rows.attrs.pop("tide_system", None)
     if kind == "deflection":
         values = {name: table.numbers(name, name) for name in ("xi", "eta")}
     elif kind == "height_anomaly":
         values = {"value": table.height_anomaly()}
+        rows.attrs |= table.anomaly_references(rows)
     else:
         values = {"value": table.gravity(kind, VALUE_NAMES[kind], rows)}
     unit = UNITS[QUANTITIES_OF_KIND[kind][0]][0]
@@ -247,7 +241,7 @@ def _table_rows(table: PointTable, kind: str, heights: str | None) -> xr.Dataset
         rows["survey"] = "point", np.array([line[:4] for line in rows["track"].to_numpy()], object)
     table.warn_of_gaps()
     rows = rows.assign({name: ("point", each, {"units": unit}) for name, each in values.items()})
-    return table.described(rows.assign(reason=("point", table.reasons)).assign_attrs(heights=heights))
+    return table.described(rows.assign(reason=("point", table.reasons)))
 
 
 def _grid_nodes(path: FilePath, kind: str, crs: str | None, heights: str | None) -> xr.Dataset:
@@ -261,11 +255,15 @@ def _grid_nodes(path: FilePath, kind: str, crs: str | None, heights: str | None)
     if (stated := grid.attrs.get("kind")) in GRAVITY and stated != kind:
         raise bad_file(path, f'it says that its kind is {stated}. Set kind = "{stated}".')
     if stated in ("geoid", "hybrid"):
-        log.warning("%s says that its kind is %s, and is taken for height anomalies.", path, stated)
+        raise bad_file(
+            path, f"it says that its kind is {stated}, and so no height anomaly. Give a quasigeoid."
+        )
     rows, columns = np.nonzero(np.isfinite(grid.to_numpy()))
     meaning = "zeta" if kind == "height_anomaly" else kind
     values = believable(grid.to_numpy()[rows, columns].astype(float), meaning, path, None)
     nodes = numbered_points(path, grid["lat"].to_numpy()[rows], grid["lon"].to_numpy()[columns])
+    if kind == "height_anomaly":
+        nodes.attrs |= {key: each for end in references_of(grid.attrs) for key, each in end.attrs().items()}
     if "height" in grid.coords:
         nodes["height"] = (
             "point",
@@ -278,16 +276,6 @@ def _grid_nodes(path: FilePath, kind: str, crs: str | None, heights: str | None)
     )
 
 
-def _with_tides(points: xr.Dataset, name: str, system: str | None, gnss_system: str | None) -> xr.Dataset:
-    if gnss_system and not system:
-        raise bad_file(
-            points.attrs["source"], "gnss_tide_system needs tide_system, the levelling's. Give both."
-        )
-    if not system:
-        return points
-    if gnss_system:
-        shift = crust_shift(
-            points["lat"].to_numpy(), check_tide_system(gnss_system), check_tide_system(system)
-        )
-        points[name] = points[name].copy(data=points[name].to_numpy() + shift)
-    return points.assign_attrs(tide_system=check_tide_system(system))
+def _with_tides(points: xr.Dataset, system: str | None, gnss_system: str | None) -> xr.Dataset:
+    given = {"tide_system": system, "gnss_tide_system": gnss_system}
+    return points.assign_attrs({key: check_tide_system(each) for key, each in given.items() if each})

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from rbfgeoid.earth.datums import name_of
 from rbfgeoid.earth.lattice import LAT_ATTRS, LON_ATTRS
 from rbfgeoid.formats.crs import to_degrees
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.numbers import is_gap_code, is_missing, to_angle
 from rbfgeoid.formats.tables import mgd77
-from rbfgeoid.formats.tables.columns import ANGLE_PARTS
+from rbfgeoid.formats.tables.columns import ANGLE_PARTS, HEIGHTS
 from rbfgeoid.formats.tables.doubts import (
     check_no_lost_heights,
     check_no_lost_minutes,
@@ -19,6 +21,7 @@ from rbfgeoid.formats.tables.doubts import (
     check_usual_order,
     is_northing_first,
 )
+from rbfgeoid.formats.tables.heightcolumns import HeightColumns
 from rbfgeoid.formats.tables.limits import LIMITS, believable
 from rbfgeoid.formats.tables.named import NamedTable
 from rbfgeoid.formats.tables.remarks import check_datum, title_unit
@@ -39,6 +42,25 @@ def numbered_points(path: FilePath, lat: Floats, lon: Floats, ids: np.ndarray | 
 
 
 class PointTable(NamedTable):
+    """`datum` is that of heights above the sea that state none, and gives them their unit."""
+
+    def __init__(
+        self,
+        path: FilePath,
+        columns: Sequence[str] | None,
+        crs: str | None,
+        values: Sequence[str],
+        datum: str | None = None,
+    ) -> None:
+        super().__init__(path, columns, crs, values)
+        self.heights = HeightColumns(self, crs, datum)
+
+    def peek(self, name: str, base: str) -> Floats:
+        if name not in HEIGHTS:
+            return super().peek(name, base)
+        values = self.table.loose_numbers(self.columns[name].place)
+        return self.heights.in_metres(name, np.where(is_gap_code(values, True), np.nan, values))[0]
+
     def gravity(self, kind: str, names: Sequence[str], points: xr.Dataset) -> Floats:
         values = self.converted("mGal", *names, zero_is_gap=kind == "gravity", meaning=kind)
         name = self.first_of(*names)
@@ -73,10 +95,6 @@ class PointTable(NamedTable):
                 f"no column is named {' or '.join(names)}. {found}. Rename one, or list them all as columns."
             )
             raise bad_file(self.path, message, table.header_line)
-        size, (place, _, unit) = title_unit(self, name, base), self.columns[name]
-        self.used[place] = (name if name in ("h", "H") else meaning or name) + (
-            f" in {unit.strip() if size != 1 else base}" if base and (base != "deg" or size != 1) else ""
-        )
         values = self._angles(name) if base == "deg" else table.numbers(self.columns[name].place, name)
         gaps = np.isnan(values) | is_gap_code(values, base == "m") | (zero_is_gap & (values == 0))
         if base == "mGal" and meaning != "gravity":
@@ -91,7 +109,18 @@ class PointTable(NamedTable):
         ):
             code = f", but the code {value:g}" if value == value else ""
             self._reasons.setdefault(row, f"missing: no {name} on line {line}{code}")
-        return np.where(gaps, np.nan, values * size) if rows.size or size != 1 else values
+        return self._in_base(name, base, meaning, np.where(gaps, np.nan, values) if rows.size else values)
+
+    def _in_base(self, name: str, base: str, meaning: str, values: Floats) -> Floats:
+        if name in HEIGHTS:
+            values, unit = self.heights.in_metres(name, values)
+        elif (size := title_unit(self, name, base)) != 1:
+            values, unit = values * size, self.columns[name].unit.strip()
+        else:
+            unit = "" if base == "deg" else base
+        became = name if name in ("h", "H") else meaning or name
+        self.used[self.columns[name].place] = f"{became} in {unit}" if unit else became
+        return values
 
     @property
     def reasons(self) -> np.ndarray:
@@ -168,6 +197,19 @@ class PointTable(NamedTable):
             self.refuse_rivals((self.title_of(name), both), apart, ROUNDING, "m")
         return zeta
 
+    def anomaly_references(self, points: xr.Dataset) -> dict[str, Any]:
+        """As attributes, those of the two heights whose difference `height_anomaly` gives."""
+        levelled = self.heights.levelled(self.first_of("zeta", "value"), self.first_of("H", "height"))
+        return self.heights.ellipsoidal(self.first_of("h"), points).attrs() | levelled.attrs()
+
+    def with_heights(self, kind: str, needs_heights: bool = True) -> xr.Dataset:
+        """The points, with the attributes that say what their heights of this kind refer to."""
+        points = self.points(names := self.heights.names(kind), needs_heights).assign_attrs(heights=kind)
+        if not (name := self.first_of(*names)):
+            return points
+        own = self.heights.ellipsoidal(name, points) if kind == "ellipsoidal" else self.heights.levelled(name)
+        return points.assign_attrs(own.attrs())
+
     def points(self, height_names: Sequence[str], needs_heights: bool = True) -> xr.Dataset:
         places = {
             name: self.columns[name].place for name in ("id", "survey", "track") if name in self.columns
@@ -191,7 +233,7 @@ class PointTable(NamedTable):
     def described(self, points: xr.Dataset, others: str = "ignored") -> xr.Dataset:
         """With the attribute `reading`, which says what each column became."""
         heights, named = (
-            points.attrs.get("heights"),
+            points.attrs.get("heights") and (points.attrs.get("levelled") or points.attrs["heights"]),
             [(self.title(at), each) for at, each in sorted(self.used.items())],
         )
         parts = [
@@ -200,6 +242,9 @@ class PointTable(NamedTable):
         rest = [self.title(place) for place in range(len(self.table.columns)) if place not in self.used]
         remarks = [f"{len(self.table.lines):,} rows", ", ".join(parts)]
         remarks += [f"{heights} heights" if "height" in points else "no heights"] * bool(heights)
+        remarks += (
+            [f"H in {name_of(points.attrs['vertical_datum'])}"] if "vertical_datum" in points.attrs else []
+        )
         remarks += [f"{others}: {listed(rest, 30)}"] * bool(rest)
         return points.assign_attrs(reading=note_reading(self.path, "; ".join(remarks)))
 
