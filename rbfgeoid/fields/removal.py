@@ -21,7 +21,9 @@ def reduced_observations(field: Source, observations: xr.Dataset) -> xr.Dataset:
     located = field._place(observations, ellipsoidal, observed=kind)
     earlier = observations["reason"].to_numpy() if "reason" in observations else ""
     usable = np.isfinite(located.normal) & (earlier == "")
-    places = marked_aloft(field, observations.isel(point=usable), located[usable])
+    places = marked_aloft(field, used := observations.isel(point=usable), located[usable])
+    for each in field._parts:
+        each._check_stations(used, places)
     observed = np.stack([observations[name if len(names) > 1 else "value"] for name in names], axis=1)
 
     def column(values: Floats | float) -> Floats:

@@ -46,6 +46,9 @@ class Source(ABC):
         """The range of the surface's heights in the DEM's cells around each point."""
         return None
 
+    def _check_stations(self, observations: xr.Dataset, places: Places) -> None:  # noqa: B027
+        """Refuse observations that contradict what the field assumes of the ground."""
+
     def _topographic_gravity(self, places: Places) -> Floats | None:
         """The downward attraction of all rock above sea level and of the sea's lack of it; None without a DEM."""
         return None

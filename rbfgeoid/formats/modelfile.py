@@ -142,14 +142,8 @@ def _field(tree: xr.DataTree) -> Field:
         attrs = tree["terrain"].attrs
         names = ["reference", *(f"dem{index}" for index in range(attrs["dems"]))]
         smooth, *dems = (tree[f"terrain/{name}"].to_dataset()["height"].load() for name in names)
-        terrain = ResidualTerrain(
-            dems,
-            int(attrs["max_degree"]),
-            density=float(attrs["density"]),
-            sea=bool(attrs["sea"]),
-            topography=lambda *_: Lattice.of(smooth),
-            reference=reference,
-        )
+        settings = int(attrs["max_degree"]), float(attrs["density"]), bool(attrs["sea"])
+        terrain = ResidualTerrain._as_stored(dems, *settings, lambda *_: Lattice.of(smooth), reference)
         terrain._has_far_zone = bool(attrs.get("far_zone"))
         field += terrain
 

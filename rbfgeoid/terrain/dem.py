@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.support.compute import Floats
 
 
@@ -33,11 +34,18 @@ class Dem(Lattice):
     def is_wet(self) -> NDArray[np.bool_]:
         return self.values < 0 if self.dry is None else (self.values < 0) & ~self.dry
 
-    def is_dry_at(self, lat: Floats, lon: Floats) -> NDArray[np.bool_]:
-        if self.dry is None:
-            return np.zeros(lat.shape, bool)
+    @property
+    def metres(self) -> Floats:
+        """The sides of a cell in the middle, to the north and to the east."""
+        return MEAN_RADIUS * np.radians(self.steps) * [1, np.cos(np.radians(self.lat.mean()))]
+
+    def nearest(self, lat: Floats, lon: Floats) -> tuple[NDArray, NDArray]:
+        """The rows and columns of the cells that points lie in."""
         row, column = (
             np.clip(np.floor(each + 0.5), 0, size - 1).astype(int)
-            for each, size in zip(self.position(lat, lon), self.dry.shape, strict=True)
+            for each, size in zip(self.position(lat, lon), self.values.shape, strict=True)
         )
-        return self.dry[row, column]
+        return row, column
+
+    def is_dry_at(self, lat: Floats, lon: Floats) -> NDArray[np.bool_]:
+        return np.zeros(lat.shape, bool) if self.dry is None else self.dry[self.nearest(lat, lon)]

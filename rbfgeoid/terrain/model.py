@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -15,9 +16,12 @@ from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats, slices
 from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.support.points import source_of
 from rbfgeoid.support.resources import map_tasks
 from rbfgeoid.support.settings import checked
+from rbfgeoid.terrain.basins import SHALLOW, station_table
 from rbfgeoid.terrain.bodies import Masses
+from rbfgeoid.terrain.coast import SEA_WATER_DENSITY, Doubt, with_coast
 from rbfgeoid.terrain.dem import Dem
 from rbfgeoid.terrain.sheet import Sheet, in_blocks
 from rbfgeoid.terrain.smoothing import (
@@ -29,7 +33,6 @@ from rbfgeoid.terrain.smoothing import (
     uncovered,
 )
 
-SEA_WATER_DENSITY = 1030.0
 POINTS_PER_TASK = 4096
 
 
@@ -40,13 +43,17 @@ class ResidualTerrain(Field):
     ----------
     dem : xarray.DataArray or sequence of them
         Heights in m on `lat` and `lon`, as `read_grid` gives them. Of several grids, give the finest first.
-        A boolean coordinate `dry` on a grid marks land below zero, which the sea then leaves dry.
+        A sea at zero takes its floor from the later ones. A boolean coordinate `dry` on a grid marks land below zero,
+        which the sea then leaves dry.
     max_degree : int
         The global model's last degree.
     density : float
         That of rock, in kg/m³.
-    sea : bool
-        Whether heights below zero are sea floor.
+    sea : bool or "proven"
+        Whether heights below zero are sea floor, except in a DEM with the sea at zero and where stations show land.
+        With "proven", a basin is sea only if a ship, its depth or the open sea beside it shows that.
+    stations : sequence of xarray.Dataset
+        Observations with normal heights. Those on the floor of a basin show that it is dry, and ships that it is not.
     topography : callable, optional
         Gives the smooth surface; `read_topography` makes one. By default the DEM is low-passed.
     reference : Reference, optional
@@ -65,6 +72,9 @@ class ResidualTerrain(Field):
     _part = "rtm"
     # Off only for a model that was stored without it, so that its predictions stay what they were.
     _has_far_zone = True
+    # The basins that nothing shows to be land or sea, and whether any stations were asked.
+    _doubts: Sequence[Doubt] = ()
+    _knows_stations = True
 
     def __init__(
         self,
@@ -72,7 +82,8 @@ class ResidualTerrain(Field):
         max_degree: int,
         *,
         density: float = ROCK_DENSITY,
-        sea: bool = True,
+        sea: bool | Literal["proven"] = True,
+        stations: Sequence[xr.Dataset] = (),
         topography: Callable[[Lattice, int], Lattice] | None = None,
         reference: Reference | None = None,
     ) -> None:
@@ -80,9 +91,33 @@ class ResidualTerrain(Field):
         if max_degree < 2:
             raise InputError(f"max_degree = {max_degree} is too low. Give the global model's last degree.")
         grids = [dem] if isinstance(dem, xr.DataArray) else dem
-        self.max_degree, self.density, self.sea = max_degree, density, sea
+        dems = _without_voids(align_longitudes([Dem.of(grid) for grid in grids]))
+        if sea:
+            given = [stations] if isinstance(stations, xr.Dataset) else stations
+            dems, self._doubts = with_coast(dems, station_table(given), floods=sea != "proven")
+            self._knows_stations = bool(given)
+            # Water would double the cost of the sums.
+            sea = any(each.is_wet.any() for each in dems) or all(each.dry is None for each in dems)
+        self._set_up(dems, max_degree, density, bool(sea), topography, reference)
+
+    @classmethod
+    def _as_stored(cls, grids: Sequence[xr.DataArray], *settings: Any) -> "ResidualTerrain":
+        """With the coast that a fit was made with. The `settings` are those of `_set_up`."""
+        terrain = cls.__new__(cls)
+        terrain._set_up([Dem.of(grid) for grid in grids], *settings)
+        return terrain
+
+    def _set_up(
+        self,
+        dems: list[Dem],
+        max_degree: int,
+        density: float,
+        sea: bool,
+        topography: Callable[[Lattice, int], Lattice] | None,
+        reference: Reference | None,
+    ) -> None:
+        self._dems, self.max_degree, self.density, self.sea = dems, max_degree, density, sea
         self.reference = reference or Reference()
-        self._dems = _without_voids(align_longitudes([Dem.of(grid) for grid in grids]))
         # Water is pressed into rock before smoothing, so that the residual masses have no long waves.
         self._rock_share = 1 - SEA_WATER_DENSITY / density if sea else 1.0
         rock = [
@@ -131,6 +166,22 @@ class ResidualTerrain(Field):
             solid = dem.bilinear(lat[on], lon[on])
             height[on] = np.where(self.sea & (solid < 0) & ~dem.is_dry_at(lat[on], lon[on]), 0, solid)
         return height
+
+    def _check_stations(self, observations: xr.Dataset, places: Places) -> None:
+        is_flooded = (places.normal < -SHALLOW) & (self._ground(places.lat, places.lon) == 0)
+        if self._knows_stations or not self.sea or not is_flooded.any():
+            return
+        own = observations.assign(height=("point", places.normal)).assign_attrs(heights="normal")
+        dems = with_coast([replace(dem, dry=None) for dem in self._dems], station_table([own]), floods=True)[
+            0
+        ]
+        is_dry = [dem.covers(places.lat, places.lon) & dem.is_dry_at(places.lat, places.lon) for dem in dems]
+        if count := np.count_nonzero(is_flooded & np.any(is_dry, axis=0)):
+            raise bad_file(
+                source_of(observations),
+                f"{count:,} stations stand on the floor of a basin that the terrain fills with water. "
+                "Give them to ResidualTerrain as stations=[...], or set sea=False.",
+            )
 
     def _relief(self, lat: Floats, lon: Floats) -> Floats:
         lat_step, lon_step = np.array([dem.steps for dem in self._dems])[self._finest(lat, lon)].T

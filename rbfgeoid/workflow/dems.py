@@ -19,6 +19,7 @@ from rbfgeoid.formats.units import unit_size
 from rbfgeoid.support.compute import slices
 from rbfgeoid.support.errors import bad_file, log
 from rbfgeoid.support.points import usable
+from rbfgeoid.terrain.coast import SMALLEST_SEA, STRIP_ROWS
 from rbfgeoid.terrain.dem import Dem
 from rbfgeoid.workflow.loading import Project
 
@@ -26,14 +27,14 @@ from rbfgeoid.workflow.loading import Project
 DEM_MARGIN = 6.0
 # Codes for a void that files often fail to declare.
 _VOIDS = (-9999, 9999, -32767, -32768, 32767, -99999, 99999, -999999)
-# No sea, of so many cells, has nothing but cliffs of so many metres around it.
-SMALLEST_SEA, CLIFF = 9, 300.0
+# No sea has nothing but cliffs of so many metres around it.
+CLIFF = 300.0
+# A void in the region is filled up to so many metres, or two cells, from its rim.
+WIDEST_FILL = 3000.0
 # A smooth surface from the DEM alone needs so many of the global model's shortest waves around the region.
 WAVES_AROUND = 2
 # Masses within this distance make the rough part of a station's terrain effect. So many stations may lack them.
 EDGE_METRES, EDGE_SHARE = 10e3, 0.05
-# A large DEM is gone through in strips, which need no copies of the whole.
-STRIP_ROWS = 256
 
 
 def read_dems(project: Project) -> list[Lattice]:
@@ -65,7 +66,8 @@ def read_dems(project: Project) -> list[Lattice]:
             _void_zeros(dem, project.settings.model.screen)
         dems.append(dem)
     if COPERNICUS in tiles:
-        dems[0] = _with_sea_floor(dems[0], dems[1:])
+        # It has the sea at 0, so what lies lower in it is dry, however far the coast is.
+        dems[0] = Dem(dems[0].lat, dems[0].lon, dems[0].values, COPERNICUS, dems[0].values < 0)
     lat = np.linspace(region.south, region.north, 101)[:, None]
     lon = region.west + np.linspace(0, region.width, 101)
     covered = np.any([dem.covers(lat, lon, rim=1.0) for dem in dems], axis=0)
@@ -75,7 +77,29 @@ def read_dems(project: Project) -> list[Lattice]:
             f"the DEM ({dems[-1].extent}) misses {100 * (1 - covered.mean()):.0f}% of the region ({region}). "
             f"List a wider DEM after it, or shrink [region] in {project.path}.",
         )
+    if project.settings.model.screen:
+        _check_voids(dems, region)
     return dems
+
+
+def _check_voids(dems: Sequence[Lattice], region: Region) -> None:
+    """A void takes the nearest cell's height, which tells nothing of the middle of a wide one."""
+    for dem in filter(None, (each.around(region, 0.1) for each in dems)):
+        if not (is_void := np.isnan(dem.values)).any():
+            continue
+        reach = np.maximum(WIDEST_FILL / Dem(dem.lat, dem.lon, dem.values).metres, 2).astype(int)
+        row, column = np.nonzero(ndimage.minimum_filter(is_void, tuple(2 * reach + 1), mode="nearest"))
+        lat, lon = dem.lat[row], dem.lon[column]
+        is_lacking = region.distance(lat, lon) == 0
+        for other in dems:
+            is_lacking &= ~other.covers(lat, lon) | np.isnan(other.bilinear(lat, lon))
+        if is_lacking.any():
+            raise bad_file(
+                dem.source,
+                f"it has a void in the region that is too wide to fill, at latitude {lat[is_lacking][0]:.3f}, "
+                f"longitude {lon[is_lacking][0]:.3f}. List a DEM with the land or the sea floor there after it, or "
+                f'add name = "{ETOPO}" to [terrain]. With model.screen = false, the nearest heights fill it.',
+            )
 
 
 def _void_zeros(dem: Lattice, is_mended: bool) -> None:
@@ -148,18 +172,3 @@ def _copernicus(tiles: list[Path], region: Region) -> Lattice:
         for into, beside in ((np.s_[:, 1:], np.s_[:, :-1]), (np.s_[:, :-1], np.s_[:, 1:])):
             np.copyto(whole.values[into], whole.values[beside], where=np.isnan(whole.values[into]))
     return replace(whole, values=np.nan_to_num(whole.values, copy=False))
-
-
-def _with_sea_floor(land: Lattice, wider: list[Lattice]) -> Dem:
-    """Copernicus says where the sea is, and the wider DEMs how deep. What it has below zero itself is dry."""
-    dry = land.values < 0
-    for rows in slices(len(land.lat), STRIP_ROWS):
-        strip = land.values[rows]
-        row, column = np.nonzero(strip == 0)
-        lat, lon = land.lat[rows][row], land.lon[column]
-        floor = np.zeros(len(lat))
-        for dem in reversed(wider):
-            found = dem.bilinear(lat, lon)
-            floor = np.where(dem.covers(lat, lon) & np.isfinite(found), found, floor)
-        strip[row, column] = np.minimum(floor, 0)
-    return Dem(land.lat, land.lon, land.values, land.source, dry if wider and dry.any() else None)
