@@ -61,6 +61,17 @@ def _describe_floor(summary: dict) -> str:
     return f"That alpha is a floor, which overrode the {preferred} that {criterion} preferred. {cure}"
 
 
+def _describe_grid(grid: dict) -> str:
+    text = "The grid has {} x {} nodes, {:g} by {:g} degrees apart".format(*grid["shape"], *grid["spacing"])
+    text += {"given": "", "chosen": ", as chosen", "limit": ", and no finer one is within the limits"}[
+        grid["spacing_source"]
+    ]
+    lost, adds = grid["interpolation_rms_m"], grid["interpolation_adds"]
+    text += f". Interpolating it loses {1000 * lost:.1f} mm, and adds {adds:.0%} to its sigma."
+    is_coarse = grid["spacing_source"] == "given" and adds > 0.05
+    return text + " Without region.spacing, it is made fine enough." * is_coarse
+
+
 def print_result(result: "Result") -> None:
     summary = result.summary
     used = {
@@ -73,6 +84,7 @@ def print_result(result: "Result") -> None:
     )
     if summary.get("alpha_source") == "floor":
         print(_describe_floor(summary))
+    print(_describe_grid(summary["result_grid"]))
     if summary["rejected"]:
         print(f"{summary['rejected']:,} rows were not used; observations.csv says why.")
     if summary["validation"]:

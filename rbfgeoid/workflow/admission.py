@@ -56,19 +56,18 @@ def admit_fit(project: Project, inputs: Inputs) -> FitCost:
     return least
 
 
-def grid_nodes(project: Project) -> int:
-    region = project.settings.region
-    return int(np.prod([len(axis) for axis in region.box.axes(region.spacing)]))
+def grid_nodes(project: Project, spacing: list[float]) -> int:
+    return int(np.prod([len(axis) for axis in project.settings.region.box.axes(spacing)]))
 
 
-def grid_bytes(project: Project) -> int:
-    return grid_nodes(project) * (GRID_NODE_BYTES + LAYER_NODE_BYTES * len(project.settings.output.grids))
+def node_bytes(project: Project) -> int:
+    return GRID_NODE_BYTES + LAYER_NODE_BYTES * len(project.settings.output.grids)
 
 
 def check_grid_memory(project: Project, beside: float = 0) -> None:
     """Refuse a grid that does not fit in memory, `beside` so many bytes for the fit."""
-    nodes, limit = grid_nodes(project), resources().memory
-    if (needed := beside + grid_bytes(project)) > limit:
+    nodes, limit = grid_nodes(project, project.coarsest_spacing), resources().memory
+    if (needed := beside + nodes * node_bytes(project)) > limit:
         message = f"with a grid of {nodes:,} nodes the run takes about {needed / 1e9:,.1f} GB of memory"
         cure = "Widen the spacing, or raise compute.memory."
         raise project.error(

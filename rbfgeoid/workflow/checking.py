@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
+from rbfgeoid.earth.border import Border
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.field import Field
@@ -26,11 +27,12 @@ from rbfgeoid.surveys.slips import FEWEST
 from rbfgeoid.workflow.admission import (
     check_estimator,
     check_within_border,
-    grid_bytes,
     grid_nodes,
     job_costs,
+    node_bytes,
     outline_of,
 )
+from rbfgeoid.workflow.gridspacing import grid_spacing
 from rbfgeoid.workflow.inputs import Inputs, read_inputs
 from rbfgeoid.workflow.loading import Project, load_project
 from rbfgeoid.workflow.plausibility import check_against_field
@@ -77,7 +79,7 @@ def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None)
         check_estimator(job, inputs, outline := outline_of(inputs))
         samples = [_reduced_sample(inputs, usable(each)) for each in inputs.observations]
         screened = unstack(samples, Archive.stack(samples).screened().rows)
-        expected = _expected(job, inputs, outline, time.perf_counter() - start + REPORT_SECONDS)
+        expected = _expected(job, inputs, outline, border, time.perf_counter() - start + REPORT_SECONDS)
         directions, spacing = outline.directions, outline.spacing
         return {
             "datasets": [
@@ -96,16 +98,19 @@ def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None)
         }
 
 
-def _expected(job: Project, inputs: Inputs, outline: Outline, seconds: float) -> dict[str, Any]:
+def _expected(
+    job: Project, inputs: Inputs, outline: Outline, border: Border | None, seconds: float
+) -> dict[str, Any]:
     """The least and the most that the run takes, beside so many `seconds`, whichever γ the fit chooses."""
-    costs, nodes, grids = job_costs(inputs, outline, GAMMAS), grid_nodes(job), job.settings.output.grids
+    costs, grids = job_costs(inputs, outline, GAMMAS), job.settings.output.grids
+    nodes = grid_nodes(job, grid_spacing(job, inputs.known, border, costs[0].bytes)[0])
     points = len(outline) + nodes * (1 + ("bouguer" in grids))
     seconds += points * _seconds_per_point(inputs.known, job.settings.region.box)
     operations = np.array([each.operations for each in costs]) + GRID_NODE_OPERATIONS * nodes * (
         1 + len(grids)
     )
     times = seconds + operations / operations_per_second()
-    memory, limit = np.array([each.bytes for each in costs]) + grid_bytes(job), resources().memory
+    memory, limit = np.array([each.bytes for each in costs]) + nodes * node_bytes(job), resources().memory
     if memory.max() > limit:
         verb = "will be refused, since it needs" if memory[0] > limit else "may need"
         log.warning("The run %s more than its %.2g GB of memory. Raise compute.memory.", verb, limit / 1e9)

@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 
 from rbfgeoid.earth.border import Border
 from rbfgeoid.estimators.estimator import NAMED_SPECTRA
+from rbfgeoid.fields.spacing import spacings
 from rbfgeoid.formats.borders import read_border
 from rbfgeoid.formats.cache import StepCache
 from rbfgeoid.formats.demtiles import fetch_tiles
@@ -52,6 +53,11 @@ class Project:
                 self.settings.output.model_dump(include={*NAMES}), *self.settings.region.box.centre
             )
 
+    @property
+    def coarsest_spacing(self) -> list[float]:
+        """The one that is given, or else the widest that a run may choose."""
+        return self.settings.region.spacing or spacings(self.settings.region.box)[0]
+
     def border(self) -> Border | None:
         region = self.settings.region
         if region.border is None:
@@ -59,7 +65,7 @@ class Project:
         self.check_files(("region",))
         with self.blame("region", "border"):
             border = read_border(self.resolve(region.border), buffer=region.buffer, layer=region.border_layer)
-            border.nodes_inside(*region.box.axes(region.spacing))
+            border.nodes_inside(*region.box.axes(self.coarsest_spacing))
         return border
 
     def named_dems(self) -> dict[str, list[Path]]:

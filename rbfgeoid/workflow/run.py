@@ -23,6 +23,7 @@ from rbfgeoid.support.errors import collect_warnings, log
 from rbfgeoid.support.ledger import ledger
 from rbfgeoid.workflow.admission import admit_fit, check_grid_memory, check_within_border
 from rbfgeoid.workflow.geoid import with_geoid
+from rbfgeoid.workflow.gridspacing import grid_spacing, grid_summary
 from rbfgeoid.workflow.inputs import read_inputs
 from rbfgeoid.workflow.judging import validate_run
 from rbfgeoid.workflow.loading import Project, load_project
@@ -94,15 +95,16 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         border, inputs = project.border(), read_inputs(project)
         check_within_border(project, border, inputs.levelling)
         checksums = project.checksums()
-        check_grid_memory(project, admit_fit(project, inputs).bytes)
+        check_grid_memory(project, held := admit_fit(project, inputs).bytes)
     with step("remove"):
         known, reduced = inputs.known, inputs.reduced()
     with step("fit"), project.blame("model"):
         fit = inputs.estimator.fit(reduced, settings.region.box)
     with step("restore"):
+        spacing, spacing_source = grid_spacing(project, known + fit, border, held)
         grid = (
             (known + fit)
-            .grid(settings.region.box, settings.region.spacing, settings.output.grids)
+            .grid(settings.region.box, spacing, settings.output.grids)
             .assign_attrs(project.labels())
         )
         if np.isnan(inputs.ggm.error_variances[2:]).all():
@@ -131,6 +133,7 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         "ggm": inputs.ggm.name,
         "ggm_max_degree": inputs.ggm.max_degree,
         "device": device_name(),
+        "result_grid": grid_summary(grid, spacing_source),
         **grid.attrs,
         **scores,
         "warnings": warnings,

@@ -140,7 +140,7 @@ def _stations(truth: Field, observations: xr.Dataset, noisy: xr.Dataset) -> pd.D
 
 
 def _true_zeta(project: Project, truth: Field) -> pd.DataFrame:
-    axes = project.settings.region.box.axes(project.settings.region.spacing)
+    axes = project.settings.region.box.axes(project.coarsest_spacing)
     picked = (
         axis[np.unique(np.linspace(0, len(axis) - 1, TRUTH_NODES).round().astype(int))] for axis in axes
     )

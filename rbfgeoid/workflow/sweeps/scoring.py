@@ -10,6 +10,7 @@ from rbfgeoid.fields.quantities import Places
 from rbfgeoid.inference.trials import Trial
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import log
+from rbfgeoid.workflow.gridspacing import grid_spacing
 from rbfgeoid.workflow.inputs import Inputs
 from rbfgeoid.workflow.loading import Project
 from rbfgeoid.workflow.validation import validate
@@ -29,7 +30,11 @@ class Scoring:
 
     @classmethod
     def of(cls, project: Project, inputs: Inputs) -> "Scoring":
-        lat, lon = project.settings.region.box.axes(project.settings.region.spacing)
+        spacing = project.coarsest_spacing
+        if inputs.levelling is not None:
+            # One grid for all trials: that which the known field asks for, unless the project gives one.
+            spacing = grid_spacing(project, inputs.known, project.border())[0]
+        lat, lon = project.settings.region.box.axes(spacing)
         grid, wanted = Lattice(lat, lon, np.empty((len(lat), len(lon)))), np.zeros((len(lat), len(lon)), bool)
         if inputs.levelling is None:
             return cls(inputs, grid, wanted, Places(*np.empty((4, 0))), {})
