@@ -7,6 +7,7 @@ from helpers import points_at
 
 import rbfgeoid as rg
 from experiments import closed_loop, products, real_data
+from experiments.benchmark.restoring import SPACINGS, losses
 from experiments.world import World
 
 
@@ -43,6 +44,8 @@ def test_new_mexico_meets_gnss_levelling(model, limit, shared, tmp_path):
     assert summary["validation"]["sd_m"] < limit
     if model == "EGM96":
         assert summary["validation_ggm"]["sd_m"] == pytest.approx(0.166, abs=0.002)
+        true, stated = losses(result.field, rg.Region(32.8, 34, -106.7, -105.5), SPACINGS, 700).T
+        np.testing.assert_allclose(true / stated, 1, atol=0.3)
     else:
         # The given η has an offset of its own, of −1.7″ against EGM2008.
         misfits = products.deflection_misfits(products.on_cells(result.field, 3, ["xi", "eta"]))

@@ -14,6 +14,7 @@ ERRORS = {
     "thesis": (r"ζ to (\S+) mm", 100),
     "ggm": (r"(?:7 spheres|pyshtools).* within (\S+) mGal", 0.01),
     "terrain": (r"apart by (\S+) mGal", 0.5),
+    "restoring": (r"σ within (\S+)%", 5),
     "country": (r"ζ to (\S+) mm", 50),
     "solvers": (r"apart by (\S+) mm", 5),
     "sources": (r": (\S+) mGal rms", 15),

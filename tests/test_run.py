@@ -20,6 +20,7 @@ import xarray as xr
 from helpers import cli
 
 import rbfgeoid as rg
+from experiments.benchmark.restoring import SPACINGS, losses
 from rbfgeoid.fields.quantities import LAYERS
 from rbfgeoid.formats.netcdf import open_netcdf, write_netcdf
 from rbfgeoid.workflow.inputs import read_inputs
@@ -147,6 +148,12 @@ def test_the_readme_s_script_does_the_demo_s_job(demo, monkeypatch, capsys):
     script = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
     exec(script, {})
     assert float(capsys.readouterr().out) < 0.02
+
+
+@pytest.mark.slow
+def test_the_demo_s_grids_state_what_interpolation_loses(demo):
+    true, stated = losses(rg.read_model(demo / "model.nc"), rg.Region(61.4, 62.6, 4.7, 7.3), SPACINGS, 1500).T
+    np.testing.assert_allclose(true / stated, 1, atol=0.3)
 
 
 def check_the_other_grids(results, grid):

@@ -17,6 +17,7 @@ PARTS = (
     "thesis",
     "ggm",
     "terrain",
+    "restoring",
     "country",
     "solvers",
     "sources",
@@ -27,7 +28,7 @@ PARTS = (
     "levelling",
 )
 # These are timed beside another program, or another way to the same numbers.
-COMPARED = ("ggm", "terrain", "design_matrix", "sources", "stokes", "reading")
+COMPARED = ("ggm", "terrain", "restoring", "design_matrix", "sources", "stokes", "reading")
 JOBS, PEERS = (Table(name, ("Part", "What is run")) for name in ("jobs", "peers"))
 MACHINES = Table("machines", ("Part",))
 
