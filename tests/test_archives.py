@@ -1,5 +1,6 @@
 """Archives as they really are: faulty surveys, uneven roughness, no DEM; the verdict; and next year's run."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -148,7 +149,10 @@ def test_the_verdict_names_a_survey_that_disagrees_and_the_edge_that_is_near(cas
     north = (case.data["lat"] - case.data["lat"].mean()) * (case.data["survey"] == "2")
     tilted = case.data.assign(reduced=case.data["reduced"] + 25 * north)
     found = failed(rg.Splines(reuse=fit).fit(tilted, rg.Region(-25, -24, 27, 28)))
-    assert "the survey 2" in found["surveys"] and "in the north." in found["edge"]
+    assert "the survey 2" in found["surveys"] and "in the north; the limit is 25%." in found["edge"]
+    change, expected, limit = map(float, re.findall(r"([\d.]+) cm", found["surveys"]))
+    assert change > limit == pytest.approx(3 * expected, abs=0.2)
+    assert all("; the limit is " in each["text"] for each in fit.report.choices["verdict"]["checks"])
 
 
 def test_surveys_that_are_mixed_under_one_name_are_doubted_and_the_verdict_says_so(shared):

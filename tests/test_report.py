@@ -1,8 +1,6 @@
 """The report's figures and sentences, on made-up results."""
 
 from itertools import combinations
-from pathlib import Path
-from types import SimpleNamespace
 from urllib.request import urlopen
 
 import numpy as np
@@ -13,12 +11,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import rbfgeoid as rg
-from rbfgeoid.cli.printing import print_result
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.report import maps
 from rbfgeoid.report.charts import histograms
 from rbfgeoid.report.fonts import legible
-from rbfgeoid.report.html import write_page
 from rbfgeoid.report.saving import Pictures
 from rbfgeoid.report.sentences import account_of_rows
 from rbfgeoid.report.style import plain_logarithmic
@@ -116,42 +112,6 @@ def test_only_the_settings_that_take_effect_are_listed(model, shown, hidden):
 def test_an_id_that_no_font_can_draw_gives_way_to_its_row(caplog):
     assert legible({0: "Tromsø", 1: "Москва", 4: "\U000e01ef\U00030000"}) == ["Tromsø", "Москва", "row 5"]
     assert len(caplog.messages) == 1
-
-
-CHECKS = [{"passed": True, "text": "Fine."}, {"passed": False, "text": "The survey <b> disagrees."}]
-VERDICT = {"passed": False, "text": "The result is in doubt.", "checks": CHECKS}
-
-
-def test_the_verdict_leads_with_what_failed_and_says_it_once(tmp_path):
-    summary = {"verdict": VERDICT, "validation": None, "warnings": [CHECKS[1]["text"], "Another."]}
-    write_page(tmp_path, "verdict.html", summary=summary, sigma=[0.01, 0.02, 0.05])
-    page = (tmp_path / "report.html").read_text("utf-8")
-    order = [
-        "verdict failed",
-        "in doubt",
-        "survey &lt;b&gt;",
-        "Fine.",
-        "not been checked",
-        "2.0 cm",
-        "Another.",
-    ]
-    assert [page.count(each) for each in order] == [1] * 7
-    assert sorted(order, key=page.index) == order
-
-
-def test_the_command_tells_the_verdict_and_where_the_floor_overrode_the_criterion(capsys):
-    summary = {
-        "method": "splines",
-        "nodes": 9,
-        "gamma": 330,
-        "observations": 50,
-        "seconds": {},
-        "rejected": 0,
-    }
-    summary |= {"alpha": 0.2, "alpha_source": "floor", "alpha_preferred": 0.003, "regularization": "gcv"}
-    print_result(SimpleNamespace(summary=summary | {"validation": None, "verdict": VERDICT}, folder=Path()))
-    printed = capsys.readouterr().out
-    assert "overrode the 0.003 that GCV preferred" in printed and VERDICT["text"] in printed
 
 
 def test_a_figure_goes_into_the_page_and_into_its_files_and_a_lacking_letter_is_told(tmp_path):

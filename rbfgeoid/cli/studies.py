@@ -89,7 +89,7 @@ def sweep(
         named = ", ".join(
             f"{key} = {table[key][best]}" for key in table.columns[: table.columns.get_loc("status")]
         )
-        print(f"The best predicts left-out gravity to {table['cv_rms_mgal'][best]:.3f} mGal: {named}")
+        print(f"The best predicts held-out gravity to {table['cv_rms_mgal'][best]:.3f} mGal: {named}")
     print(f"Report: {out / 'report.html'}")
 
 

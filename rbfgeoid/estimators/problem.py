@@ -58,7 +58,7 @@ class InverseProblem:
         """The log density of the values in SI units, plus the log prior. It works under `jit`, `grad` and `vmap`.
 
         It is exact for up to 640 values of one quantity. More values are seen in samples, which count as
-        independent, and so do different quantities. Parameters that are left out keep their starting values.
+        independent, and so do different quantities. Parameters that are not given keep their starting values.
         """
         return self._evidence(self._completed(parameters))
 

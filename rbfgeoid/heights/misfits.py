@@ -61,9 +61,9 @@ def fit(lat: Floats, lon: Floats, values: Floats, count: int) -> dict[str, Any] 
         return None
     residuals, redundancy = values - left @ (values @ left), 1 - np.sum(left**2, axis=1)
     inverse, variance = right.T / sizes, residuals @ residuals / (len(values) - count)
-    left_out = float(np.sqrt(np.mean((residuals / redundancy) ** 2))) if redundancy.min() > 1e-9 else None
+    held_out = float(np.sqrt(np.mean((residuals / redundancy) ** 2))) if redundancy.min() > 1e-9 else None
     return statistics(residuals, parameters=count) | {
-        "leave_one_out_rms_m": left_out,
+        "leave_one_out_rms_m": held_out,
         "terms": list(FITS[count]),
         "parameters": (inverse @ (values @ left)).tolist(),
         "parameter_sigmas": np.sqrt(variance * np.sum(inverse**2, axis=1)).tolist(),

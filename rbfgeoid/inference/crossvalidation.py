@@ -70,7 +70,7 @@ def rows_of(squares: list[Indices]) -> Indices:
 
 
 class LeaveOut:
-    """The errors in each square when it is left out, with the spectrum and the noise that all data gave.
+    """The errors in each square when it is held out, with the spectrum and the noise that all data gave.
 
     With C the data's covariance, they are (C⁻¹)_BB⁻¹ (C⁻¹l)_B, so nothing is fitted again.
     """

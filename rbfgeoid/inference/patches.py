@@ -128,10 +128,10 @@ def fit_patch(alpha_ratios: Floats, task: PatchTask) -> tuple[Patch, Floats, Flo
         lambda: _patch_normals(task),
         task.keeps_normals and not devices.is_used(),
     )
-    left_out, solutions, held_errors, uncertainty = LeaveOut(equations, task.held), [], [], Uncertainty()
+    hold_out, solutions, held_errors, uncertainty = LeaveOut(equations, task.held), [], [], Uncertainty()
     for solved in solvers(normals, alpha_ratios * alpha):
         solutions.append(solved.solutions())
-        held_errors.append(left_out(solved, solutions[-1]))
+        held_errors.append(hold_out(solved, solutions[-1]))
         if task.rim is not None and isinstance(solved, Posterior):
             uncertainty = _uncertainty(equations, solved, task.rim)
     x, parts = np.hstack(solutions), np.empty((3, len(alpha_ratios), 0))

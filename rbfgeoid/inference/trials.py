@@ -31,9 +31,9 @@ def _choices(alpha: float, floor: float, nodes: int, gcv: float, scores: list[di
 def dense_trials(adjustment: Adjustment, choices: Sequence[Choice], sites: Sites) -> Iterator[Trial]:
     normals = next(Normals.of(adjustment))
     held = HeldOut.of(adjustment.rows, adjustment.model.spacing)
-    left_out, alphas = LeaveOut(normals.equations, held.squares), normals.alphas(choices)
+    hold_out, alphas = LeaveOut(normals.equations, held.squares), normals.alphas(choices)
     solved = solvers(normals.system, alphas)
-    found = [((x := each.solutions()).T, each.gcv(), left_out(each, x)) for each in solved]
+    found = [((x := each.solutions()).T, each.gcv(), hold_out(each, x)) for each in solved]
     solutions, gcv, errors = map(np.concatenate, zip(*found, strict=True))
     coefficients, gcv = normals.equations.coefficients(solutions.T), gcv * normals.equations.unit_variance
     nodes = len(coefficients[FINEST])

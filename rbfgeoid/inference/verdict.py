@@ -41,8 +41,9 @@ class Check(NamedTuple):
     text: str
 
 
-def _check(name: str, passed: Any, finding: str, cause: str) -> Check:
-    return Check(name, bool(passed), finding if passed else f"{finding} {cause}")
+def _check(name: str, passed: Any, finding: str, limit: str, cause: str) -> Check:
+    text = f"{finding}; the limit is {limit}."
+    return Check(name, bool(passed), text if passed else f"{text} {cause}")
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,11 @@ class _Checks:
         if (held := self.estimate.held_out) is None or not held["lat"].size:
             return None
         ratio = float(np.sqrt((held["misfit_over_sigma"] ** 2).mean()))
-        finding = f"Values that were left out are missed by {ratio:.2f} times their σ."
+        finding = f"Values that were held out are missed by {ratio:.2f} times their σ"
         cause = (
             "So σ is too small. Look on the map for a district with wrong heights, or with unnamed surveys."
         )
-        return _check("held_out", ratio < MOST_HELD_OUT, finding, cause)
+        return _check("held_out", ratio < MOST_HELD_OUT, finding, f"{MOST_HELD_OUT:g}", cause)
 
     def long_waves(self) -> Check | None:
         model, field = self.estimate.model, self.estimate.restored
@@ -89,10 +90,11 @@ class _Checks:
         )
         finding = (
             f"The fit changes the global model below degree {last} by {100 * restored / MEAN_GRAVITY:.1f} cm, "
-            f"where the model's errors allow {100 * spread / MEAN_GRAVITY:.1f} cm."
+            f"where the model's errors predict {100 * spread / MEAN_GRAVITY:.1f} cm"
         )
+        limit = f"{100 * MOST_LONG_WAVES * spread / MEAN_GRAVITY:.1f} cm"
         cause = "Either the model is poorer here than it states, or the gravity is. Compare with a run on a GOCE model."
-        return _check("long_waves", restored < MOST_LONG_WAVES * spread, finding, cause)
+        return _check("long_waves", restored < MOST_LONG_WAVES * spread, finding, limit, cause)
 
     def data_errors(self) -> Check | None:
         model, rows = self.estimate.model, self.rows
@@ -100,9 +102,9 @@ class _Checks:
             return None
         smooth = np.sqrt(model.smooth_variances(rows)[rows.holds(*GRAVITY)].mean()) / MGAL
         size = np.hypot(smooth, model.sd_mgal("long_wave_error"))
-        finding = f"The gravity is blamed for smooth errors of {size:.1f} mGal, which are not restored."
+        finding = f"The gravity is blamed for smooth errors of {size:.1f} mGal, which are not restored"
         cause = "That is much. Check that they are free-air values on the right datum, and that the DEM suits them."
-        return _check("data_errors", size < MOST_COMMON_ERROR, finding, cause)
+        return _check("data_errors", size < MOST_COMMON_ERROR, finding, f"{MOST_COMMON_ERROR:g} mGal", cause)
 
     def noise(self) -> Check | None:
         """Surveys that are mixed under one name show as noise that is both large and uneven."""
@@ -111,9 +113,12 @@ class _Checks:
             return None
         low, high = np.sqrt(np.quantile(rows.relative_variance, [0.05, 0.95]))
         size = np.sqrt(rows.noise.mean()) / MGAL
-        finding = f"The one gravity survey has {size:.1f} mGal of noise, which varies by a factor of {high / low:.1f}."
+        finding = f"The one gravity survey has {size:.1f} mGal of noise, which varies by a factor of {high / low:.1f}"
+        limit = f"{MOST_MIXED_NOISE:g} mGal together with a factor of {MOST_UNEVEN_NOISE:g}"
         cause = "It may be several surveys, whose errors σ can only guess at. Name them in a column `survey`."
-        return _check("noise", size < MOST_MIXED_NOISE or high / low < MOST_UNEVEN_NOISE, finding, cause)
+        return _check(
+            "noise", size < MOST_MIXED_NOISE or high / low < MOST_UNEVEN_NOISE, finding, limit, cause
+        )
 
     def surveys(self) -> Check | None:
         own = self.rows.holds(name := self.rows.commonest)
@@ -129,9 +134,10 @@ class _Checks:
         survey, files = members["survey_name"].iloc[0], files_of(self.archive.datasets, members)
         label = " of ".join(filter(None, [survey and f"the survey {survey}", files]))
         change, expected = 100 * found.loc[worst]
-        finding = f"Without {label or 'one survey'}, ζ moves by {change:.1f} cm, where {expected:.1f} cm is expected."
+        finding = f"Without {label or 'one survey'}, ζ moves by {change:.1f} cm, where {expected:.1f} cm is expected"
+        limit = f"{MOST_INFLUENCE * expected:.1f} cm"
         cause = "It disagrees with the other surveys. Check its datum and its heights, or leave it out."
-        return _check("surveys", ratios.max() < MOST_INFLUENCE, finding, cause)
+        return _check("surveys", ratios.max() < MOST_INFLUENCE, finding, limit, cause)
 
     def edge(self) -> Check | None:
         if self.region is None:
@@ -145,19 +151,19 @@ class _Checks:
         names = " and ".join(np.array(["north", "east", "south", "west"])[np.unique(quarters)])
         where = f", in the {names}" * bool(is_near.any())
         finding = (
-            f"{is_near.mean():.0%} of the region has less than {EDGE // 1000} km of data around it{where}."
+            f"{is_near.mean():.0%} of the region has less than {EDGE // 1000} km of data around it{where}"
         )
         cause = "There ζ lacks the gravity outside, as its σ shows. Add data around the region, or make it smaller."
-        return _check("edge", is_near.mean() <= MOST_NEAR_EDGE, finding, cause)
+        return _check("edge", is_near.mean() <= MOST_NEAR_EDGE, finding, f"{MOST_NEAR_EDGE:.0%}", cause)
 
     def terrain(self) -> Check | None:
         is_bare = np.isnan(self.archive.column("dem_height")[: len(self.rows)]) & (self.rows.relief > 0)
         if is_bare.mean() < 0.5:
             return None
         relief = np.quantile(self.rows.relief[is_bare], 0.75)
-        finding = f"There is no DEM, and around a quarter of the stations the heights vary by {relief:.0f} m or more."
+        finding = f"There is no DEM, and around a quarter of the stations the heights vary by {relief:.0f} m or more"
         cause = "Such relief needs a DEM: stations in valleys read as a low, and ζ lacks the mountains. Add [terrain]."
-        return _check("terrain", relief < MOST_RELIEF, finding, cause)
+        return _check("terrain", relief < MOST_RELIEF, finding, f"{MOST_RELIEF:g} m", cause)
 
 
 def verdict(estimate: Estimate, archive: Archive, region: Region | None) -> dict[str, Any]:

@@ -132,7 +132,7 @@ def rejected_map(region: Region, rows: pd.DataFrame, border: Border | None = Non
 
 
 def held_out_map(region: Region, held_out: xr.Dataset, border: Border | None = None) -> Figure:
-    """Misfits over their σ at stations that were left out in turn: where they lie, and against the normal curve."""
+    """Misfits over their σ at stations that were held out in turn: where they lie, and against the normal curve."""
     figure, (axes,) = map_panels(1, region, 2, border)
     lat, lon, score = (held_out[name].to_numpy() for name in ("lat", "lon", "misfit_over_sigma"))
     axes.set_facecolor(_VOID)

@@ -19,7 +19,7 @@ from rbfgeoid.fields.quantities import LAYERS
 from rbfgeoid.report import charts, maps, studies, validation
 from rbfgeoid.report.html import brief, write_page
 from rbfgeoid.report.saving import Pictures
-from rbfgeoid.report.sentences import account_of_rows
+from rbfgeoid.report.sentences import account_of_rows, left_out_lists
 from rbfgeoid.solution.fitted import FitReport
 from rbfgeoid.support.compute import Floats
 
@@ -85,7 +85,7 @@ def write_report(
 ) -> None:
     """report.html, and its figures under figures/."""
     choices = fit.choices
-    rows = pd.concat([data[["lat", "lon", "reason"]].to_dataframe() for data in fit.observations])
+    rows = pd.concat(map(_rows, fit.observations))
     figures = chain(
         _figures_of_fit(job, fit, rows, summary["ggm_max_degree"]), _figures_of_grid(job, grid, rows, points)
     )
@@ -114,9 +114,16 @@ def write_report(
         has_geoid="geoid" in grid,
         quantities=_QUANTITY_NAMES,
         datasets=sections,
+        left_out=left_out_lists(rows),
         validation=validation.section(pictures, "This result", summary, points),
         settings=dict(_dotted(job.settings)),
     )
+
+
+def _rows(data: xr.Dataset) -> pd.DataFrame:
+    """Values from a grid have no line, and get 0."""
+    rows = data[["id", "lat", "lon", "reason"]].to_dataframe()
+    return rows.assign(file=Path(data.attrs["source"]).name, line=data.get("line", 0))
 
 
 def _figures_of_fit(

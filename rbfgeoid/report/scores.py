@@ -24,11 +24,11 @@ def _row(score: Score, unit: str, scale: float, decimals: int) -> dict[str, str]
 
 
 def fit_table(score: Score) -> pd.DataFrame:
-    rows = {"Raw": _row(score, "m", 100, 1) | {"Left out": ""}}
+    rows = {"Raw": _row(score, "m", 100, 1) | {"Held out": ""}}
     for count, fit in score["fits"].items():
         if fit:
-            left_out = {"Left out": _number(fit["leave_one_out_rms_m"])}
-            rows[_FITS.get(count, f"{count} parameters")] = _row(fit, "m", 100, 1) | left_out
+            held_out = {"Held out": _number(fit["leave_one_out_rms_m"])}
+            rows[_FITS.get(count, f"{count} parameters")] = _row(fit, "m", 100, 1) | held_out
     return pd.DataFrame(rows).T.rename_axis("Misfit, cm").reset_index()
 
 
@@ -80,20 +80,26 @@ def remarks(score: Score) -> list[str]:
             f"The other points contradict {listed(suspects, 30)}. Suspects count in every figure here; "
             f"without them the sd would be {_number(score['sd_without_suspects_m'])} cm."
         )
-    return found + ([_on_sigma(score["sigma"])] if score["sigma"] else [])
+    return found + ([" ".join(against_sigma(score))] if score["sigma"] else [])
 
 
-def _on_sigma(sigma: Score) -> str:
-    of = "The stated sigmas of the model" + " and of the points" * bool(sigma["points_rms_m"])
-    bound = "" if sigma["is_about_the_mean"] else "at most "
-    verdict = {
-        "as expected": "which lies within the interval of the sd",
-        "smaller": "and the misfits are smaller",
-        "larger": f"but the misfits are larger: {_number(sigma['unexplained_m'])} cm are left, for "
-        + "the errors of the points, or " * (not sigma["points_rms_m"])
-        + "errors that the sigmas do not hold",
-    }[sigma["misfits_are"]]
+def against_sigma(score: Score) -> tuple[str, str]:
+    """What the stated sigmas leave unexplained, and the grounds for saying so."""
+    sigma = score["sigma"]
+    # A grid does not tell how much of its σ all points share, so it predicts only a bound.
+    is_bound = not sigma["is_about_the_mean"]
+    low, high = map(_number, score["sd_interval_m"])
+    grounds = (
+        f"The sigmas of the model{' and of the points' * bool(sigma['points_rms_m'])} predict an sd of "
+        f"{'at most ' * is_bound}{_number(sigma['expected_sd_m'])} cm, and that of the misfits lies between {low} and "
+        f"{high} cm with 95% confidence."
+    )
+    within = f"{sigma['within_two_sigma']:.0%} of the points are within two sigmas of the mean."
+    if sigma["misfits_are"] != "larger":
+        how = "smaller than" if sigma["misfits_are"] == "smaller" else "within what"
+        return f"The misfits are {how} the stated sigmas allow.", f"{grounds} {within}"
+    cause = "the points, which state no sigma, or in " * (not sigma["points_rms_m"])
     return (
-        f"{of} predict an sd of {bound}{_number(sigma['expected_sd_m'])} cm, {verdict}. "
-        f"{sigma['within_two_sigma']:.0%} of the points lie within two sigmas of the mean."
+        f"The stated sigmas leave {'at least ' * is_bound}{_number(sigma['unexplained_m'])} cm unexplained.",
+        f"{grounds} The rest, which adds in squares, lies in {cause}errors that the sigmas lack. {within}",
     )

@@ -41,6 +41,7 @@ def section(
         "parameters": scores.parameter_table(score),
         "baselines": scores.baseline_table(score),
         "remarks": scores.remarks(score),
+        "against_sigma": scores.against_sigma(score) if score["sigma"] else None,
         "points": points.to_dict("records"),
         "misfit_figure": pictures.add("misfit", misfit_bars(compared, models)),
         "baseline_figure": pictures.add("baselines", baseline_curves(models)) if score["baselines"] else None,

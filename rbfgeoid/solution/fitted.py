@@ -37,7 +37,7 @@ class FitReport:
     surveys : pandas.DataFrame
         The noise, the smooth error and the bias of each survey, in its own unit.
     cross_validation : list of dict
-        For each quantity, the rms error in squares that were left out.
+        For each quantity, the rms error in squares that were held out.
     observations : list of xarray.Dataset
         The data sets that went in, with `fitted`, `bias` and `residual` added.
     spectrum : dict of ndarray
@@ -47,7 +47,7 @@ class FitReport:
     budget : xarray.Dataset or None
         The errors against the cap, where one was chosen.
     held_out : xarray.Dataset or None
-        The `lat`, `lon` and `misfit_over_sigma` of the values that were left out. Splines and collocation give them.
+        The `lat`, `lon` and `misfit_over_sigma` of the values that were held out. Splines and collocation give them.
     """
 
     choices: dict[str, Any]

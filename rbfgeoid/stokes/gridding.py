@@ -91,7 +91,7 @@ class Gridding:
         return model.at(normals.model.parameters | greatest), bias
 
     def cross_validation(self) -> list[dict]:
-        """All the squares are left out at once, so they hold at most an eighth of the rows."""
+        """All the squares are held out at once, so they hold at most an eighth of the rows."""
         rows, scattered = self.blocks.rows, self.blocks.scattered
         held = HeldOut.of(rows, self.blocks.model.spacing, min(MOST_ROWS, len(rows) // 8))
         if not held.squares:

@@ -28,7 +28,7 @@ UNITS = {
 }
 MOST_CELLS, MOST_HEAT_MAPS = 1_000_000, 6
 SPENT = (
-    "The best setting is the one that predicts left-out gravity best. GNSS/levelling is only shown: "
+    "The best setting is the one that predicts held-out gravity best. GNSS/levelling is only shown: "
     "if you choose by it, you spend it, and it no longer tells how good the result is."
 )
 
