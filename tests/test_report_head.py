@@ -21,6 +21,8 @@ CHECKS = [{"passed": True, "text": "Fine."}, {"passed": False, "text": "The surv
 VERDICT = {"passed": False, "text": "The result is in doubt.", "checks": CHECKS}
 RUN = {"method": "splines", "nodes": 9, "gamma": 330, "alpha": 0.2, "observations": 50, "rejected": 0}
 RUN |= {"seconds": {}, "verdict": VERDICT, "validation": None, "warnings": []}
+RUN["result_grid"] = {"shape": [3, 3], "spacing": [0.5, 0.5], "spacing_source": "given"}
+RUN["result_grid"] |= {"interpolation_rms_m": 0.0, "interpolation_adds": 0.0}
 
 
 def score(sd, sigma, count=40):
@@ -67,6 +69,7 @@ def test_what_the_sigmas_leave_unexplained_stands_before_a_verdict_that_passes(t
     assert in_order(
         page, "verdict failed", "deviation of 5.0 cm", finding, "at most 3.0 cm", "30.0 cm", "It passes."
     )
+    assert in_order(printed(capsys, summary), "sd 5.0 cm", finding, "It passes.")
 
 
 @pytest.mark.parametrize(
@@ -88,6 +91,7 @@ def test_without_control_the_head_says_so_and_leads_the_checks_with_what_failed(
     summary = RUN | {"warnings": [CHECKS[1]["text"], "Another."], "rejected": 1}
     parts = "not been checked", "verdict failed", "in doubt", "survey &lt;b&gt;", "Fine.", "2.0 cm"
     assert in_order(head(tmp_path, summary), *parts, "1 of 51 rows was left out", "Another.")
+    assert in_order(printed(capsys, summary), "One row was left out", "not been checked", VERDICT["text"])
 
 
 def test_the_command_tells_where_the_floor_overrode_the_criterion(capsys):

@@ -73,6 +73,9 @@ def _describe_grid(grid: dict) -> str:
 
 
 def print_result(result: "Result") -> None:
+    from rbfgeoid.report.scores import against_sigma
+    from rbfgeoid.report.sentences import rows_were
+
     summary = result.summary
     used = {
         "splines": "{nodes:,} splines (gamma {gamma}, alpha {alpha:.2g})",
@@ -86,13 +89,18 @@ def print_result(result: "Result") -> None:
         print(_describe_floor(summary))
     print(_describe_grid(summary["result_grid"]))
     if summary["rejected"]:
-        print(f"{summary['rejected']:,} rows were not used; observations.csv says why.")
-    if summary["validation"]:
-        print(f"GNSS/levelling less the quasigeoid:   {describe_score(summary['validation'])}")
+        print(
+            f"{rows_were(summary['rejected'])} left out; the report and observations.csv say which, and why."
+        )
+    if score := summary["validation"]:
+        print(f"GNSS/levelling less the quasigeoid:   {describe_score(score)}")
         print(f"GNSS/levelling less the global model: {describe_score(summary['validation_ggm'])}")
         print("The mean is mostly the offset of the levelling's datum, which rbfgeoid hybrid takes out.")
-    if verdict := summary.get("verdict"):
-        print(verdict["text"])
+        if score["sigma"]:
+            print(against_sigma(score)[0])
+    else:
+        print("The quasigeoid has not been checked against GNSS/levelling.")
+    print(summary["verdict"]["text"])
     print(f"Report: {result.folder / 'report.html'}")
 
 

@@ -32,15 +32,15 @@ def legend_name(reason: str) -> str:
     return _words(reason)[1]
 
 
-def _rows_were(count: int) -> str:
+def rows_were(count: int) -> str:
     return {0: "No row was", 1: "One row was"}.get(count, f"{count:,} rows were")
 
 
 def account_of_rows(reasons: pd.Series) -> str:
     """`reasons` are empty for the rows that were used."""
     causes = reasons[reasons != ""].map(lambda reason: _words(reason)[0]).value_counts()
-    left_out = [f"{_rows_were(count)} left out for {cause}." for cause, count in causes.items()]
-    return " ".join([f"{_rows_were(len(reasons) - causes.sum())} used.", *left_out])
+    left_out = [f"{rows_were(count)} left out for {cause}." for cause, count in causes.items()]
+    return " ".join([f"{rows_were(len(reasons) - causes.sum())} used.", *left_out])
 
 
 def left_out_lists(rows: pd.DataFrame) -> list[dict[str, Any]]:
@@ -49,7 +49,7 @@ def left_out_lists(rows: pd.DataFrame) -> list[dict[str, Any]]:
     by_cause = left_out.groupby(left_out["reason"].map(lambda reason: _words(reason)[0]).to_numpy())
     return [
         {
-            "sentence": f"{_rows_were(len(own))} left out for {cause}.",
+            "sentence": f"{rows_were(len(own))} left out for {cause}.",
             "rows": own[:MOST_LISTED].to_dict("records"),
             "more": max(len(own) - MOST_LISTED, 0),
         }
