@@ -127,9 +127,12 @@ def test_each_cruise_gives_grs80_s_anomaly_and_true_gravity(written, lacking):
     np.testing.assert_allclose(rg.read_observations(path, "gravity").value, AT_45[1980] + np.tile(ANOMALY, 3))
 
 
-def test_rows_with_a_bad_quality_code_are_not_used(written):
+@pytest.mark.parametrize(
+    "saved", [str, lambda text: text.lower().replace("\t", ",")], ids=["plain", "as CSV"]
+)
+def test_rows_with_a_bad_quality_code_are_not_used(written, saved):
     text = cruise(1980, codes=("3", "4", "5", "6", "1")).replace("-20.4\t", "-20.4\t6")
-    found = rg.read_observations(written(text), "gravity")
+    found = rg.read_observations(written(saved(text)), "gravity")
     assert found.reason.values.tolist() == [
         "",
         *(f"flagged: GRA_QUALCO {code} on line {code - 1}" for code in (4, 5, 6)),

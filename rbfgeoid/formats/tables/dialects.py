@@ -1,4 +1,4 @@
-"""What GMT and RTKLIB write into a table beside its header and rows."""
+"""What sets the tables of GMT, RTKLIB and MGD77T apart from a plain header and rows."""
 
 import re
 from collections.abc import Sequence
@@ -26,6 +26,10 @@ def without_segment_lines(text: str) -> tuple[str, list[int]]:
 
 def segments_of(lines: NDArray[np.int_], segment_lines: Sequence[int]) -> NDArray[np.int_] | None:
     return np.searchsorted(segment_lines, lines) if segment_lines else None
+
+
+def is_mgd77t(titles: Sequence[str]) -> bool:
+    return not {"GRA_OBS", "GRA_QUALCO"}.isdisjoint(map(str.upper, titles))
 
 
 def rtklib_titles(titles: Sequence[str], above: Sequence[Record], width: int) -> list[str]:

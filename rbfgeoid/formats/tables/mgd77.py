@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from rbfgeoid.earth.reference import MGAL, Reference
+from rbfgeoid.formats.tables import dialects
 from rbfgeoid.formats.tables.named import NamedTable
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.surveys.slips import CONVINCING, scatter
@@ -16,7 +17,7 @@ AGREEMENT = 0.3
 
 
 def is_mgd77t(table: NamedTable) -> bool:
-    return table.titles[0] == "SURVEY_ID"
+    return dialects.is_mgd77t(table.titles)
 
 
 def has_gravity_throughout(table: NamedTable) -> bool:
@@ -32,8 +33,8 @@ def flagged(table: NamedTable) -> dict[int, str]:
         codes = _column(table, title)
         for row in np.flatnonzero(np.isin(codes, BAD_CODES)).tolist():
             reasons[row] = f"flagged: {title} {codes[row]:g} on line {table.table.lines[row]}"
-        if title in table.titles:
-            table.used[list(table.titles).index(title)] = "quality code"
+        if (place := _place(table, title)) is not None:
+            table.used[place] = "quality code"
     return reasons
 
 
@@ -43,7 +44,7 @@ def corrections(table: NamedTable, name: str, points: xr.Dataset) -> Floats:
     lat, eotvos = points["lat"].to_numpy(), np.nan_to_num(_column(table, "EOTVOS"))
     ours = Reference().normal_gravity(np.nan_to_num(lat), np.zeros(len(lat))) / MGAL
     theirs = _column(table, "GRA_OBS") - _column(table, "FREEAIR") - ours
-    found, cruises = np.zeros(len(lat)), pd.Series(table.table.text(0))
+    found, cruises = np.zeros(len(lat)), pd.Series(points.get("survey", np.zeros(len(lat))))
     for rows in cruises.groupby(cruises).indices.values():
         if not np.isfinite(theirs[rows]).any():
             continue
@@ -61,10 +62,13 @@ def corrections(table: NamedTable, name: str, points: xr.Dataset) -> Floats:
     return found
 
 
+def _place(table: NamedTable, title: str) -> int | None:
+    return next((place for place, each in enumerate(table.titles) if each.upper() == title), None)
+
+
 def _column(table: NamedTable, title: str) -> Floats:
-    if title not in table.titles:
-        return np.full(len(table.table.lines), np.nan)
-    return table.table.loose_numbers(list(table.titles).index(title))
+    place = _place(table, title)
+    return np.full(len(table.table.lines), np.nan) if place is None else table.table.loose_numbers(place)
 
 
 def _gravity_1930(lat: Floats) -> Floats:

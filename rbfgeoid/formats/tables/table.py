@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rbfgeoid.formats.files import FilePath, read_text
 from rbfgeoid.formats.numbers import is_missing, is_number, to_number
-from rbfgeoid.formats.tables.dialects import rtklib_titles, segments_of, without_segment_lines
+from rbfgeoid.formats.tables.dialects import is_mgd77t, rtklib_titles, segments_of, without_segment_lines
 from rbfgeoid.formats.tables.records import APART, COMMENT, IsHeader, Record, find_delimiter, read_head, split
 from rbfgeoid.formats.tables.rows import Rows, check_line_lengths, one_line_each, warn_of_commented_rows
 from rbfgeoid.formats.tables.workbook import is_workbook, workbook_text
@@ -144,7 +144,7 @@ def read_table(
         header, names = None, []
     width = len(names) or width
     # MGD77T leaves out the empty fields at the end of a row.
-    rows.check_width(width, bool(names), may_be_short=delimiter == "\t" and names[:1] == ["SURVEY_ID"])
+    rows.check_width(width, bool(names), may_be_short=is_mgd77t(names) and delimiter is not None)
     for title in titles:
         log.warning("%s, line %d is read as a title, not as data.", path, title.line)
     warn_of_commented_rows(path, text, delimiter, width)
