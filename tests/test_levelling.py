@@ -276,9 +276,9 @@ def test_a_left_out_misfit_is_that_of_a_fit_without_the_point(benchmarks, trend,
     assert rg.fit_hybrid(grid, points, **options).points.left_out[20] == pytest.approx(expected, abs=2e-4)
 
 
-def test_too_few_control_points_are_named(benchmarks):
-    points = rg.read_levelling(benchmarks / "gnss.csv").isel(point=[3, 4, 5])
-    with pytest.raises(rg.InputError, match=r"gnss.csv: .* needs 5 points, and there are 3, 4, 5"):
+def test_too_few_control_points_are_counted(benchmarks):
+    points = rg.read_levelling(benchmarks / "gnss.csv").isel(point=[4, 5])
+    with pytest.raises(rg.InputError, match=r"gnss.csv: .* needs 3 points on the grid, and the count is 2"):
         rg.fit_hybrid(rg.read_grid(benchmarks / "q.tif"), points)
 
 

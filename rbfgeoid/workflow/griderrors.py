@@ -1,19 +1,20 @@
 """What is known of a gravimetric grid's errors before it meets the levelling."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
+from rbfgeoid.earth.interpolation import interpolation_variance
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.earth.region import Region, near_longitude
 from rbfgeoid.fields.field import Field
-from rbfgeoid.heights.hybrid import GridErrors
-from rbfgeoid.heights.hypotheses import markov
+from rbfgeoid.heights.corrector.terms import GridErrors, Sites, markov
 from rbfgeoid.solution.covariance import ErrorCovariance, values_at
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
@@ -25,28 +26,39 @@ from rbfgeoid.workflow.planning import coverage_of
 GAP_LENGTH = 15.0
 # A model's covariances are interpolated among so many nodes.
 MOST_NODES = 3000
+# The Markov length of the errors between those nodes, in their spacings.
+CELL_LENGTHS = 1 / 3
 # No node of a run lies so many metres from all its data.
 FARTHEST = 1000e3
 
 
-def errors_by_sigma(zeta: xr.DataArray, lat: Floats, lon: Floats) -> GridErrors:
+def interpolation_loss(zeta: xr.DataArray) -> Lattice:
+    """The variance of what interpolation among the nodes loses: as the grid states it, or else as its nodes suggest."""
+    lattice = Lattice.of(zeta)
+    if "sigma_interpolation" in zeta.coords:
+        variance = Lattice.of(zeta["sigma_interpolation"].broadcast_like(zeta)).values ** 2
+    else:
+        variance = interpolation_variance(lattice)
+    return replace(lattice, values=np.nan_to_num(variance))
+
+
+def errors_by_sigma(zeta: xr.DataArray, loss: Lattice) -> GridErrors:
     """σ alone does not tell how errors correlate. Its usual part is therefore left to the signal."""
     if (sigma := sigma_of(zeta)) is None:
-        return GridErrors(
-            lambda north, _: np.zeros(len(north)), lambda north, _: np.zeros((len(north), len(lat)))
-        )
-    lattice = Lattice.of(sigma)
-    excess = np.nan_to_num(lattice.values**2 - np.nanmedian(lattice.values) ** 2).clip(0)
-    sd, xyz = replace(lattice, values=np.sqrt(excess)).bilinear, unit_vectors(lat, lon)
-
-    def covariances(north: Floats, east: Floats) -> Floats:
-        km = MEAN_RADIUS / 1000 * cdist(unit_vectors(north, east), xyz)
-        return np.outer(sd(north, east), sd(lat, lon)) * markov(km, GAP_LENGTH)
-
-    return GridErrors(lambda north, east: sd(north, east) ** 2, covariances)
+        return GridErrors(lambda sites: np.zeros(len(sites)), lambda *both: np.zeros([*map(len, both)]))
+    variance = (Lattice.of(sigma).values ** 2 - loss.values).clip(0)
+    excess = replace(loss, values=np.sqrt(np.nan_to_num(variance - np.nanmedian(variance)).clip(0)))
+    return _markov_errors(lambda sites: excess.bilinear(sites.lat, sites.lon), GAP_LENGTH)
 
 
-def errors_by_model(zeta: xr.DataArray, model: Field, lat: Floats, lon: Floats) -> GridErrors:
+def _markov_errors(sd: Callable[[Sites], Floats], length: float) -> GridErrors:
+    return GridErrors(
+        lambda sites: sd(sites) ** 2,
+        lambda rows, columns: np.outer(sd(rows), sd(columns)) * markov(rows.km_to(columns), length),
+    )
+
+
+def errors_by_model(zeta: xr.DataArray, model: Field) -> GridErrors:
     """The correlations are those of the fit's stations and spectra, and the variances those of its σ."""
     coverage, whole = coverage_of(model), Lattice.of(zeta)
     west = float(near_longitude(whole.lon[0], 0))
@@ -72,20 +84,38 @@ def errors_by_model(zeta: xr.DataArray, model: Field, lat: Floats, lon: Floats) 
     nodes, errors = values_at(data.frame, places, "zeta"), ErrorCovariance(coverage, region)
     among = errors.between(nodes, nodes, (seen := errors.seen(nodes), seen))
     scale = np.sqrt(model._variances(places, ["zeta"])[0].sum(axis=0) / np.diag(among))  # type: ignore[index]
-    among, coarse = among * np.outer(scale, scale), Lattice(axes[0], axes[1], np.empty(shape))
+    return _interpolated(Lattice(axes[0], axes[1], np.empty(shape)), among * np.outer(scale, scale))
 
-    def weights(north: Floats, east: Floats) -> sparse.csr_array:
-        """(places, nodes) of bilinear interpolation."""
-        position = np.clip(coarse.position(north, east), 0, np.array(shape)[:, None] - 1 - 1e-9)
+
+def _interpolated(coarse: Lattice, among: Floats) -> GridErrors:
+    """From the covariances `among` the nodes of a lattice."""
+    shape = coarse.values.shape
+
+    def corners_of(sites: Sites) -> tuple[NDArray[np.int_], Floats]:
+        """(sites, 4) nodes, and their shares in bilinear interpolation."""
+        position = np.clip(coarse.position(sites.lat, sites.lon), 0, np.array(shape)[:, None] - 1 - 1e-9)
         (i, j), (u, v) = position.astype(int), position % 1
         shares = np.column_stack([(1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v])
-        corners = (i * shape[1] + j)[:, None] + [0, 1, shape[1], shape[1] + 1]
-        return sparse.csr_array(
-            (shares.ravel(), corners.ravel(), 4 * np.arange(len(i) + 1)), (len(i), len(among))
-        )
+        return (i * shape[1] + j)[:, None] + [0, 1, shape[1], shape[1] + 1], shares
 
-    of_points = np.ascontiguousarray((weights(lat, lon) @ among).T)
+    def weights(sites: Sites) -> sparse.csr_array:
+        corners, shares = corners_of(sites)
+        rows = shares.ravel(), corners.ravel(), 4 * np.arange(len(sites) + 1)
+        return sparse.csr_array(rows, (len(sites), len(among)))
+
+    def variances(sites: Sites) -> Floats:
+        return weights(sites) @ np.diag(among)
+
+    def sd_within_cells(sites: Sites) -> Floats:
+        """What interpolation among the nodes loses of the error."""
+        corners, shares = corners_of(sites)
+        kept = np.einsum("si,sij,sj->s", shares, among[corners[:, :, None], corners[:, None]], shares)
+        return np.sqrt((variances(sites) - kept).clip(0))
+
+    within = _markov_errors(sd_within_cells, CELL_LENGTHS * np.radians(coarse.steps[0]) * MEAN_RADIUS / 1000)
     return GridErrors(
-        lambda north, east: weights(north, east) @ np.diag(among),
-        lambda north, east: weights(north, east) @ of_points,
+        variances,
+        lambda rows, columns: (
+            weights(rows) @ (weights(columns) @ among).T + within.covariances(rows, columns)
+        ),
     )

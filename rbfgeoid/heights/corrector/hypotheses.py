@@ -1,4 +1,4 @@
-"""How large the smooth part and the noise of some misfits are: not one estimate, but the odds of each."""
+"""The corrector from few points. They cannot tell how large signal and noise are, so each size gets its odds."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,20 +8,25 @@ import numpy as np
 from scipy.linalg import eigh, null_space
 from scipy.special import log_ndtr, logsumexp, softmax
 
-from rbfgeoid.support.compute import Floats
+from rbfgeoid.heights.corrector.collocation import SITES_PER_STEP, Collocation, HeldOut
+from rbfgeoid.heights.corrector.terms import (
+    FACTOR,
+    LEAST_NOISE,
+    LENGTHS,
+    NOISE_SD,
+    SIGNAL_SD,
+    Benchmarks,
+    KnownTerms,
+    SignalAndNoise,
+    Sites,
+    markov,
+)
+from rbfgeoid.support.compute import Floats, slices
 
-# The priors of the sd of the signal and of a benchmark's noise, in m. Each is log-normal, give or take a factor.
-SIGNAL_SD, NOISE_SD, FACTOR = 0.05, 0.015, 3.0
-# The values that are tried: sds in m, and lengths in km, all of which are equally likely.
-SIGNALS, NOISES = SIGNAL_SD * 2.0 ** np.arange(-6, 7), np.geomspace(1e-4, 50, 120)
-LENGTHS = 2.0 ** np.arange(1, 9)
+# The sds that are tried, in m. All lengths are equally likely.
+SIGNALS, NOISES = SIGNAL_SD * 2.0 ** np.arange(-6, 7), np.geomspace(LEAST_NOISE, 50, 120)
 # The search does not go on from a signal that is so much less likely than the best, as a logarithm.
 HOPELESS = 9.0
-
-
-def markov(distance: Floats, length: float) -> Floats:
-    """The second-order Gauss–Markov correlation."""
-    return (1 + distance / length) * np.exp(-distance / length)
 
 
 def _log_prior(sd: Floats, median: float) -> Floats:
@@ -46,7 +51,7 @@ class Hypotheses:
     precisions: Floats
 
     @classmethod
-    def of(cls, values: Floats, known: Floats, distance: Floats, has_signal: bool) -> "Hypotheses":
+    def of(cls, values: Floats, known: Floats, distance: Floats) -> "Hypotheses":
         """`known` is in m², and `distance` in km."""
         contrasts = null_space(np.ones((1, len(values))))
 
@@ -56,13 +61,11 @@ class Hypotheses:
             vectors, inverse = contrasts @ vectors, 1 / (np.maximum(sizes, 0) + NOISES[:, None] ** 2)
             parts = values @ vectors
             log_odds = (np.log(inverse).sum(axis=1) - inverse @ parts**2) / 2 + _log_prior(NOISES, NOISE_SD)
-            log_odds += _log_prior(np.array(signal or SIGNAL_SD), SIGNAL_SD)
+            log_odds += _log_prior(np.array(signal), SIGNAL_SD)
             same = np.ones(len(NOISES))
             found = log_odds, (inverse * parts) @ vectors.T, inverse @ (vectors**2).T
             return cls(length * same, signal * same, NOISES, *found)._likely()
 
-        if not has_signal:
-            return given(np.inf, 0.0)
         tried: dict[tuple[int, int], Hypotheses] = {}
         bests: dict[tuple[int, int], Floats] = {}
         wanted = {(row, int(np.searchsorted(SIGNALS, SIGNAL_SD))) for row in range(1, len(LENGTHS), 3)}
@@ -91,12 +94,14 @@ class Hypotheses:
     def shares(self) -> Floats:
         return softmax(self.log_odds)
 
-    def left_out(self) -> tuple[Floats, Floats]:
-        """Each point's misfit to a surface that has not seen it, and the logarithm of the chance of one so large."""
+    def held_out(self) -> HeldOut:
+        """The odds, too, are worked out without the point."""
         log_shares = (odds := self._log_odds_without()) - logsumexp(odds, axis=0)
         tails = np.log(2) + log_ndtr(-np.abs(self.weights) / np.sqrt(self.precisions))
-        misfit = np.sum(np.exp(log_shares) * self.weights / self.precisions, axis=0)
-        return misfit, logsumexp(log_shares + tails, axis=0)
+        shares, misfits = np.exp(log_shares), self.weights / self.precisions
+        misfit = np.sum(shares * misfits, axis=0)
+        variance = np.sum(shares * (1 / self.precisions + (misfits - misfit) ** 2), axis=0)
+        return HeldOut(misfit, np.sqrt(variance), logsumexp(log_shares + tails, axis=0))
 
     def by_length(self) -> Iterator[tuple[float, float, Floats]]:
         """Each length that matters, with its expected variance, and the expected weights times that variance."""
@@ -106,13 +111,41 @@ class Hypotheses:
             if own.sum() > 1e-6 * variances.sum():
                 yield float(length), float(own.sum()), own @ self.weights
 
-    def covariances(self, distance: Floats) -> Floats:
-        """Of the signal, in the mean over all hypotheses."""
-        parts = (variance * markov(distance, length) for length, variance, _ in self.by_length())
-        return sum(parts, np.zeros_like(distance))
-
 
 def _neighbours(cell: tuple[int, int]) -> Iterator[tuple[int, int]]:
     for row, column in product(range(cell[0] - 1, cell[0] + 2), range(cell[1] - 1, cell[1] + 2)):
         if 0 <= row < len(LENGTHS) and 0 <= column < len(SIGNALS):
             yield row, column
+
+
+class MeanSurface:
+    """The mean of the surfaces of all hypotheses, by their odds. Its error is that under their mean covariance.
+
+    Attributes
+    ----------
+    estimated : that covariance.
+    typical : the sds of the noise and the signal in m, and the signal's length in km.
+    """
+
+    def __init__(self, points: Benchmarks, known: KnownTerms) -> None:
+        found = Hypotheses.of(points.misfit, known.among(points), points.km_to(points))
+        self._points, self._known, self._signals = points, known, list(found.by_length())
+        self._weights, noises = found.shares @ found.weights, found.shares * found.noise**2
+        white = noises @ found.weights + points.white * self._weights
+        self._constant = np.mean(points.misfit - white - self._varying(points))
+        self.estimated = SignalAndNoise({length: each for length, each, _ in self._signals}, noises.sum())
+        self._collocation = Collocation(points.noisier(noises.sum()), known, self.estimated)
+        self.held_out = found.held_out()
+        self.typical = np.exp(np.log([found.noise, found.signal, found.length]) @ found.shares)
+
+    def _varying(self, sites: Sites) -> Floats:
+        distance = sites.km_to(self._points)
+        signal = sum(markov(distance, length) @ weights for length, _, weights in self._signals)
+        return signal + self._known.covariances(sites, self._points) @ self._weights
+
+    def at(self, sites: Sites) -> Floats:
+        """(2, sites) the surface, and the sd of its error."""
+        found = self._collocation.at(sites)
+        for part in slices(len(sites), SITES_PER_STEP):
+            found[0, part] = self._constant + self._varying(sites.take(part))
+        return found
