@@ -15,10 +15,12 @@ from rbfgeoid.support.errors import InputError, bad_file
 COPERNICUS, ETOPO = "copernicus-90", "etopo-2022"
 # Name: the degrees of arc around the region that are used.
 MARGINS = {COPERNICUS: 1.5, ETOPO: 3.0}
-# The licence asks for these words on whatever is made from it.
+# Article 6 of the licence asks for these words on whatever is made from it.
 NOTICES = {
     COPERNICUS: "Produced using Copernicus WorldDEM-90 © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH "
-    "2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved."
+    "2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved. "
+    "The organisations in charge of the Copernicus programme by law or by delegation do not incur any liability "
+    "for any use of the Copernicus WorldDEM-90."
 }
 _COPERNICUS_HOST = "https://copernicus-dem-90m.s3.amazonaws.com/"
 _ETOPO_HOST = "https://www.ngdc.noaa.gov/mgg/global/relief/ETOPO2022/data/15s/15s_surface_elev_gtif/"

@@ -25,6 +25,7 @@ _W0 = re.compile(r"(?:, )?W0 = (\d+\.?\d*)(?: m2/s2)?")
 _DATA_TYPES = {"quasigeoid": "quasi-geoid", "geoid": "geoid"}
 # The header has words for surfaces only. Of any other grid, a comment above it tells the kind and the unit.
 _OTHER = re.compile(r"This grid holds (.+), in (\w+)\.")
+_NOTICE = re.compile(r"^Notice: (.+?)\s*$", re.MULTILINE)
 
 
 def is_isg(text: str) -> bool:
@@ -67,6 +68,7 @@ def read_isg(path: FilePath, text: str, crs: pyproj.CRS | None) -> Raster:
         "tide_system": named_tide_system(header.get("tide system", "")),
         "ellipsoid": header.get("ref ellipsoid", header.get("reference", "")).strip("-"),
         "W0": w0 and w0[1],
+        "notice": (notice := _NOTICE.search(text[:start])) and notice[1],
         **_labels(header),
     }
     if other := _OTHER.search(text[:start]):
@@ -147,6 +149,7 @@ def write_isg(path: Path, grid: Lattice, attrs: Attributes) -> None:
     numbers |= {"creation date": f"{today:%d/%m/%Y}", "ISG format": "2.0"}
     lines = [
         *([f"This grid holds {KINDS[kind].words}, in {unit}."] if kind and kind not in SURFACES else []),
+        *([f"Notice: {attrs['notice']}"] if "notice" in attrs else []),
         "begin_of_head " + "=" * 48,
         *(f"{key:<14} : {value or '---'}" for key, value in words.items()),
         *(f"{key:<14} = {value:>11}" for key, value in numbers.items()),

@@ -157,6 +157,8 @@ def to_write(attrs: Attributes, lat: float, lon: float) -> dict[str, Any]:
             )
     if "model_name" in labels:
         labels["model_name"] = check_name(labels["model_name"])
+    if "notice" in labels:
+        labels["notice"] = " ".join(str(labels["notice"]).split())
     if "horizontal_crs" in labels:
         labels["horizontal_crs"] = check_horizontal_crs(labels["horizontal_crs"], lat, lon)
     if "vertical_datum" in labels:

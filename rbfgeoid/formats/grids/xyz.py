@@ -31,7 +31,7 @@ _KINDS = {
     "gravity_disturbance": "disturbance",
 }
 # Keys of our own, which other readers pass over.
-_OWN_KEYS = ("base_kind", "horizontal_crs", "vertical_datum", "epoch", "datum_W0")
+_OWN_KEYS = ("base_kind", "horizontal_crs", "vertical_datum", "epoch", "datum_W0", "notice")
 
 
 def read_xyz(path: FilePath, text: str, crs: pyproj.CRS | None) -> Raster:
