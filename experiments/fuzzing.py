@@ -94,7 +94,7 @@ def _samples(folder: Path) -> dict[str, tuple[bytes, Reader]]:
         np.arange(60.0, 63), np.arange(5.0, 9), np.arange(12.0).reshape(3, 4), tide_system="zero_tide"
     )
     # HDF5 and TIFF are parsed by other libraries.
-    for ending in sorted(set(WRITERS) - {"nc", "tif"}):
+    for ending in sorted(set(WRITERS) - {"nc", "ggxf", "tif"}):
         rg.write_grid(grid, folder / f"grid.{ending}")
         samples[f"grid.{ending}"] = (folder / f"grid.{ending}").read_bytes(), rg.read_grid
     with zipfile.ZipFile(folder / "grid.zip", "w", zipfile.ZIP_DEFLATED) as archive:

@@ -198,7 +198,9 @@ def convert(
     source: Annotated[Path, typer.Argument(metavar="IN", help="A grid, or a folder of tiles.")],
     out: Annotated[
         Path,
-        typer.Argument(metavar="OUT", help="Ends in .tif, .nc, .gtx, .bin, .byn, .isg, .gri, .gdf or .xyz."),
+        typer.Argument(
+            metavar="OUT", help="Ends in .tif, .nc, .ggxf, .gtx, .bin, .byn, .isg, .gri, .gdf or .xyz."
+        ),
     ],
     crs: Crs = None,
     unit: Annotated[str | None, typer.Option(help="Of a grid that states none, such as mm or ft.")] = None,

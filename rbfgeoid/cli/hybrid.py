@@ -86,6 +86,8 @@ def hybrid(
     )
     print(f"Leave-one-out error of the hybrid: {100 * summary['leave_one_out_rms_m']:.1f} cm rms{without}.")
     typical, worst = (100 * summary[f"sigma_{each}_m"] for each in ("rms", "max"))
-    lacks = " Only a .tif or a .nc holds it, and this format does not." * (ending_of(out) not in WITH_SIGMA)
+    lacks = " Only a .tif, .nc or .ggxf holds it, and this format does not." * (
+        ending_of(out) not in WITH_SIGMA
+    )
     print(f"Its sigma over the grid is {typical:.1f} cm rms, and {worst:.1f} cm at most.{lacks}")
     print(f"Wrote {out} and {table}")

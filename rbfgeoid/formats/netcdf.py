@@ -6,6 +6,8 @@ library works on its bytes. Elsewhere the library gets the name, since it cannot
 
 import mmap
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +28,14 @@ def open_netcdf(path: FilePath, **options: Any) -> xr.Dataset:
 def open_netcdf_tree(path: FilePath, **options: Any) -> xr.DataTree:
     """All the groups, likewise."""
     return xr.open_datatree(_source(path), engine="netcdf4", **options)
+
+
+@contextmanager
+def open_netcdf_groups(path: FilePath) -> Iterator[dict[str, xr.Dataset]]:
+    """All the groups by their paths. Unlike a tree's, they may give one dimension different sizes."""
+    with ExitStack() as stack:
+        groups = xr.open_groups(_source(path), engine="netcdf4", decode_times=False)
+        yield {name: stack.enter_context(each) for name, each in groups.items()}
 
 
 def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:

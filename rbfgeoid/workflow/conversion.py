@@ -117,7 +117,7 @@ def convert_grid(
     write_grid(border.clip(grid) if border else grid, out)
     if "sigma" in grid.coords and ending_of(out) not in WITH_SIGMA:
         log.warning(
-            "%s has no room for the standard deviations of %s. A .tif or a .nc keeps them.", out, source
+            "%s has no room for the standard deviations of %s. A .tif, .nc or .ggxf keeps them.", out, source
         )
 
 

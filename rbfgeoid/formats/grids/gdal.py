@@ -16,11 +16,10 @@ from rasterio.windows import Window
 
 from rbfgeoid.earth.datums import vertical_crs
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.earth.reference import LARGEST_ZETA
 from rbfgeoid.earth.region import Region
 from rbfgeoid.formats.files import FilePath, read_start
 from rbfgeoid.formats.grids.gdalenv import gdal_env
-from rbfgeoid.formats.grids.labels import KINDS, LABELS, SURFACES, crs_labels, references_of, target_crs
+from rbfgeoid.formats.grids.labels import KINDS, LABELS, crs_labels, leads_from_gnss, target_crs
 from rbfgeoid.formats.grids.raster import Attributes, Raster, check_shape
 from rbfgeoid.support.compute import slices
 from rbfgeoid.support.errors import bad_file
@@ -167,9 +166,7 @@ def write_geotiff(path: Path, grid: Lattice, attrs: Attributes) -> None:
     """Only a surface above GNSS's ellipsoid gets the tags by which PROJ takes a grid for a geoid."""
     tags = {key: str(attrs[key]) for key in LABELS if key in attrs}
     kind, unit = attrs.get("kind"), attrs.get("units", "m")
-    could_be = unit == "m" and np.nanmax(np.abs(grid.values), initial=0) <= LARGEST_ZETA
-    is_surface = (kind in SURFACES or (kind is None and could_be)) and not references_of(attrs)[0].ellipsoid
-    if is_surface:
+    if is_surface := leads_from_gnss(grid.values, attrs):
         tags["TYPE"], target = "VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL", target_crs(attrs)
         if vertical_crs(attrs.get("vertical_datum", "")):
             tags["target_crs_epsg_code"] = str(target.to_epsg())

@@ -111,6 +111,13 @@ def references_of(attrs: Attributes) -> tuple[HeightReference, HeightReference]:
     return start, replace(end, datum=end.datum or zero, tide_system=system)
 
 
+def leads_from_gnss(values: np.ndarray, attrs: Attributes) -> bool:
+    """Whether other programs may take a grid for a geoid above GNSS's ellipsoid."""
+    kind = attrs.get("kind")
+    could_be = attrs.get("units", "m") == "m" and np.nanmax(np.abs(values), initial=0) <= LARGEST_ZETA
+    return (kind in SURFACES or (kind is None and could_be)) and not references_of(attrs)[0].ellipsoid
+
+
 def target_crs(attrs: Attributes) -> pyproj.CRS:
     """The system of the heights that a surface leads to."""
     datum, kind = attrs.get("vertical_datum"), heights_of(attrs)

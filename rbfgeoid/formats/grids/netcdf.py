@@ -1,6 +1,7 @@
 """CF netCDF."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,10 +9,10 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from rbfgeoid.earth.lattice import Lattice, labelled_grid
+from rbfgeoid.earth.lattice import SIGMAS, Lattice, labelled_grid
 from rbfgeoid.earth.region import Region
 from rbfgeoid.formats.files import FilePath
-from rbfgeoid.formats.grids import gdal
+from rbfgeoid.formats.grids import gdal, ggxf
 from rbfgeoid.formats.grids.labels import KINDS, LABELS, crs_labels, kind_of, to_write
 from rbfgeoid.formats.grids.raster import Attributes, Raster, check_shape, evened
 from rbfgeoid.formats.netcdf import open_netcdf, write_netcdf
@@ -28,10 +29,12 @@ _OTHER_QUANTITY = re.compile(
 )
 
 
-def read_netcdf(path: FilePath, crs: pyproj.CRS | None, within: Region | None) -> Raster | None:
+def read_netcdf(path: FilePath, crs: pyproj.CRS | None, within: Region | None) -> Sequence[Raster | None]:
     try:
         with open_netcdf(path, decode_times=False) as dataset:
-            return _raster(path, dataset, crs, within)
+            if not ggxf.is_ggxf(dataset):
+                return [_raster(path, dataset, crs, within)]
+        return ggxf.read_ggxf(path)
     except (OSError, RuntimeError, UnicodeError, AttributeError, pyproj.exceptions.CRSError) as error:
         raise bad_file(path, f"the file is damaged or cut short ({error}). Fetch it again.") from None
 
@@ -56,14 +59,15 @@ def _raster(
         key: data for key, data in layers.items() if data.ndim == 2 and key.lower() not in ("lat", "lon")
     }
     chosen = [key for key in _VALUE_NAMES if key in layers][:1] or [
-        key for key in layers if not (key.endswith("_sigma") and key.removesuffix("_sigma") in layers)
+        key for key in layers if key not in [f"{name}_{each}" for name in layers for each in SIGMAS]
     ]
     if dims[0] == dims[1]:
         raise bad_file(path, "it holds points, and no grid. Give a grid.")
     if len(chosen) != 1:
         message = f"its grids are: {', '.join(layers) or 'none'}. Give one, or name one {' or '.join(_VALUE_NAMES)}."
         raise bad_file(path, message)
-    layer, sigma = layers[chosen[0]].transpose(*dims), layers.get(f"{chosen[0]}_sigma")
+    layer = layers[chosen[0]].transpose(*dims)
+    sigmas = {key: layers[name] for key in SIGMAS if (name := f"{chosen[0]}_{key}") in layers}
     said = {}
     if (mapping := layer.attrs.get("grid_mapping")) in dataset.variables:
         whole = pyproj.CRS.from_cf(dataset[mapping].attrs)
@@ -82,16 +86,16 @@ def _raster(
                 return None
             window = dict(zip(dims, (slice(rows[0], rows[-1] + 1), _columns(x, within)), strict=True))
             y, x, layer = y[rows], x[window[dims[1]]], layer.isel(window)
-            sigma = None if sigma is None else sigma.isel(window)
+            sigmas = {key: each.isel(window) for key, each in sigmas.items()}
     check_shape(path, *layer.shape)
     attrs: dict = {key: value for key, value in (dataset.attrs | layer.attrs).items() if key in LABELS}
     values = layer.to_numpy().astype(np.result_type(layer.dtype, np.float32), copy=False)
     values, remarks = evened(path, values, y, x)
     name = str(layer.attrs.get("standard_name", ""))
     attrs["kind"] = kind_of(layer.attrs | attrs) or ("geoid" if name == _GEOID_NAME else None)
-    if sigma is not None:
+    for key, sigma in sigmas.items():
         errors, _ = evened(path, sigma.transpose(*dims).to_numpy(), y, x)
-        attrs["sigma"] = Raster.of_nodes(errors, (y[0], y[-1]), (x[0], x[-1]), crs)
+        attrs[key] = Raster.of_nodes(errors, (y[0], y[-1]), (x[0], x[-1]), crs)
     attrs["positive"] = layer.attrs.get("positive", "down" if re.search(r"(^|_)depth", name) else None)
     attrs["units"] = layer.attrs.get("units", "")
     attrs["title"] = chosen[0]
@@ -118,12 +122,9 @@ def _by_gdal(
         raise bad_file(path, f"{message} Save it anew, as with gmt grdconvert OLD -GNEW.nc.")
     with suppress(gdal.NotRaster, InputError):
         return gdal.read_raster(path, crs, within)
-    what = (
-        "is GGXF, whose groups are not read"
-        if "GGXF" in str(dataset.attrs)
-        else f"has no axis named {', '.join(names)}"
+    raise bad_file(
+        path, f"it has no axis named {', '.join(names)}, so its format is not known. Convert it to GeoTIFF."
     )
-    raise bad_file(path, f"it {what}, so its format is not known. Convert it to GeoTIFF.")
 
 
 def write_layers(path: Path, layers: xr.Dataset) -> None:
@@ -145,10 +146,10 @@ def write_layer(path: Path, grid: Lattice, attrs: Attributes) -> None:
     own = {key: attrs[key] for key in ("kind", "base_kind") if key in attrs}
     own |= {"long_name": KINDS[kind].words.removeprefix("a ")} if kind else {}
     layers = {name: labelled_grid(grid.lat, grid.lon, grid.values, units=unit, **own)}
-    if "sigma" in attrs:
-        base = {"base_kind": kind} if kind else {}
-        layers[f"{name}_sigma"] = labelled_grid(
-            grid.lat, grid.lon, attrs["sigma"], units=unit, kind="sigma", **base
+    base = {"base_kind": kind} if kind else {}
+    for key in filter(attrs.__contains__, SIGMAS):
+        layers[f"{name}_{key}"] = labelled_grid(
+            grid.lat, grid.lon, attrs[key], units=unit, kind="sigma", **base
         )
     shared = {key: attrs[key] for key in LABELS if key in attrs and key not in own}
     write_layers(path, xr.Dataset(layers, attrs=shared))

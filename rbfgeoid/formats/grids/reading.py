@@ -9,6 +9,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
+from rbfgeoid.earth.lattice import SIGMAS
 from rbfgeoid.earth.region import Region
 from rbfgeoid.earth.tides import named_tide_system
 from rbfgeoid.formats.crs import parse_crs, split_epoch
@@ -35,7 +36,7 @@ from rbfgeoid.surveys.slips import undeclared_voids
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _TEXT_GRIDS = ("gri", "isg", "gdf", "xyz")
-_GRIDS = {*"tif nc gtx byn bin hgt vrt img bil flt grd gri isg gdf".split()}
+_GRIDS = {*"tif nc ggxf gtx byn bin hgt vrt img bil flt grd gri isg gdf".split()}
 # What lies beside tiles without being one.
 _COMPANIONS = {
     *"xml prj tfw hdr ovr aux txt md pdf html json csv num png jpg".split(),
@@ -61,7 +62,7 @@ def is_grid(path: FilePath) -> bool:
 
 
 def read_grid(path: FilePath, *, crs: str | None = None, within: Region | None = None) -> xr.DataArray:
-    """Read a DEM or a geoid: any raster that GDAL reads, ISG, GRAVSOFT, ICGEM's gdf, or a list of nodes.
+    """Read a DEM or a geoid: any raster that GDAL reads, GGXF, ISG, GRAVSOFT, ICGEM's gdf, or a list of nodes.
 
     Parameters
     ----------
@@ -114,12 +115,12 @@ def read_tiles(
     parts += [f"joined from {len(rasters)} grids"] * (len(rasters) > 1)
     parts += [f"from {crs.name}" for crs in [rasters[0].crs] if crs and not rasters[0].is_in_degrees]
     parts += [f"at its own {heights} heights"] * (height is not None)
-    sigmas = [each.attrs["sigma"] for each in rasters if "sigma" in each.attrs]
-    parts += described(attrs) + ["with its standard deviations"] * (len(sigmas) == len(rasters))
-    attrs.pop("sigma", None)
+    sigmas = [key for key in SIGMAS if all(key in each.attrs for each in rasters)]
+    parts += described(attrs) + ["with its standard deviations"] * bool(sigmas)
+    attrs = {key: value for key, value in attrs.items() if key not in SIGMAS}
     grid = lattice.labelled(**attrs, reading=note_reading(name, "; ".join(parts)))
-    if len(sigmas) == len(rasters):
-        grid = grid.assign_coords(sigma=(grid.dims, on_lattice(name, sigmas).values))
+    for key in sigmas:
+        grid.coords[key] = grid.dims, on_lattice(name, [each.attrs[key] for each in rasters]).values
     if height is None:
         return grid
     return grid.assign_coords(height=(grid.dims, on_lattice(name, [height]).values, {"heights": heights}))
@@ -160,7 +161,7 @@ def _rasters(path: Path, crs: pyproj.CRS | None, within: Region | None) -> list[
 
 def _read_file(path: Path, crs: pyproj.CRS | None, within: Region | None) -> Sequence[Raster | None]:
     if read_start(path, 4) in SIGNATURES:
-        return [netcdf.read_netcdf(path, crs, within)]
+        return netcdf.read_netcdf(path, crs, within)
     if reader := {"gtx": binary.read_gtx, "byn": binary.read_byn}.get(ending_of(path)):
         return [reader(path)]
     if read_start(path, 200).lstrip().lower().startswith(b"ncols"):
@@ -203,8 +204,7 @@ def _in_our_units(name: FilePath, raster: Raster) -> Raster:
     unit = str(attrs.get("units", ""))
     attrs["units"], size = base_unit(unit)
     attrs["remarks"] = [*attrs.get("remarks", []), f"in {unit}" if attrs["units"] else "no known unit stated"]
-    if "sigma" in attrs:
-        attrs["sigma"] = replace(attrs["sigma"], values=attrs["sigma"].values * size)
+    attrs |= {key: replace(attrs[key], values=attrs[key].values * size) for key in SIGMAS if key in attrs}
     direction, title = str(attrs.pop("positive", None) or "").lower(), attrs.pop("title", "")
     if direction == "down" or (not direction and "depth" in title.lower() and np.nansum(values) > 0):
         attrs["remarks"].append("depths turned into heights")

@@ -6,9 +6,9 @@ from pathlib import Path
 import xarray as xr
 
 from rbfgeoid.earth.heights import HeightReference
-from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.lattice import SIGMAS, Lattice
 from rbfgeoid.formats.files import PACKED_ENDING, FilePath
-from rbfgeoid.formats.grids import binary, gdal, gravsoft, isg, netcdf, xyz
+from rbfgeoid.formats.grids import binary, gdal, ggxf, gravsoft, isg, netcdf, xyz
 from rbfgeoid.formats.grids.labels import heights_of, to_write
 from rbfgeoid.formats.grids.raster import Attributes
 from rbfgeoid.formats.grids.reading import ending_of
@@ -19,6 +19,7 @@ from rbfgeoid.support.errors import bad_file
 WRITERS: dict[str, Callable[[Path, Lattice, Attributes], None]] = {
     "tif": gdal.write_geotiff,
     "nc": netcdf.write_layer,
+    "ggxf": ggxf.write_ggxf,
     "gtx": binary.write_gtx,
     "bin": binary.write_ngs,
     "byn": binary.write_byn,
@@ -29,7 +30,7 @@ WRITERS: dict[str, Callable[[Path, Lattice, Attributes], None]] = {
 }
 _WITH_SIDECAR = ("gtx", "bin", "byn", "gri", "xyz")
 # These hold a grid's standard deviations too.
-WITH_SIGMA = ("tif", "nc")
+WITH_SIGMA = ("tif", "nc", "ggxf")
 
 
 def written_names(name: str) -> Sequence[str]:
@@ -49,12 +50,13 @@ def layer_of(layers: xr.Dataset, name: str) -> xr.DataArray:
         heights_of(layer.attrs),
     ):
         del layer.attrs["vertical_datum"]
-    sigma = layers.get(f"{name}_sigma")
-    return layer if sigma is None else layer.assign_coords(sigma=sigma.variable)
+    return layer.assign_coords(
+        {key: layers[f"{name}_{key}"].variable for key in SIGMAS if f"{name}_{key}" in layers}
+    )
 
 
 def write_grid(grid: xr.DataArray | xr.Dataset, path: FilePath) -> None:
-    """Write a grid in the format that its name ends in: tif, nc, gtx, bin, byn, isg, gri, gdf or xyz.
+    """Write a grid in the format that its name ends in: tif, nc, ggxf, gtx, bin, byn, isg, gri, gdf or xyz.
 
     Parameters
     ----------
@@ -62,7 +64,7 @@ def write_grid(grid: xr.DataArray | xr.Dataset, path: FilePath) -> None:
         In its `units`, by default m. Of a dataset, netCDF keeps every layer, and the others `zeta`.
         The attributes `kind`, `model_name`, `horizontal_crs` and `vertical_datum` go into the header. The kind is
         "quasigeoid", "geoid", "hybrid", "sigma", "anomaly", "disturbance", "bouguer", "xi" or "eta".
-        GeoTIFF and netCDF also keep standard deviations: a coordinate `sigma`, or a dataset's `zeta_sigma`.
+        GeoTIFF, netCDF and GGXF also keep standard deviations: a coordinate `sigma`, or a dataset's `zeta_sigma`.
     path : str or pathlib.Path
         The file.
 
@@ -79,8 +81,9 @@ def write_grid(grid: xr.DataArray | xr.Dataset, path: FilePath) -> None:
             grid = layer_of(grid, "zeta")
         lattice = Lattice.of(grid)
         labels = to_write(grid.attrs, lattice.lat.mean(), lattice.lon.mean())
-        if "sigma" in grid.coords:
-            labels["sigma"] = Lattice.of(grid["sigma"].broadcast_like(grid)).values
+        labels |= {
+            key: Lattice.of(grid[key].broadcast_like(grid)).values for key in SIGMAS if key in grid.coords
+        }
         WRITERS[ending_of(path)](scratch / path.name, lattice, labels)
         if has_sidecar:
             write_sidecar(scratch / path.name, labels)
