@@ -9,7 +9,6 @@ from rbfgeoid.earth.heights import HeightReference, convert_height
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.estimators.estimator import NAMED_SPECTRA, Estimator
 from rbfgeoid.fields.field import Field, FieldSum
-from rbfgeoid.formats.demtiles import COPERNICUS
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.labels import references_of
 from rbfgeoid.formats.modelfile import read_model
@@ -21,6 +20,7 @@ from rbfgeoid.support.errors import bad_file, log
 from rbfgeoid.support.points import source_of
 from rbfgeoid.terrain.bodies import Masses
 from rbfgeoid.terrain.model import ResidualTerrain
+from rbfgeoid.workflow.basins import above_sea_level, check_basins
 from rbfgeoid.workflow.dems import read_dems, warn_if_narrow, warn_if_near_data
 from rbfgeoid.workflow.geoid import read_masses
 from rbfgeoid.workflow.loading import Project, load_project
@@ -80,12 +80,13 @@ def read_inputs(project: Project) -> Inputs:
         warn_if_near_data(dems, observations)
     estimator = read_estimator(project)
     ggm = _read_ggm(project)
+    terrain = _terrain(project, dems, ggm, observations) if dems else None
     return Inputs(
         observations,
         levelling,
         ggm,
-        dems,
-        _terrain(project, dems, ggm) if dems else None,
+        list(terrain._dems) if terrain else [],
+        terrain,
         read_masses(project, ggm.max_degree),
         estimator,
         deflections,
@@ -158,7 +159,9 @@ def read_terrain(project: FilePath) -> ResidualTerrain:
     dems, ggm = read_dems(job), _read_ggm(job)
     if not job.settings.terrain.reference:
         warn_if_narrow(dems[-1], job.settings.region.box, ggm.max_degree)
-    return _terrain(job, dems, ggm)
+    # Only below sea level do the stations have a say in the terrain.
+    sets = range(len(job.settings.observations) * any((dem.values < 0).any() for dem in dems))
+    return _terrain(job, dems, ggm, [_read_observations(job, index) for index in sets])
 
 
 def _read_observations(project: Project, index: int) -> xr.Dataset:
@@ -195,15 +198,20 @@ def _read_ggm(project: Project) -> GlobalModel:
         return model.truncated(section.max_degree or model.max_degree)
 
 
-def _terrain(project: Project, dems: list[Lattice], ggm: GlobalModel) -> ResidualTerrain:
+def _terrain(
+    project: Project, dems: list[Lattice], ggm: GlobalModel, observations: list[xr.Dataset]
+) -> ResidualTerrain:
     section = project.settings.terrain
     assert section is not None
-    return ResidualTerrain(
+    terrain = ResidualTerrain(
         [dem.labelled() for dem in dems],
         ggm.max_degree,
         density=section.density,
-        # Copernicus has the sea at 0, so what lies lower in it is dry.
-        sea=section.sea and any(dem.source != COPERNICUS for dem in dems),
+        sea=True if section.sea is None else section.sea,
+        stations=above_sea_level(observations, ggm),
         topography=read_topography(project.resolve(section.reference)) if section.reference else None,
         reference=ggm.reference,
     )
+    if section.sea is None:
+        check_basins(project, terrain)
+    return terrain

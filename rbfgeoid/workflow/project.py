@@ -25,6 +25,7 @@ from rbfgeoid.estimators.regularised import Precision
 from rbfgeoid.estimators.splines import Splines
 from rbfgeoid.estimators.stokes import Stokes
 from rbfgeoid.fields.quantities import LAYERS, QUANTITIES_OF_KIND
+from rbfgeoid.fields.spacing import spacings
 from rbfgeoid.formats.borders import Buffer
 from rbfgeoid.formats.cache import USUAL_BYTES
 from rbfgeoid.formats.crs import parse_crs
@@ -92,7 +93,7 @@ class RegionSection(Section):
     north: float
     west: float
     east: float
-    spacing: Annotated[list[Step], BeforeValidator(_as_list), Field(min_length=1, max_length=2)] = [0.02]
+    spacing: Annotated[list[Step], BeforeValidator(_as_list), Field(min_length=1, max_length=2)] | None = None
     border: str | None = None
     buffer: Buffer = 0.0
     border_layer: str | None = None
@@ -103,7 +104,7 @@ class RegionSection(Section):
 
     @model_validator(mode="after")
     def _makes_a_grid(self) -> "RegionSection":
-        self.box.axes(self.spacing)
+        self.box.axes(self.spacing or spacings(self.box)[0])
         if self.border is None and (self.buffer or self.border_layer):
             raise ValueError(
                 f"{'buffer' if self.buffer else 'border_layer'} needs a border. Name its file in border."
@@ -149,7 +150,7 @@ class TerrainSection(Section):
     name: Annotated[list[Annotated[str, OneOf(MARGINS)]], BeforeValidator(_as_names)] = []
     crs: Crs = None
     unit: Annotated[str, OneOf(("m", "ft", "usft", "dm", "cm"))] = "m"
-    sea: bool = True
+    sea: Annotated[bool | Literal["proven"] | None, Cure('Give true, false or "proven"')] = None
     density: Annotated[float, Field(gt=1030, lt=6000)] = ROCK_DENSITY
     reference: str | None = None
 

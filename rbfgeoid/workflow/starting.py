@@ -25,8 +25,6 @@ from rbfgeoid.workflow.placing import on_one_spot
 
 # ζ is poor near the edge of the data, so the region keeps this share of their extent clear on each side.
 RIM_SHARE, WIDEST_RIM = 0.15, 1.0
-SPACINGS = (0.005, 0.01, 0.02, 0.025, 0.05, 0.1)
-USUAL_NODES = 20_000
 # The global model of a project that is given none: one name, or a list of two that are joined.
 USUAL_MODEL = "GOCO06s"
 
@@ -88,7 +86,6 @@ def init_project(
         )
     (south, north), (west, east) = _inner_limits(lat), near_longitude(_inner_limits(lon), 0)
     region = Region(south, north, round(west, 4), round(east, 4))
-    wanted = np.sqrt((north - south) * region.width / USUAL_NODES)
 
     def relative(path: FilePath | None) -> str | None:
         return path_from(out.parent, path) if path else None
@@ -100,7 +97,6 @@ def init_project(
     text = templates.get_template("project.toml.jinja").render(
         gravity=relative(gravity), ggm=relative(ggm), dem=relative(dem), kind=kind, is_guess=is_guess,
         columns=columns and list(columns), crs=crs, count=len(lat), lat=lat, lon=lon, region=region,
-        spacing=next((each for each in SPACINGS if each >= wanted), SPACINGS[-1]),
         heights=data.attrs["heights"] if "height" in data else None, models=USUAL_MODEL, dems=[COPERNICUS, ETOPO],
     )  # fmt: skip
     with staged(out.parent) as scratch:
