@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbfgeoid.inference.outline import Outline
+from rbfgeoid.kernels.table import longest_chord
 from rbfgeoid.model.bandwidth import count_nodes
 from rbfgeoid.model.levels import COARSE_MARGIN, LARGEST_COMPRESSED, LEVEL_RATIO
 from rbfgeoid.model.observations import Observations
@@ -36,6 +37,8 @@ COARSE_UNKNOWNS = 1000
 TUNING_OPERATIONS, SCREENING_OPERATIONS = 5e11, 1e7
 # An entry of the design matrix is looked up twice, at the price of so many operations.
 ENTRY_OPERATIONS = 1500
+# All tables of the kernels take so many operations, times the squared bandwidth and the data's longest chord.
+TABLE_OPERATIONS = 3000
 # What is held for each value, and for each node of each patch.
 VALUE_BYTES, NODE_BYTES = 2500, 900
 # The draws of the errors of a node on such a level, with their copies.
@@ -138,9 +141,9 @@ def fit_cost(outline: Outline, gamma: int, bandwidth: int, grid: str, solver: st
     is_patched = solver == "patches" or (solver == "auto" and not is_dense)
     # Patches that the data would not fill leave all to the dense solver.
     is_filled = ((CORE + 2 * HALO) * patch_unit(gamma, spacing) / spacing) ** 2 >= FEWEST_OBSERVATIONS
-    if is_patched and is_filled and _can_split(bandwidth):
-        return _with_overheads(patches, values)
-    return _with_overheads(dense, values)
+    cost = patches if is_patched and is_filled and _can_split(bandwidth) else dense
+    tables = TABLE_OPERATIONS * bandwidth**2 * longest_chord(outline.directions, outline.directions)
+    return _with_overheads(cost._replace(operations=cost.operations + tables), values)
 
 
 def lattice_cost(outline: Outline, block: float, cap: float) -> FitCost:

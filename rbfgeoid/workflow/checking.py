@@ -120,8 +120,8 @@ def _expected(
         "device": device_name(),
         "least_seconds": round(times.min()),
         "seconds": round(times.max()),
-        "least_gigabytes": round(memory.min() / 1e9, 1),
-        "gigabytes": round(memory.max() / 1e9, 1),
+        "least_gigabytes": round(float(memory.min()) / 1e9, 1),
+        "gigabytes": round(float(memory.max()) / 1e9, 1),
     }
 
 
