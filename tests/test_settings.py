@@ -77,6 +77,12 @@ def test_a_script_may_give_numpy_s_numbers_and_any_spelling():
     [
         ("[model]\ngamma = 500\nbandwidth = 600", "line 10: model.bandwidth: .* at most gamma, 500"),
         ("[[masses]]\ntop = 0\nbottom = 'a'\ndensity = 1e5", r"line 11: masses.0.density: .* -6000 to 6000"),
+        ("[model.priors]\ndensity_sd = -1", "model.priors: priors.density_sd = -1.0 cannot be used"),
+        (
+            "[reference]\nw0 = 6263685.3",
+            r"line 9: reference.w0: .*6263685.3 .* 62635860 to 62637860 \(m²/s²\)",
+        ),
+        ("[terrain]\nfile = 'a'\ndensity = 2.67", r"line 10: terrain.density: 2.67 .* 6000 \(kg/m³\)"),
         ("epoch = 25", r"line 8: ggm.epoch: 25 cannot be used. Give a number from 1900 to 2200"),
     ],
 )

@@ -16,9 +16,9 @@ from pydantic import (
     model_validator,
 )
 
-from rbfgeoid.earth.reference import ROCK_DENSITY, Reference
+from rbfgeoid.earth.reference import ROCK_DENSITY, Ellipsoid, Reference, RockDensity, SeaLevelPotential
 from rbfgeoid.earth.region import ARC_UNITS, Region
-from rbfgeoid.earth.tides import TIDE_SYSTEMS
+from rbfgeoid.earth.tides import TideSystem
 from rbfgeoid.estimators.collocation import Collocation
 from rbfgeoid.estimators.estimator import NAMED_SPECTRA, Estimator
 from rbfgeoid.estimators.regularised import Precision
@@ -75,7 +75,6 @@ def _gigabytes(value: object) -> object:
 Size = Annotated[float, BeforeValidator(_gigabytes), Field(ge=0)]
 Files = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
 Crs = Annotated[str | None, BeforeValidator(_crs_text)]
-TideSystem = Annotated[str, OneOf(TIDE_SYSTEMS)]
 # No quasigeoid is of use on so wide a grid, so a greater number is in another unit.
 Step = Annotated[float, Field(gt=0, lt=1), Cure(f"Give degrees above 0 and below 1: {ARC_UNITS}")]
 Height = Annotated[float, Between(-1e6, 1e4, "m")]
@@ -113,18 +112,13 @@ class RegionSection(Section):
 
 
 class ReferenceSection(Section):
-    ellipsoid: str = Reference.ellipsoid
-    w0: float = Reference.w0
+    ellipsoid: Ellipsoid = Reference.ellipsoid
+    w0: SeaLevelPotential = Reference.w0
     tide_system: TideSystem | None = None
 
     @property
     def system(self) -> Reference:
         return Reference(self.ellipsoid, self.w0)
-
-    @model_validator(mode="after")
-    def _is_known(self) -> "ReferenceSection":
-        _ = self.system
-        return self
 
 
 class GgmSection(Section):
@@ -151,7 +145,7 @@ class TerrainSection(Section):
     crs: Crs = None
     unit: Annotated[str, OneOf(("m", "ft", "usft", "dm", "cm"))] = "m"
     sea: Annotated[bool | Literal["proven"] | None, Cure('Give true, false or "proven"')] = None
-    density: Annotated[float, Field(gt=1030, lt=6000)] = ROCK_DENSITY
+    density: RockDensity = ROCK_DENSITY
     reference: str | None = None
 
     @model_validator(mode="after")
