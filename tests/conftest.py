@@ -45,3 +45,23 @@ def shared():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("RBFGEOID_DATA", str(folder))
         yield folder.resolve()
+
+
+@pytest.fixture(scope="module")
+def tiny_project(tmp_path_factory):
+    """Twelve stations on the normal field, for a whole run in a second or two."""
+    import numpy as np
+    import pandas as pd
+
+    folder, random = tmp_path_factory.mktemp("tiny"), np.random.default_rng(0)
+    (folder / "model.gfc").write_text(
+        "earth_gravity_constant 3.986004415E+14\nradius 6378136.3\ntide_system tide_free\nend_of_head\n"
+        "gfc 2 0 -4.84165e-04 0.0\ngfc 2 1 0.0 0.0\ngfc 2 2 0.0 0.0\n"
+    )
+    stations = {"lat": random.uniform(60, 61, 12), "lon": random.uniform(5, 7, 12), "H": 100.0}
+    pd.DataFrame(stations | {"anomaly": random.normal(0, 5, 12)}).to_csv(folder / "g.csv", index=False)
+    (folder / "p.toml").write_text(
+        "[region]\nsouth = 60.2\nnorth = 60.8\nwest = 5.4\neast = 6.6\nspacing = 0.1\n"
+        '[ggm]\nfile = "model.gfc"\n[[observations]]\nfile = "g.csv"\nkind = "anomaly"\n[output]\nfigures = []\n'
+    )
+    return folder / "p.toml"

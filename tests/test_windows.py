@@ -10,7 +10,6 @@ from contextlib import closing
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
-import pandas as pd
 import pyproj
 import pytest
 import rasterio
@@ -28,42 +27,25 @@ def contents(folder):
 
 
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
-    """Twelve stations on the normal field."""
-    folder, random = tmp_path_factory.mktemp("project"), np.random.default_rng(0)
-    (folder / "model.gfc").write_text(
-        "earth_gravity_constant 3.986004415E+14\nradius 6378136.3\ntide_system tide_free\nend_of_head\n"
-        "gfc 2 0 -4.84165e-04 0.0\ngfc 2 1 0.0 0.0\ngfc 2 2 0.0 0.0\n"
-    )
-    stations = {"lat": random.uniform(60, 61, 12), "lon": random.uniform(5, 7, 12), "H": 100.0}
-    pd.DataFrame(stations | {"anomaly": random.normal(0, 5, 12)}).to_csv(folder / "g.csv", index=False)
-    (folder / "p.toml").write_text(
-        "[region]\nsouth = 60.2\nnorth = 60.8\nwest = 5.4\neast = 6.6\nspacing = 0.1\n"
-        '[ggm]\nfile = "model.gfc"\n[[observations]]\nfile = "g.csv"\nkind = "anomaly"\n[output]\nfigures = []\n'
-    )
-    return folder / "p.toml"
-
-
-@pytest.fixture(scope="module")
-def results(project):
-    return rg.run(project, overrides={"output.formats": ["gtx"]}).folder
+def results(tiny_project):
+    return rg.run(tiny_project, overrides={"output.formats": ["gtx"]}).folder
 
 
 @on_windows
 @pytest.mark.parametrize("name", ["quasigeoid.tif", "observations.csv", "summary.json", "quasigeoid.gtx"])
-def test_a_rerun_finds_an_open_result_before_the_fit(project, results, name, monkeypatch):
+def test_a_rerun_finds_an_open_result_before_the_fit(tiny_project, results, name, monkeypatch):
     """The rerun would replace the first three, and remove the last."""
     monkeypatch.setattr(rg.Splines, "fit", lambda *_: pytest.fail("the fit was begun"))
     before = contents(results)
     with (results / name).open("rb"):
-        outcome = cli("run", project, "--set", "region.spacing=0.05")
+        outcome = cli("run", tiny_project, "--set", "region.spacing=0.05")
     assert outcome.exit_code == 2
     assert f"{name}: it is open in another program" in outcome.output
     assert contents(results) == before
 
 
 @on_windows
-def test_a_result_that_is_opened_during_the_fit_leaves_the_earlier_run_whole(project, results, request):
+def test_a_result_that_is_opened_during_the_fit_leaves_the_earlier_run_whole(tiny_project, results, request):
     before, fit = contents(results), rg.Splines.fit
 
     def opening(*arguments):
@@ -72,7 +54,7 @@ def test_a_result_that_is_opened_during_the_fit_leaves_the_earlier_run_whole(pro
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(rg.InputError, match="open in another program"):
         patch.setattr(rg.Splines, "fit", opening)
-        rg.run(project, overrides={"region.spacing": 0.05})
+        rg.run(tiny_project, overrides={"region.spacing": 0.05})
     assert contents(results) == before
 
 
@@ -127,10 +109,10 @@ def test_a_folder_without_rights_is_refused_before_the_work(tmp_path, monkeypatc
         pytest.fail("the work was begun")
 
 
-def test_init_names_a_file_on_another_drive(project, tmp_path):
+def test_init_names_a_file_on_another_drive(tiny_project, tmp_path):
     """Under Wine, Python's own folder is on Z: and the scratch folder on C:."""
     far = Path(os.__file__)
-    written = rg.init_project(project.with_name("g.csv"), tmp_path / "p.toml", ggm=far)
+    written = rg.init_project(tiny_project.with_name("g.csv"), tmp_path / "p.toml", ggm=far)
     named = tomllib.loads(written.read_text(encoding="utf-8"))["ggm"]["file"]
     assert (tmp_path / named).samefile(far)
 
