@@ -5,6 +5,7 @@ import pandas as pd
 
 import rbfgeoid as rg
 from rbfgeoid.earth.lattice import labelled_grid
+from rbfgeoid.formats.netcdf import write_netcdf
 
 IN_FEET, TWIN = 0, 149
 PROJECT = """[region]
@@ -55,7 +56,7 @@ def write_project(folder, rows=None):
     lines += ["tide_system tide_free", "end_of_head"]
     lines += [f"gfc {n} {m} {normal[n] * (m == 0):.9e} 0 1e-11 1e-11" for n in range(9) for m in range(n + 1)]
     (folder / "model.gfc").write_text("\n".join(lines) + "\n", "utf-8")
-    dem().assign_attrs(units="m").to_dataset(name="height").to_netcdf(folder / "dem.nc")
+    dem().assign_attrs(units="m").to_dataset(name="height").pipe(write_netcdf, folder / "dem.nc")
     (stations() if rows is None else rows).to_csv(folder / "gravity.csv")
     (folder / "p.toml").write_text(PROJECT, "utf-8")
     return folder / "p.toml"

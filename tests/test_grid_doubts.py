@@ -10,6 +10,7 @@ import xarray as xr
 
 import rbfgeoid as rg
 from rbfgeoid.earth.lattice import Lattice, labelled_grid
+from rbfgeoid.formats.netcdf import write_netcdf
 
 LAT, LON = np.linspace(46, 49, 4), np.linspace(6, 10, 5)
 
@@ -83,7 +84,9 @@ def test_the_area_of_a_system_tells_whether_x_is_the_northing(tmp_path, header, 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_what_is_called_a_depth_lies_below_the_sea_whatever_its_sign(tmp_path, sign):
-    labelled_grid(LAT, LON, np.full((4, 5), sign * 250.0)).rename("Depth").to_netcdf(tmp_path / "d.nc")
+    labelled_grid(LAT, LON, np.full((4, 5), sign * 250.0)).rename("Depth").pipe(
+        write_netcdf, tmp_path / "d.nc"
+    )
     nodes = "lon lat depth\n" + "".join(f"{x} {y} {sign * 250}\n" for y in LAT for x in LON)
     tiff = geotiff(tmp_path / "d.tif", "EPSG:32632", sign * 250)
     for path in (tmp_path / "d.nc", written(tmp_path / "d.xyz", nodes), tiff):
@@ -111,7 +114,7 @@ def test_a_grid_or_a_border_in_a_datum_without_a_known_shift_is_refused(tmp_path
 
 def test_gmt_s_old_layout_is_named(tmp_path):
     ranges = {"x_range": ("side", [6.0, 10]), "y_range": ("side", [46.0, 49]), "z": ("xysize", np.ones(20))}
-    xr.Dataset(ranges).to_netcdf(tmp_path / "old.grd")
+    xr.Dataset(ranges).pipe(write_netcdf, tmp_path / "old.grd")
     with pytest.raises(rg.InputError, match=r"GMT's old layout.* grdconvert"):
         rg.read_grid(tmp_path / "old.grd")
 

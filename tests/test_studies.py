@@ -34,7 +34,7 @@ VARY = (
 @pytest.fixture(scope="module")
 def project(shared, tmp_path_factory):
     path = twin(tmp_path_factory.mktemp("studies"), quick=True)
-    path.write_text(path.read_text().partition("[model]")[0] + "[output]\nfigures = []\n")
+    path.write_text(path.read_text("utf-8").partition("[model]")[0] + "[output]\nfigures = []\n")
     return path
 
 
@@ -64,9 +64,9 @@ def test_a_row_is_the_single_run_and_the_best_is_a_project(project, swept, tmp_p
     np.testing.assert_allclose(swept.loc[0, SCORES].astype(float), first, rtol=1e-4)
     best = scores_of(project.with_name("swept") / "best.toml", tmp_path)
     np.testing.assert_allclose(swept.loc[swept.cv_rms_mgal.idxmin(), SCORES].astype(float), best, rtol=1e-4)
-    cube = xr.load_dataset(project.with_name("swept") / "sweep.nc")
+    cube = xr.load_dataset((project.with_name("swept") / "sweep.nc").read_bytes())
     assert cube.gcv.sel({"model.gamma": 800, "model.regularization": "0.01"}) == pytest.approx(swept.gcv[13])
-    assert "you spend it" in (project.with_name("swept") / "report.html").read_text()
+    assert "you spend it" in (project.with_name("swept") / "report.html").read_text("utf-8")
 
 
 def test_a_killed_sweep_resumes_even_without_a_cache(project, swept, tmp_path, monkeypatch):
@@ -145,8 +145,8 @@ def test_other_methods_are_swept_and_a_failure_stops_nothing(project, tmp_path):
     table = rg.sweep(sweep_file(project, vary), tmp_path / "swept")
     assert table.status.tolist() == ["ok", "failed"] * 2
     assert "max_degree 999 is not in it" in table.cause[1]
-    assert "<script>" not in (tmp_path / "swept/report.html").read_text()
-    assert ",'=<script>," in (tmp_path / "swept/sweep.csv").read_text()
+    assert "<script>" not in (tmp_path / "swept/report.html").read_text("utf-8")
+    assert ",'=<script>," in (tmp_path / "swept/sweep.csv").read_text("utf-8")
     result = cli(
         "run",
         project,
@@ -160,8 +160,8 @@ def test_other_methods_are_swept_and_a_failure_stops_nothing(project, tmp_path):
         "model.gamma=500",
     )
     assert "Stokes's integral" in result.stdout and "has no use for model.gamma" in result.stderr
-    assert "error budget against the cap" in (tmp_path / "run/report.html").read_text()
-    summary = json.loads((tmp_path / "run/summary.json").read_text())
+    assert "error budget against the cap" in (tmp_path / "run/report.html").read_text("utf-8")
+    summary = json.loads((tmp_path / "run/summary.json").read_text("utf-8"))
     assert summary["validation"]["sd_m"] == pytest.approx(table.validation_sd_m[0], rel=1e-4)
     assert table.validation_sd_m.max() < summary["validation_ggm"]["sd_m"] / 2
 
@@ -261,7 +261,7 @@ def test_a_simulation_keeps_the_stations_and_knows_its_truth(project, tmp_path):
 def test_the_budget_names_a_cap_and_a_survey(project, tmp_path):
     result = cli("budget", project, "--out", tmp_path)
     table, planned = pd.read_csv(tmp_path / "budget.csv"), pd.read_csv(tmp_path / "planning.csv")
-    best = json.loads((tmp_path / "summary.json").read_text())["best_cap"]
+    best = json.loads((tmp_path / "summary.json").read_text("utf-8"))["best_cap"]
     assert f"The best cap is {best:g} degrees" in result.stdout and "1 cm" in result.stdout
     np.testing.assert_allclose(np.linalg.norm(table.iloc[:, 2:-1], axis=1), table.total_m)
     totals = table.pivot(index="cap_deg", columns="distance_km", values="total_m")
@@ -289,9 +289,9 @@ def test_compare_finds_the_offset_tilt_and_wave_that_were_put_in(tmp_path):
         "sd_untilted_m": 0.02 / 2**0.5,
     }
     assert {key: found[key] for key in expected} == pytest.approx(expected, abs=5e-4)
-    spectrum = pd.DataFrame(json.loads((tmp_path / "out/summary.json").read_text())["spectrum"]).set_index(
-        "wavelength_km"
-    )
+    spectrum = pd.DataFrame(
+        json.loads((tmp_path / "out/summary.json").read_text("utf-8"))["spectrum"]
+    ).set_index("wavelength_km")
     assert spectrum.rms_m[32] == pytest.approx(0.02 / 2**0.5, rel=0.03)
     with pytest.raises(rg.InputError, match="Give grids that overlap"):
         rg.compare_grids(tmp_path / "a.gtx", grid(lat + 10, lon, 0))
