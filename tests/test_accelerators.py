@@ -71,6 +71,7 @@ def test_the_numerical_packages_import_without_the_file_and_plotting_libraries()
     )
 
 
+@pytest.mark.slow
 def test_the_benchmark_fits_its_own_signal_and_shows_where_two_devices_differ():
     here = accelerator.measure_here(accelerator.SIZES["tiny"])
     # Of some 6 mGal of signal, the fit leaves the 1 mGal of noise.

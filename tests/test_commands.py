@@ -29,3 +29,8 @@ def test_a_budget_s_best_cap_is_one_of_its_table(tiny_project, tmp_path):
     assert cli("budget", tiny_project, "--out", tmp_path).exit_code == 0
     best = json.loads((tmp_path / "summary.json").read_text("utf-8"))["best_cap"]
     assert pytest.approx(best) in pd.read_csv(tmp_path / "budget.csv").cap_deg.tolist()
+
+
+def test_a_ranking_lists_each_model(tiny_project, tmp_path):
+    assert cli("rank", tiny_project, tiny_project.with_name("model.gfc"), "--out", tmp_path).exit_code == 0
+    assert len(pd.read_csv(tmp_path / "rank.csv")) == 1

@@ -46,6 +46,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.values()))
+@pytest.mark.slow
 def test_the_example_prints_what_it_shows(path, folder, monkeypatch):
     monkeypatch.chdir(folder)
     names = {"rg": rg, "np": np, "xr": xr, "grids": grids, "regularization": regularization}

@@ -182,6 +182,7 @@ def test_init_s_project_has_a_sea_floor_on_a_coast_and_leaves_low_land_dry(serve
     assert not caplog.text
 
 
+@pytest.mark.slow
 def test_a_run_s_files_carry_copernicus_s_notice_and_its_model_keeps_the_land_dry(
     server, first_project, monkeypatch
 ):

@@ -119,6 +119,7 @@ def test_a_quick_run_writes_nothing_to_the_manual(tmp_path, monkeypatch):
     assert mountain.TABLE.read(docs)
 
 
+@pytest.mark.slow
 def test_one_command_runs_them_and_goes_on_where_it_stopped(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(everything.COMMANDS, "broken", "mountain --no-such-option")

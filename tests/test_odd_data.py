@@ -16,6 +16,7 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize(("layout", "signal"), [*((name, 10) for name in LAYOUTS), ("a dozen points", 0)])
+@pytest.mark.slow
 def test_the_fit_follows_smooth_data_wherever_they_lie(layout, signal):
     lat, lon = LAYOUTS[layout]
     zonals = rg.Reference().normal_zonals(3.986005e14, 6378137)

@@ -21,6 +21,7 @@ output = {figures = []}
 """
 
 
+@pytest.mark.slow
 def test_a_small_job_runs_and_its_model_gives_back_the_data(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "model.gfc").write_text(MODEL)

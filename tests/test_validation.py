@@ -72,6 +72,7 @@ def test_baselines_are_those_of_a_loop_over_geodesics():
         assert (row["rms_m"], row["ppm"], row["within_first_order"]) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_true_sd_and_sound_points_are_seldom_suspect():
     holds, alarms = [], []
     for seed in range(300):
