@@ -10,7 +10,12 @@ import xarray as xr
 import rbfgeoid as rg
 from experiments.tables import parse_arguments
 from rbfgeoid.earth.lattice import Lattice, labelled_grid
+from rbfgeoid.heights.corrector.components import estimate_variances
+from rbfgeoid.heights.corrector.hypotheses import MeanSurface
+from rbfgeoid.heights.corrector.patches import Patchwork
+from rbfgeoid.heights.corrector.terms import Benchmarks, KnownTerms, Sites
 from rbfgeoid.support.compute import Floats, slices
+from rbfgeoid.workflow.griderrors import errors_by_sigma
 
 WAVES, CHECKS, BLUNDER = 300, 2000, 0.25
 # Degrees of latitude and longitude to a km, about the middle of the country.
@@ -101,6 +106,22 @@ class Draw:
         """(2, checks) the error and σ, interpolated as a surveyor's program does."""
         values, sigma = (Lattice.of(each).bilinear(*self.checks) for each in (hybrid, hybrid["sigma"]))
         return np.array([values - self.true, sigma])
+
+
+def terms_of(draw: Draw) -> tuple[Benchmarks, KnownTerms]:
+    """For a tilt, and a grid without errors."""
+    lat, lon, zeta = (draw.points[name].to_numpy() for name in ("lat", "lon", "zeta"))
+    points = Benchmarks(lat, lon, zeta - 48, np.zeros(len(lat)))
+    return points, KnownTerms("tilt", 100, errors_by_sigma(draw.grid, Lattice.of(draw.grid)), points)
+
+
+def dense_and_patches(draw: Draw) -> tuple[Callable[[], Floats], Callable[[], Floats]]:
+    """Both methods, whatever the number of points. Each gives the corrector and σ at the checks."""
+    (points, known), checks = terms_of(draw), Sites(*draw.checks)
+    return (
+        lambda: MeanSurface(points, known).at(checks),
+        lambda: Patchwork(points, known, estimate_variances(points, known)).at(checks),
+    )
 
 
 def pooled(country: Country, draws: int, **options: object) -> dict[str, float]:

@@ -215,6 +215,20 @@ def test_a_hybrid_with_the_model_corrects_the_gap_and_knows_its_error(run, truth
     assert 0.6 < float(np.sqrt((((told - true) / told.sigma) ** 2).mean())) < 1.4
 
 
+def test_many_benchmarks_and_the_model_give_a_hybrid_that_knows_its_error(run, truth):
+    limits = [[REGION.south], [REGION.west]], [[REGION.north], [REGION.east]]
+    random = np.random.default_rng(0)
+    lat, lon = random.uniform(*limits, (2, 1200))
+    true = truth.predict(table(id=np.arange(1200), lat=lat, lon=lon, height=0.0))
+    points = true[["id", "lat", "lon"]].assign(zeta=true.zeta + random.normal(0.4, 0.015, 1200)).drop_attrs()
+    hybrid = rg.fit_hybrid(run.grid, points.isel(point=slice(600)), model=run.field)
+    checked = rg.validate(
+        hybrid.grid, points.assign(zeta=true.zeta + 0.4).isel(point=slice(600, None))
+    ).points
+    assert 0.7 < float(np.sqrt(((checked.misfit / checked.zeta_grid_sigma) ** 2).mean())) < 1.3
+    assert hybrid.summary["leave_one_out_over_sigma"] == pytest.approx(1, abs=0.1)
+
+
 def test_models_are_ranked_by_their_planted_errors_and_not_by_the_levelling(run, truth, tmp_path):
     """The levelling is made from the worst model, and the exact one is the shortest."""
     folder, degrees = run.folder.parent, np.arange(131.0)

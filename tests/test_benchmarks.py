@@ -25,6 +25,7 @@ ERRORS = {
     "reading": (r"(\S+) numbers misread", 1),
     # The far corner of the largest network has a sigma of 8 mm. The sections rise by tens of metres.
     "levelling": (r"within (\S+) mm of the truth", 30),
+    "hybrid": (r"(\S+) times σ", 1.5),
 }
 
 

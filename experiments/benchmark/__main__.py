@@ -26,6 +26,7 @@ PARTS = (
     "design_matrix",
     "reading",
     "levelling",
+    "hybrid",
 )
 # These are timed beside another program, or another way to the same numbers.
 COMPARED = ("ggm", "terrain", "restoring", "design_matrix", "sources", "stokes", "reading")

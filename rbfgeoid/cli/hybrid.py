@@ -9,6 +9,7 @@ import typer
 import rbfgeoid as rg
 from rbfgeoid.cli.options import AsJson, Columns, Crs, GnssTideSystem, Grid, Heights, Levelled, names
 from rbfgeoid.cli.printing import reporting
+from rbfgeoid.support.errors import collect_warnings
 
 app = typer.Typer()
 
@@ -18,7 +19,8 @@ def hybrid(
     grid: Grid,
     points: Levelled,
     out: Annotated[
-        Path, typer.Option(metavar="GRID", help="The hybrid grid; its points go to NAME.points.csv.")
+        Path,
+        typer.Option(metavar="GRID", help="The hybrid grid; NAME.points.csv and NAME.html go beside it."),
     ] = Path("hybrid.tif"),
     trend: Annotated[str, typer.Option(help="bias, tilt, four, quadratic or cubic.")] = "tilt",
     collocation: Annotated[bool, typer.Option(help="Interpolate what the trend leaves.")] = True,
@@ -43,14 +45,15 @@ def hybrid(
     """Fit a geoid grid to the datum of GNSS/levelling, with its sigma and its leave-one-out error."""
     from rbfgeoid.formats.grids.reading import ending_of
     from rbfgeoid.formats.grids.writing import WITH_SIGMA, written_names
-    from rbfgeoid.formats.staging import staged
+    from rbfgeoid.workflow.hybrid import write_hybrid
     from rbfgeoid.workflow.planning import coverage_of
     from rbfgeoid.workflow.publishing import check_output_file, points_of_hybrid
 
-    with reporting():
+    with reporting(), collect_warnings() as warnings:
         check_output_file(out, "hybrid", [grid, points, *filter(None, [model])])
         written_names(out.name)
         check_output_file(table := points_of_hybrid(out), "hybrid", [])
+        check_output_file(page := out.with_suffix(".html"), "hybrid", [])
         levelling = rg.read_levelling(
             points,
             columns=names(columns),
@@ -71,15 +74,13 @@ def hybrid(
             model_name=model_name,
             vertical_datum=vertical_datum,
         )
-        with staged(out.parent) as scratch:
-            rg.write_grid(found.grid, scratch / out.name)
-            rg.write_points(found.points, scratch / table.name)
+        write_hybrid(found, out, warnings)
     summary = found.summary
     if as_json:
         print(json.dumps(summary))
         return
     print(
-        f"{summary['n']} points; the gravimetric grid has an sd of {100 * summary['gravimetric_sd_m']:.1f} cm."
+        f"{summary['n']:,} points; the gravimetric grid has an sd of {100 * summary['gravimetric_sd_m']:.1f} cm."
     )
     without = f"; {100 * summary['leave_one_out_rms_used_m']:.1f} cm without the suspects" * (
         bool(summary["suspects"]) and not keep_suspects
@@ -90,4 +91,4 @@ def hybrid(
         ending_of(out) not in WITH_SIGMA
     )
     print(f"Its sigma over the grid is {typical:.1f} cm rms, and {worst:.1f} cm at most.{lacks}")
-    print(f"Wrote {out} and {table}")
+    print(f"Wrote {out}, {table} and the report {page}")

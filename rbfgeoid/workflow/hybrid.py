@@ -1,14 +1,21 @@
 """A grid that is fitted to the datum of GNSS/levelling."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from rbfgeoid.fields.field import Field
+from rbfgeoid.formats.grids.writing import write_grid
+from rbfgeoid.formats.results import write_points
+from rbfgeoid.formats.staging import staged
+from rbfgeoid.support.ledger import readings
 from rbfgeoid.support.points import source_of
 from rbfgeoid.workflow.correcting import corrected
 from rbfgeoid.workflow.datumfit import start_of_hybrid
+from rbfgeoid.workflow.publishing import points_of_hybrid
 from rbfgeoid.workflow.validation import validate
 
 
@@ -22,11 +29,13 @@ class Hybrid:
         `left_out`, the sd that this should have as `left_out_sigma`, and whether it is `suspect`.
     summary : `leave_one_out_rms_m` over all points, and `leave_one_out_rms_used_m` over those that shape the surface;
         `sigma_rms_m` and `sigma_max_m` over the grid.
+    corrector : what was added to the gravimetric grid, in m.
     """
 
     grid: xr.DataArray
     points: xr.Dataset
     summary: dict[str, Any]
+    corrector: xr.DataArray
 
 
 def fit_hybrid(
@@ -84,4 +93,21 @@ def fit_hybrid(
     score, source = validate(zeta, points), source_of(points)
     fitted, table, summary = corrected(zeta, score.points, model, trend, collocation, keep_suspects)
     summary["gravimetric_sd_m"], fitted.attrs = score.sd_m, labels
-    return Hybrid(fitted, table.drop_attrs(deep=False).assign_attrs(source=source), summary)
+    corrector = (
+        (fitted - zeta.variable).reset_coords(drop=True).drop_attrs(deep=False).assign_attrs(units="m")
+    )
+    return Hybrid(fitted, table.drop_attrs(deep=False).assign_attrs(source=source), summary, corrector)
+
+
+def write_hybrid(hybrid: Hybrid, path: Path, warnings: Sequence[str]) -> None:
+    """The grid, the table of its points and its report: all or none."""
+    # Matplotlib takes a second to load, which a script that only fits need not wait for.
+    from rbfgeoid.report.hybrid import write_hybrid_page
+
+    table, page = points_of_hybrid(path), path.with_suffix(".html")
+    with staged(path.parent) as scratch:
+        write_grid(hybrid.grid, scratch / path.name)
+        write_points(hybrid.points, scratch / table.name)
+        results = hybrid.grid, hybrid.corrector, hybrid.points.to_dataframe(), hybrid.summary
+        files = {"grid": path.name, "table": table.name}
+        write_hybrid_page(scratch / page.name, *results, files, readings(), warnings)

@@ -129,6 +129,10 @@ def _owner(path: Path, asking: str) -> str:
             return _command_of(listed)
     if path.suffix == ".toml":
         return "init"
+    if path.suffix == ".html":
+        # A page belongs to the table beside it.
+        tables = points_of_hybrid(path), path.with_suffix(".csv"), path.with_suffix(".xlsx")
+        return next(filter(None, map(_table_owner, tables)), "another program")
     if owner := _table_owner(path):
         return owner
     if ending_of(path) in WRITERS:

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from scipy.special import stdtr
 
 from rbfgeoid.heights.corrector.collocation import Collocation, HeldOut
-from rbfgeoid.heights.corrector.terms import LENGTHS, Benchmarks, KnownTerms, SignalAndNoise, Sites
+from rbfgeoid.heights.corrector.terms import Benchmarks, KnownTerms, SignalAndNoise, Sites
 from rbfgeoid.support.compute import Floats, workers
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.grids import latitude_longitude
@@ -59,7 +59,9 @@ class Patchwork:
         self._points, self._known, self.estimated = points.noisier(estimated.noise), known, estimated
         self._plane = known.plane(points)
         self._squares = list(self._quartered(_Square(np.zeros(2), LARGEST, np.arange(len(points)))))
-        length = np.exp(np.average(np.log(LENGTHS), weights=list(estimated.variances.values())))
+        length = np.exp(
+            np.average(np.log([*estimated.variances]), weights=list(estimated.variances.values()))
+        )
         self.typical = np.array([estimated.noise**0.5, estimated.signal**0.5, length])
 
     def at(self, sites: Sites) -> Floats:
