@@ -56,14 +56,16 @@ def test_the_coarser_levels_around_lone_stations_are_counted():
 
 
 @pytest.mark.slow
-def test_check_gives_the_nodes_of_a_set_gamma_and_a_bound_on_those_that_the_fit_chooses(project):
+def test_check_gives_the_nodes_of_a_set_gamma_and_the_range_of_those_that_the_fit_chooses(project):
     data = rg.read_observations(project.parent / "gravity.csv", "anomaly")
     known = rg.read_ggm(project.parent / "model.gfc") + rg.read_terrain(project)
-    # White noise from station to station, stated as signal, would take the finest grid that the rule allows.
+    # A very rough field takes the finest grid that the rule allows, and a very smooth one the coarsest.
     problem = rg.Splines(screen=False).problem(known.remove(data))
     rough = {"signal": {"log_variances": problem.parameters["signal"]["log_variances"] + 6}}
     choices = problem.fit(rough).report.choices
     free, fixed = (rg.check_project(project, {"model.gamma": each}) for each in (None, choices["gamma"]))
     assert fixed["nodes"] == pytest.approx(choices["nodes"], rel=0.02)
-    assert fixed["least_gigabytes"] == fixed["gigabytes"]
+    assert all(fixed[f"least_{name}"] == fixed[name] for name in ("nodes", "seconds", "gigabytes"))
+    smooth = problem.fit({"signal": {"log_variances": rough["signal"]["log_variances"] - 40}}).report.choices
+    assert free["least_nodes"] == pytest.approx(smooth["nodes"], rel=0.02)
     assert free["nodes"] == pytest.approx(choices["nodes"], rel=0.02)

@@ -105,7 +105,7 @@ def print_result(result: "Result") -> None:
 
 
 def _span(least: float, most: float) -> str:
-    return f"{least} to {most}" if least < most else f"{most}"
+    return f"{least:,} to {most:,}" if least < most else f"{most:,}"
 
 
 def print_check(found: dict[str, Any]) -> None:
@@ -149,6 +149,6 @@ def print_check(found: dict[str, Any]) -> None:
     unit, size = ("s", 1) if found["seconds"] < 120 else ("min", 60)
     time = _span(*(math.ceil(found[name] / size) for name in ("least_seconds", "seconds")))
     print(
-        f"Expected on this machine: up to about {found['nodes']:,} nodes, {time} {unit} of time "
+        f"Expected on this machine: about {_span(found['least_nodes'], found['nodes'])} nodes, {time} {unit} of time "
         f"and {_span(found['least_gigabytes'], found['gigabytes'])} GB of memory. The device is {found['device']}."
     )

@@ -18,7 +18,7 @@ from rbfgeoid.inference.outline import Outline
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.support.compute import device_name, operations_per_second
 from rbfgeoid.support.errors import collect_warnings, log
-from rbfgeoid.support.grids import unit_vectors
+from rbfgeoid.support.grids import GRID_KINDS, unit_vectors
 from rbfgeoid.support.ledger import ledger, readings
 from rbfgeoid.support.points import usable
 from rbfgeoid.support.resources import resources
@@ -63,8 +63,8 @@ def check_project(project: FilePath, overrides: Mapping[str, Any] | None = None)
     dict
         `datasets`, `readings`, `spacing_km`, `covered` (a share of the region), `gaps`, `ggm`, `terrain`,
         `validation` and `warnings`; and the most `nodes`, `seconds` and `gigabytes` that `run` is expected to take
-        here, with their `solver`, on JAX's `device`. Where the fit chooses its nodes, `least_seconds` and
-        `least_gigabytes` are those of the smoothest field.
+        here, with their `solver`, on JAX's `device`. Where the fit chooses its nodes, `least_nodes`,
+        `least_seconds` and `least_gigabytes` are those of the smoothest field.
 
     Examples
     --------
@@ -115,6 +115,8 @@ def _expected(
         verb = "will be refused, since it needs" if memory[0] > limit else "may need"
         log.warning("The run %s more than its %.2g GB of memory. Raise compute.memory.", verb, limit / 1e9)
     return {
+        # Only the nodes of an even grid can be counted. The data thin out the others.
+        "least_nodes": costs[0].nodes if getattr(inputs.estimator, "grid", None) in GRID_KINDS else 0,
         "nodes": costs[-1].nodes,
         "solver": costs[-1].solver,
         "device": device_name(),
