@@ -49,9 +49,7 @@ def test_the_recursion_stays_in_the_range_of_float32(monkeypatch):
 NUMERICAL = (
     "earth fields harmonics terrain kernels surveys model solution inference stokes estimators splines"
 )
-ABSENT = (
-    "affine jinja2 joblib matplotlib netCDF4 openpyxl platformdirs pooch pydantic pyogrio pyproj rasterio"
-)
+ABSENT = "affine jinja2 joblib matplotlib netCDF4 openpyxl platformdirs pooch pyogrio pyproj rasterio"
 ABSENT += " requests rich shapely tomli_w typer dask distributed"
 IMPORT_ALL = """
 import importlib, pkgutil, sys

@@ -1,6 +1,7 @@
 """A field's values and errors as a labelled grid."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
@@ -14,8 +15,7 @@ from rbfgeoid.fields.quantities import ERROR_SOURCES, LAYERS, Places
 from rbfgeoid.fields.source import Source
 from rbfgeoid.fields.spacing import choose_spacing
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError
-from rbfgeoid.support.words import spelt
+from rbfgeoid.support.settings import OneOf, checked
 
 PART_NAMES = {"ggm": "the global model", "rtm": "the residual terrain", "res": "the fitted residual field"}
 # Each part of σ is interpolated where that costs less than this share of it. Its draws leave it uncertain by 7%.
@@ -68,9 +68,7 @@ def on_grid(
 
 
 def check_layer(name: str) -> str:
-    if (found := spelt(name, LAYERS)) not in LAYERS:
-        raise InputError(f"{name!r} is no quantity of a grid. Give any of {', '.join(LAYERS)}.")
-    return found
+    return checked("quantities", name, Annotated[str, OneOf(LAYERS)])
 
 
 def _values(field: Source, places: Places, names: Sequence[str]) -> dict[str, Floats]:

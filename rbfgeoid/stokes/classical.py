@@ -1,6 +1,7 @@
 """Rapp and Rummel's (1975) Methods A and B: the geoid from block means on the geoid, in spherical approximation."""
 
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,8 @@ from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.stokes.kernels import CLASSICAL_KERNELS, StokesKernel
 from rbfgeoid.stokes.quadrature import integrate_blocks
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError, bad_file, log
+from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.settings import Between, OneOf, checked
 
 # Rapp and Rummel's mean gravity, in m/s².
 GRAVITY = 9.798
@@ -82,15 +84,9 @@ def stokes_geoid(
     >>> print(f"{rise.sel(lat=0, lon=0):.1f}")
     1.2
     """
-    if (
-        method not in ("A", "B")
-        or kernel not in CLASSICAL_KERNELS
-        or not 0 <= kernel_degree <= ggm.max_degree
-    ):
-        raise InputError(
-            f'Give method "A" or "B", a kernel among {", ".join(CLASSICAL_KERNELS)}, '
-            f"and a kernel_degree up to {ggm.max_degree}."
-        )
+    method = checked("method", method, Annotated[str, OneOf(("A", "B"))])
+    kernel = checked("kernel", kernel, Annotated[str, OneOf(CLASSICAL_KERNELS)])
+    kernel_degree = checked("kernel_degree", kernel_degree, Annotated[int, Between(0, ggm.max_degree)])
     means = Lattice.of(anomalies)
     lat, lon = np.meshgrid(means.lat, means.lon, indexing="ij")
     is_filled = _fills_cap(means, cap)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pyproj
@@ -16,7 +16,7 @@ from rbfgeoid.formats.crs import code_of, has_ellipsoidal_heights, parse_crs, sp
 from rbfgeoid.formats.grids.raster import CONVENTIONS, Attributes, Raster
 from rbfgeoid.formats.numbers import to_number
 from rbfgeoid.support.errors import InputError
-from rbfgeoid.support.words import spelt
+from rbfgeoid.support.settings import OneOf, checked
 
 
 class Kind(NamedTuple):
@@ -54,9 +54,7 @@ def kind_of(attrs: Mapping) -> str | None:
 
 
 def check_kind(kind: str) -> str:
-    if (found := spelt(kind, KINDS)) not in KINDS:
-        raise InputError(f"kind = {kind!r} is no kind of grid. Give one of {', '.join(KINDS)}.")
-    return found
+    return checked("kind", kind, Annotated[str, OneOf(KINDS)])
 
 
 def check_name(name: str) -> str:
