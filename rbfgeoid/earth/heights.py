@@ -157,7 +157,8 @@ def _frame_shift(
         )
         raise InputError(
             f"heights above {one} meet heights above {other}, which may lie 100 m apart, and no datum shift is "
-            "good enough for heights. Use a surface above GRS80, or give h in the grid's own three-dimensional crs."
+            "good enough for heights. Use a surface above GRS80, or give h in the grid's own three-dimensional crs. "
+            "If only the grid's coordinates are in that datum, name its frame with convert --horizontal-crs."
         )
     if source.ellipsoid or not target.frame:
         return 0.0
