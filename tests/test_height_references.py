@@ -78,7 +78,7 @@ def test_a_geoid_above_bessel_takes_heights_above_bessel_alone():
     assert cli("convert", grid, "c.tif", "--horizontal-crs", "EPSG:4258").exit_code == 2
     for ending in WRITERS.keys() - {"byn"}:
         cli("convert", grid, f"c.{ending}")
-        assert "Bessel 1841" in heights(f"c.{ending}", table), ending
+        assert "the ellipsoid Bessel" in heights(f"c.{ending}", table), ending
 
 
 def test_a_geoid_in_a_classical_datum_s_coordinates_needs_its_frame_named():

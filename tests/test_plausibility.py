@@ -128,7 +128,7 @@ def test_zeros_on_a_plateau_are_voids_and_those_at_a_shore_are_sea(project, capl
     heights = np.full((21, 21), 1200.0)
     heights[5:9, 5:9], heights[4, 6] = 0, shore
     rg.write_grid(labelled_grid(np.linspace(32, 33, 21), np.linspace(-107, -106, 21), heights), "dem.tif")
-    (dem,) = read_dems(load_project(project, {"terrain.file": "dem.tif"}))
+    (dem,) = read_dems(load_project(project, {"terrain.file": "dem.tif"}), None)
     assert (np.isnan(dem.values).sum(), "dem.tif: 16 cells are 0" in caplog.text) == (voids, bool(voids))
     warn_if_narrow(dem, rg.Region(32.4, 32.6, -106.6, -106.4), 2190)
     assert "depend on its extent" not in caplog.text

@@ -44,7 +44,13 @@ def permanent_potential(xyz: Floats) -> Floats:
 def zeta_shift(lat: Floats, source: str, target: str) -> Floats:
     """What to add to a height anomaly, in m."""
     t = np.sin(np.radians(lat)) ** 2
-    return (0.09940 - 0.29541 * t - 0.00042 * t**2) * (_SHARE[target] - _SHARE[source])
+    # The Sun's and Moon's potential grows outward, and that of the deformation falls.
+    over_zero_tide = {
+        "tide_free": -LOVE_K * (0.09941 - 0.29372 * t - 0.00545 * t**2),
+        "zero_tide": 0 * t,
+        "mean_tide": 0.09940 - 0.29541 * t - 0.00042 * t**2,
+    }
+    return over_zero_tide[target] - over_zero_tide[source]
 
 
 def crust_shift(lat: Floats, source: str, target: str) -> Floats:

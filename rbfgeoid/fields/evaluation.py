@@ -53,12 +53,8 @@ def at_points(
     )
     places = _checked_places(field, points, ellipsoidal)
     if "height" in points and not is_placed_roughly:
-        height = in_own_reference(
-            field, points, given := points["height"].to_numpy().astype(float), ellipsoidal
-        )
-        places = Places(
-            places.lat, places.lon, places.ellipsoidal + height - given, places.normal + height - given
-        )
+        given = points["height"].to_numpy().astype(float)
+        places = places.raised(in_own_reference(field, points, given, ellipsoidal) - given)
     places = marked_aloft(field, points, places, on_ground)
     # A DEM's heights are normal ones.
     ellipsoidal &= "height" in points or field._ground(places.lat, places.lon) is None

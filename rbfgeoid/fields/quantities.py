@@ -1,6 +1,6 @@
 """From the disturbing potential and its gradient to what geodesists observe."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,6 +71,9 @@ class Places:
     def __getitem__(self, index: NDArray | slice) -> "Places":
         is_aloft = None if self.is_aloft is None else self.is_aloft[index]
         return Places(self.lat[index], self.lon[index], self.ellipsoidal[index], self.normal[index], is_aloft)
+
+    def raised(self, metres: Floats) -> "Places":
+        return replace(self, ellipsoidal=self.ellipsoidal + metres, normal=self.normal + metres)
 
 
 def quantities(disturbing: Floats, places: Places, reference: Reference) -> dict[str, Floats]:

@@ -5,6 +5,7 @@ import xarray as xr
 
 from rbfgeoid.earth.reference import MGAL, atmospheric_correction, normal_deflection
 from rbfgeoid.fields.airborne import marked_aloft
+from rbfgeoid.fields.heights import in_own_reference
 from rbfgeoid.fields.quantities import QUANTITIES_OF_KIND, UNITS, is_ellipsoidal, quantities
 from rbfgeoid.fields.source import Source
 from rbfgeoid.support.compute import Floats
@@ -18,13 +19,20 @@ def reduced_observations(field: Source, observations: xr.Dataset) -> xr.Dataset:
     # Gravity at an ellipsoidal height is a disturbance, and needs no ζ to be reduced.
     names = QUANTITIES_OF_KIND["disturbance" if kind == "gravity" and ellipsoidal else kind]
     unit, size = UNITS[names[0]]
+    # What is left after a model in the data's own tide system is the same in every system.
+    system = observations.attrs.get("tide_system")
+    as_observed = field.in_tide_system(system) if system else field
     located = field._place(observations, ellipsoidal, observed=kind)
+    if ellipsoidal:
+        located = located.raised(in_own_reference(as_observed, observations, 0 * located.lat, True))
     earlier = observations["reason"].to_numpy() if "reason" in observations else ""
     usable = np.isfinite(located.normal) & (earlier == "")
     places = marked_aloft(field, used := observations.isel(point=usable), located[usable])
     for each in field._parts:
         each._check_stations(used, places)
     observed = np.stack([observations[name if len(names) > 1 else "value"] for name in names], axis=1)
+    if kind == "height_anomaly":
+        observed = in_own_reference(as_observed, observations, observed[:, 0], True)[:, None]
 
     def column(values: Floats | float) -> Floats:
         full = np.full(observed.shape, np.nan)
@@ -44,9 +52,7 @@ def reduced_observations(field: Source, observations: xr.Dataset) -> xr.Dataset:
     }
     # The quantities are not quite linear, so each share is the step that its part adds to the total.
     total, before = np.zeros((len(places), 4)), column(0.0)
-    # What is left after a model in the data's own tide system is the same in every system.
-    system = observations.attrs.get("tide_system")
-    for part, values in (field.in_tide_system(system) if system else field)._shares(places).items():
+    for part, values in as_observed._shares(places).items():
         total += values
         found = quantities(total, places, field.reference)
         after = column(np.stack([found[name] for name in names], axis=1) / size)

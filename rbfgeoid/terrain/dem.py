@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import bad_file
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,11 @@ class Dem(Lattice):
     @classmethod
     def of(cls, grid: xr.DataArray) -> "Dem":
         plain, dry = Lattice.of(grid), None
+        if grid.attrs.get("heights") == "ellipsoidal":
+            message = (
+                "its heights are ellipsoidal, and the terrain needs those above the sea. Subtract a geoid"
+            )
+            raise bad_file(plain.source, f"{message} and drop the attribute heights, or let a project do so.")
         if "dry" in grid.coords:
             dry = Lattice.of(grid["dry"].broadcast_like(grid)).values.astype(bool) & (plain.values < 0)
         return cls(plain.lat, plain.lon, plain.values, plain.source, dry)

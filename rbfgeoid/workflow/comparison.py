@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from scipy import fft
 
+from rbfgeoid.earth.heights import HeightReference, Surface
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MEAN_RADIUS
-from rbfgeoid.earth.tides import zeta_shift
 from rbfgeoid.formats.files import FilePath
+from rbfgeoid.formats.grids.labels import references_of
 from rbfgeoid.formats.grids.reading import read_grid
 from rbfgeoid.formats.grids.writing import write_grid
 from rbfgeoid.formats.results import write_table
@@ -145,9 +146,12 @@ def _difference(first: xr.DataArray, second: xr.DataArray) -> Lattice:
     lat, lon = np.meshgrid(coarse.lat, coarse.lon, indexing="ij")
     closed = [each.closed() for each in both]
     a, b = (np.where(each.covers(lat, lon, rim=0.0), each.bilinear(lat, lon), np.nan) for each in closed)
-    systems = [each.attrs.get("tide_system", "unknown") for each in (second, first)]
-    if "unknown" not in systems:
-        b = b + zeta_shift(lat, *systems)
+    (start, end), other = references_of(first.attrs), Surface(b.ravel(), *references_of(second.attrs))
+    if not (start.tide_system and other.ellipsoidal.tide_system):
+        start = replace(start, tide_system=other.ellipsoidal.tide_system)
+    # What lies between two kinds or two datums may be just what is asked for.
+    end = HeightReference(tide_system=end.tide_system)
+    b = other.between(start, end, lat.ravel(), lon.ravel(), both[1].source).reshape(b.shape)
     rows, columns = np.nonzero(np.isfinite(a - b))
     if min(len(np.unique(rows)), len(np.unique(columns))) < 2:
         message = f"it covers {both[0].extent}, and {both[1].source} covers {both[1].extent}. Give grids that overlap."

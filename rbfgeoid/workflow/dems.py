@@ -1,6 +1,6 @@
 """The DEMs of a project."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -10,14 +10,18 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from rbfgeoid.earth.heights import HeightReference, Surface, convert_height
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.earth.region import Region
+from rbfgeoid.fields.field import Field
+from rbfgeoid.fields.heights import own_references
 from rbfgeoid.formats.demtiles import COPERNICUS, ETOPO, MARGINS
 from rbfgeoid.formats.grids.reading import read_grid, read_tiles
 from rbfgeoid.formats.units import unit_size
 from rbfgeoid.support.compute import slices
 from rbfgeoid.support.errors import bad_file, log
+from rbfgeoid.support.ledger import note_heights
 from rbfgeoid.support.points import usable
 from rbfgeoid.terrain.coast import SMALLEST_SEA, STRIP_ROWS
 from rbfgeoid.terrain.dem import Dem
@@ -33,11 +37,13 @@ CLIFF = 300.0
 WIDEST_FILL = 3000.0
 # A smooth surface from the DEM alone needs so many of the global model's shortest waves around the region.
 WAVES_AROUND = 2
+# The step in degrees at which ζ is found for a DEM of ellipsoidal heights.
+ZETA_STEP = 0.05
 # Masses within this distance make the rough part of a station's terrain effect. So many stations may lack them.
 EDGE_METRES, EDGE_SHARE = 10e3, 0.05
 
 
-def read_dems(project: Project) -> list[Lattice]:
+def read_dems(project: Project, ggm: Callable[[], Field]) -> list[Lattice]:
     section, region = project.settings.terrain, project.settings.region.box
     if section is None:
         return []
@@ -54,7 +60,10 @@ def read_dems(project: Project) -> list[Lattice]:
             odd = (strip := whole.values[rows])[is_odd := np.abs(strip) >= 9999]
             strip[is_odd] = np.where(np.isin(odd, _VOIDS) | (np.abs(odd) > 1e30), np.nan, odd)
         size = 1.0 if "units" in grid.attrs else unit_size(section.unit, "m")
-        wholes.append(whole if size == 1 else replace(whole, values=whole.values * size))
+        whole = whole if size == 1 else replace(whole, values=whole.values * size)
+        if grid.attrs.get("heights") == "ellipsoidal":
+            whole = _above_the_sea(whole.around(region, DEM_MARGIN) or whole, ggm())
+        wholes.append(whole)
     wholes += [_etopo(tiles[ETOPO], region)] if ETOPO in tiles else []
     dems = []
     for whole in wholes:
@@ -80,6 +89,24 @@ def read_dems(project: Project) -> list[Lattice]:
     if project.settings.model.screen:
         _check_voids(dems, region)
     return dems
+
+
+def _above_the_sea(dem: Lattice, ggm: Field) -> Lattice:
+    """By the global model's ζ. Its error is smooth, and so hardly changes the residual terrain."""
+    axes = [np.linspace(axis[0], axis[-1], int(np.ptp(axis) / ZETA_STEP) + 2) for axis in (dem.lat, dem.lon)]
+    nodes = np.meshgrid(*axes, indexing="ij")
+    zeta = ggm._zeta(ggm._on_ground(*(each.ravel() for each in nodes))).reshape(nodes[0].shape)
+    coarse, values, (start, end) = (
+        Lattice(axes[0], axes[1], zeta),
+        np.empty_like(dem.values),
+        own_references(ggm),
+    )
+    for rows in slices(len(dem.lat), STRIP_ROWS):
+        lat, lon = np.meshgrid(dem.lat[rows], dem.lon, indexing="ij")
+        via, gnss = Surface(coarse.bilinear(lat, lon), start, end), HeightReference("ellipsoidal")
+        values[rows] = convert_height(dem.values[rows], lat, lon, gnss, end, dem.source, via)
+    note_heights(dem.source, ["h is converted to H with the global model"])
+    return replace(dem, values=values)
 
 
 def _check_voids(dems: Sequence[Lattice], region: Region) -> None:

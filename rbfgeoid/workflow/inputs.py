@@ -1,6 +1,7 @@
 """Everything that a project names, read and checked before any long computation."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import xarray as xr
@@ -76,10 +77,11 @@ def read_inputs(project: Project) -> Inputs:
             path, columns = project.resolve(validation.deflections), validation.deflection_columns
             deflections = read_observations(path, "deflection", columns=columns, crs=validation.crs)
             check_near_region(deflections, settings.region.box, 0.0)
-    if dems := read_dems(project):
+    read_ggm = cache(lambda: _read_ggm(project))
+    if dems := read_dems(project, read_ggm):
         warn_if_near_data(dems, observations)
     estimator = read_estimator(project)
-    ggm = _read_ggm(project)
+    ggm = read_ggm()
     terrain = _terrain(project, dems, ggm, observations) if dems else None
     return Inputs(
         observations,
@@ -156,7 +158,8 @@ def read_terrain(project: FilePath) -> ResidualTerrain:
     if job.settings.terrain is None:
         raise job.error(["terrain"], "there is no such table. Add [terrain] with a DEM as its file.")
     job.check_files(("ggm", "terrain"))
-    dems, ggm = read_dems(job), _read_ggm(job)
+    ggm = _read_ggm(job)
+    dems = read_dems(job, lambda: ggm)
     if not job.settings.terrain.reference:
         warn_if_narrow(dems[-1], job.settings.region.box, ggm.max_degree)
     # Only below sea level do the stations have a say in the terrain.

@@ -9,18 +9,23 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from rbfgeoid.earth.border import Border
+from rbfgeoid.earth.frames import frame_shift
+from rbfgeoid.earth.heights import HeightReference
+from rbfgeoid.earth.reference import ITRF
 from rbfgeoid.estimators.estimator import NAMED_SPECTRA
 from rbfgeoid.fields.spacing import spacings
 from rbfgeoid.formats.borders import read_border
 from rbfgeoid.formats.cache import StepCache
+from rbfgeoid.formats.crs import split_epoch
 from rbfgeoid.formats.demtiles import fetch_tiles
 from rbfgeoid.formats.downloads import fetch_model
 from rbfgeoid.formats.files import FilePath, checksum, path_from
-from rbfgeoid.formats.grids.labels import NAMES, to_write
+from rbfgeoid.formats.grids.labels import NAMES, to_write, unfitted
 from rbfgeoid.formats.toml import line_of_key, read_toml
 from rbfgeoid.support.errors import InputError, bad_file
 from rbfgeoid.support.ledger import note_input
@@ -46,12 +51,30 @@ class Project:
         with self.blame("ggm", "name"):
             return [fetch_model(name) for name in self.settings.ggm.name]
 
-    def labels(self) -> dict[str, str]:
-        """The names that the grids' headers are given."""
-        with self.blame("output", "horizontal_crs"):
-            return to_write(
-                self.settings.output.model_dump(include={*NAMES}), *self.settings.region.box.centre
-            )
+    def labels(self) -> dict[str, Any]:
+        """What the grids' headers are given, once it is found true."""
+        output, reference = self.settings.output, self.settings.reference
+        labels: dict[str, Any] = output.model_dump(include={*NAMES}, exclude_none=True)
+        lat, lon = self.settings.region.box.centre
+        if output.horizontal_crs:
+            with self.blame("output", "horizontal_crs"):
+                labels |= to_write({"horizontal_crs": output.horizontal_crs}, lat, lon)
+                epoch = split_epoch(output.horizontal_crs)[1]
+                if (
+                    frame_shift(ITRF, labels["horizontal_crs"], np.array([lat]), np.array([lon]), epoch)
+                    is not None
+                ):
+                    labels["epoch"] = epoch
+        if datum := output.vertical_datum:
+            with self.blame("output", "vertical_datum"):
+                if "w0" not in reference.model_fields_set:
+                    raise unfitted(datum)
+                if HeightReference.of_datum(datum).kind == "orthometric" and not self.settings.has_geoid:
+                    raise InputError(
+                        f"{datum} has orthometric heights, and so needs the geoid. Set geoid = true."
+                    )
+            labels["datum_W0"] = reference.w0
+        return labels
 
     @property
     def coarsest_spacing(self) -> list[float]:

@@ -18,6 +18,8 @@ from rbfgeoid.workflow.placing import misplaced, on_one_spot
 Finder = Callable[[Field, xr.Dataset], str | None]
 FOOT = 0.3048
 POTSDAM_MGAL = 14.0
+# Where ζ is smaller, in m, a DEM cannot tell the two kinds of height apart.
+LEAST_ZETA = 8.0
 # In water shallower than this, in m, a depth cannot be told from a height.
 SHALLOW = 20.0
 # A small survey on smooth ground may well differ from the global model by so many mGal, and vary less itself.
@@ -92,6 +94,22 @@ def _heights_in_feet(_: Field, data: xr.Dataset) -> str | None:
     return None
 
 
+def _lost_case(_: Field, data: xr.Dataset) -> str | None:
+    """A lone h is ellipsoidal, but many tables have all their titles in lower case."""
+    if data.attrs.get("doubted") != "heights" or "dem_height" not in data:
+        return None
+    as_read, as_normal = (
+        abs(float((data[name] - data["dem_height"]).median()))
+        for name in ("normal_height", "ellipsoidal_height")
+    )
+    if as_read > LEAST_ZETA and as_normal < as_read / 2:
+        return (
+            f"its column h stands for ellipsoidal heights, but as such they lie {as_read:.0f} m from the DEM, and as "
+            'heights above the sea they fit it. Set heights = "normal", or "ellipsoidal" if they are.'
+        )
+    return None
+
+
 def _wrong_unit(_: Field, data: xr.Dataset) -> str | None:
     if data.attrs["kind"] not in ("anomaly", "disturbance"):
         return None
@@ -141,6 +159,7 @@ def _all_alike(_: Field, data: xr.Dataset) -> str | None:
 _FINDERS: list[Finder] = [
     _all_alike,
     _heights_in_feet,
+    _lost_case,
     _wrong_unit,
     _bouguer,
     _less_a_constant,

@@ -24,11 +24,12 @@ from rbfgeoid.support.ledger import ledger
 from rbfgeoid.workflow.admission import admit_fit, check_grid_memory, check_within_border
 from rbfgeoid.workflow.geoid import with_geoid
 from rbfgeoid.workflow.gridspacing import grid_spacing, grid_summary
-from rbfgeoid.workflow.inputs import read_inputs
+from rbfgeoid.workflow.inputs import read_inputs, with_stated_heights
 from rbfgeoid.workflow.judging import validate_run
 from rbfgeoid.workflow.loading import Project, load_project
 from rbfgeoid.workflow.outputs import check_outputs, grid_names
 from rbfgeoid.workflow.publishing import published
+from rbfgeoid.workflow.surfaces import with_labels
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def run(
     'm'
     """
     with collect_warnings() as warnings:
-        job = load_project(project, overrides)
+        job = with_stated_heights(load_project(project, overrides))
         with job.resources(scheduler):
             return _run(job, Path(out) if out is not None else job.path.parent / "results", warnings)
 
@@ -102,11 +103,7 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         fit = inputs.estimator.fit(reduced, settings.region.box)
     with step("restore"):
         spacing, spacing_source = grid_spacing(project, known + fit, border, held)
-        grid = (
-            (known + fit)
-            .grid(settings.region.box, spacing, settings.output.grids)
-            .assign_attrs(project.labels())
-        )
+        grid = (known + fit).grid(settings.region.box, spacing, settings.output.grids)
         if np.isnan(inputs.ggm.error_variances[2:]).all():
             log.warning(
                 "%s states no errors, so zeta_sigma assumes those of a modern model. See ggm.errors.",
@@ -114,6 +111,7 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
             )
         if settings.has_geoid:
             grid = with_geoid(grid, known + fit, settings.output.separation)
+        grid = with_labels(grid, project.labels())
         grid.attrs |= notice_of([dem.source for dem in inputs.dems])
         if "zeta_rtm" not in grid:
             grid["zeta_rtm"] = xr.zeros_like(grid["zeta_ggm"]).assign_attrs(

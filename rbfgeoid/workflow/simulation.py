@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import NonNegativeInt
 
-from rbfgeoid.earth.reference import MGAL
+from rbfgeoid.earth.reference import ITRF, MGAL
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import GRAVITY
 from rbfgeoid.formats.files import FilePath
@@ -30,7 +30,7 @@ from rbfgeoid.workflow.publishing import SUMMARY, check_ours, published
 
 # The truth is given at about so many of the grid's nodes along each side.
 TRUTH_NODES = 25
-_KEPT_KEYS = ("kind", "atmosphere", "drift", "tide_system")
+_KEPT_KEYS = ("kind", "atmosphere", "drift", "tide_system", "gnss_tide_system")
 
 
 @ledger()
@@ -94,10 +94,18 @@ def simulate(
 
     content = job.content_for(folder)
     content["title"] = f"Simulation of {job.settings.title or job.path.name}"
-    content["validation"] = {"file": "truth.csv"}
+    # The truth lies in the ITRF, and has its h in the result's tide system.
+    system = inputs.ggm.tide_system
+    content["validation"] = {"file": "truth.csv", "gnss_tide_system": system}
+    content["validation"] |= {"crs": ITRF} if "epoch" in job.labels() else {}
     content["observations"] = [
         {"file": name, "heights": data.attrs.get("heights", "normal")}
         | {key: section[key] for key in _KEPT_KEYS if key in section}
+        | (
+            {"gnss_tide_system": section.get("tide_system", system)}
+            if section["kind"] == "height_anomaly"
+            else {}
+        )
         for name, section, data in zip(names, content["observations"], inputs.observations, strict=True)
     ]
     with published(folder, {"seed": seed, "noise_mgal": noise, "warnings": warnings}) as scratch:

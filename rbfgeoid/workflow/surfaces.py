@@ -1,6 +1,7 @@
 """A grid as the way from one reference of heights to another: of the other kind, or between other references."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -91,3 +92,15 @@ def in_frame(grid: xr.DataArray, frame: str, epoch: float | None) -> xr.DataArra
     is_moved = not np.array_equal(moved, grid.transpose("lat", "lon"), equal_nan=True)
     proof = {"epoch": epoch or start.epoch} if is_moved and is_gravimetric(grid.attrs) else {}
     return moved.assign_attrs(horizontal_crs=frame, **proof)
+
+
+def with_labels(layers: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
+    """A field's grid, in the frame that the labels name. The global model's share takes the step to it."""
+    if "epoch" in labels:
+        zeta = geoid_of(layers)
+        step = in_frame(zeta, labels["horizontal_crs"], labels["epoch"]).to_numpy() - zeta.to_numpy()
+        moved = [name for name in ("zeta", "zeta_ggm", "geoid") if name in layers]
+        layers = layers.assign(
+            {name: layers[name].copy(data=layers[name].to_numpy() + step) for name in moved}
+        )
+    return layers.assign_attrs(labels)

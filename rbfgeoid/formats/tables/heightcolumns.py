@@ -105,7 +105,7 @@ class HeightColumns:
         if own := datum or (not self._is_ellipsoidal[name] and self._usual_datum):
             size = datum_of(own).unit
             # An elevation is no depth, whatever the surface that it meets.
-            return (stated or abs(size)) * (np.sign(size) if datum or heighttitles.is_lone(title) else 1)
+            return (stated or abs(size)) * (-1 if size < 0 and (datum or heighttitles.is_lone(title)) else 1)
         if (
             not stated
             and table.crs
@@ -121,7 +121,7 @@ class HeightColumns:
         unit, nowhere = self.unit(name), np.empty(0)
         words = self._table.columns[name].unit.strip() if abs(unit) != 1 else ""
         found = convert_height(values, nowhere, nowhere, HeightReference(unit=unit), HeightReference(), "")
-        return found, (words or unit_name(unit)) + " of depth" * (unit < 0)
+        return found, (words or unit_name(unit)) + (" of depth" if unit < 0 else "")
 
     def levelled(self, *names: str | None) -> HeightReference:
         """Of a column of heights above the sea, or of their differences from h. The first title that tells counts."""

@@ -47,7 +47,7 @@ def parse(title: str) -> Title:
         codes.append(run and register["".join(words[run])])
         if run:
             del words[run]
-    return Title(words, *codes)  # type: ignore[arg-type]
+    return Title(words, *codes)
 
 
 def stated_kind(title: str) -> str | None:

@@ -12,6 +12,7 @@ from rbfgeoid.formats.grids.labels import references_of
 from rbfgeoid.formats.grids.reading import is_grid, read_grid
 from rbfgeoid.formats.tables.columns import is_grav_d
 from rbfgeoid.formats.tables.control import with_control_columns
+from rbfgeoid.formats.tables.heighttitles import is_lone
 from rbfgeoid.formats.tables.limits import believable
 from rbfgeoid.formats.tables.netcdf import netcdf_table
 from rbfgeoid.formats.tables.pointtable import PointTable, numbered_points
@@ -223,8 +224,10 @@ def _overruled(rows: xr.Dataset, kept: set[str], rejected: set[str]) -> xr.Datas
 
 
 def _table_rows(table: PointTable, kind: str, heights: str | None) -> xr.Dataset:
-    heights = table.heights.choose("ellipsoidal" if kind == "disturbance" else "normal", heights)
-    rows = table.with_heights(heights, needs_heights=kind != "height_anomaly")
+    chosen = table.heights.choose("ellipsoidal" if kind == "disturbance" else "normal", heights)
+    rows = table.with_heights(chosen, needs_heights=kind != "height_anomaly")
+    if not heights and chosen == "ellipsoidal" and "h" in table.columns and is_lone(table.title_of("h")):
+        rows.attrs["doubted"] = "heights"
     # Here this attribute is the tide system of the values, of which a label of the heights says nothing.
     rows.attrs.pop("tide_system", None)
     if kind == "deflection":

@@ -207,8 +207,12 @@ class PointTable(NamedTable):
         points = self.points(names := self.heights.names(kind), needs_heights).assign_attrs(heights=kind)
         if not (name := self.first_of(*names)):
             return points
-        own = self.heights.ellipsoidal(name, points) if kind == "ellipsoidal" else self.heights.levelled(name)
-        return points.assign_attrs(own.attrs())
+        if kind == "ellipsoidal":
+            return points.assign_attrs(self.heights.ellipsoidal(name, points).attrs())
+        # The crs also tells which h is wanted for them.
+        return points.assign_attrs(
+            self.heights.levelled(name).attrs() | self.heights.ellipsoidal(None, points).attrs()
+        )
 
     def points(self, height_names: Sequence[str], needs_heights: bool = True) -> xr.Dataset:
         places = {

@@ -30,6 +30,7 @@ from rbfgeoid.workflow.publishing import check_ours
 from rbfgeoid.workflow.sweeps.plan import load_sweep
 from rbfgeoid.workflow.sweeps.results import FILES, sweep_table, write_sweep
 from rbfgeoid.workflow.sweeps.scoring import Row, Scoring
+from rbfgeoid.workflow.validation import levelled_as
 
 Numbered = list[tuple[int, Project]]
 
@@ -145,7 +146,11 @@ def _rows(group: Numbered) -> Iterator[tuple[int, Row]]:
         yield from ((at, _failed(_cause(error))) for batch, _ in batches for at, _ in batch)
         return
     settings = project.settings
-    geoid = (inputs.known, settings.output.separation) if settings.is_orthometric else None
+    control, section = inputs.levelling, settings.validation
+    is_orthometric = (
+        control and section and levelled_as(control, section.stated_heights).kind == "orthometric"
+    )
+    geoid = (inputs.known, settings.output.separation) if is_orthometric else None
     shared = _Shared(reduced, settings.region.box, scoring.nodes, resources().task_memory, geoid)
     outcomes = map_tasks(
         _fit,
