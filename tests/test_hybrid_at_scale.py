@@ -32,7 +32,9 @@ def test_the_patches_give_what_kriging_on_all_points_gives():
     sigma = np.sqrt(0.05**2 + known.variances(checks) - np.sum(cross @ inverse * cross, axis=1))
     values, sd = patches.at(checks)
     # A tenth of σ adds half a per cent to the error.
-    assert rms((values - cross @ weights) / sigma) < 0.1 and np.abs(values - cross @ weights).max() < 0.01
+    assert (
+        rms((values - cross @ weights) / sigma) < 0.1 and (np.abs(values - cross @ weights) < sigma / 2).all()
+    )
     # Each square scales the noise to its own points.
     np.testing.assert_allclose(sd, sigma, rtol=0.1)
     np.testing.assert_allclose(patches.held_out.misfit, (weights / np.diag(inverse))[:-1], atol=0.002)

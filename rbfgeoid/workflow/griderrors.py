@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
@@ -26,8 +27,9 @@ from rbfgeoid.workflow.planning import coverage_of
 GAP_LENGTH = 15.0
 # A model's covariances are interpolated among so many nodes.
 MOST_NODES = 3000
-# The Markov length of the errors between those nodes, in their spacings.
-CELL_LENGTHS = 1 / 3
+# Of a Markov signal, interpolation loses this share of the variances of the second differences along both axes.
+# What it loses is correlated over so many spacings.
+LOSS_PER_BEND, CELL_LENGTHS = 1 / 50, 1 / 3
 # No node of a run lies so many metres from all its data.
 FARTHEST = 1000e3
 
@@ -103,16 +105,20 @@ def _interpolated(coarse: Lattice, among: Floats) -> GridErrors:
         rows = shares.ravel(), corners.ravel(), 4 * np.arange(len(sites) + 1)
         return sparse.csr_array(rows, (len(sites), len(among)))
 
-    def variances(sites: Sites) -> Floats:
-        return weights(sites) @ np.diag(among)
+    nodes, bends = np.arange(len(among)).reshape(shape), np.zeros(shape)
+    for axis in (axis for axis in (0, 1) if shape[axis] > 2):
+        triples = sliding_window_view(nodes, 3, axis)
+        inner = among[triples[..., None], triples[..., None, :]] @ [1, -2, 1] @ [1, -2, 1]
+        bends += np.pad(inner, [(1 - axis, 1 - axis), (axis, axis)], "edge")
+    lost = replace(coarse, values=np.sqrt(LOSS_PER_BEND * bends.clip(0)))
+    length = CELL_LENGTHS * np.radians(coarse.steps[0]) * MEAN_RADIUS / 1000
+    within = _markov_errors(lambda sites: lost.bilinear(sites.lat, sites.lon), length)
 
-    def sd_within_cells(sites: Sites) -> Floats:
-        """What interpolation among the nodes loses of the error."""
+    def variances(sites: Sites) -> Floats:
         corners, shares = corners_of(sites)
         kept = np.einsum("si,sij,sj->s", shares, among[corners[:, :, None], corners[:, None]], shares)
-        return np.sqrt((variances(sites) - kept).clip(0))
+        return kept + within.variances(sites)
 
-    within = _markov_errors(sd_within_cells, CELL_LENGTHS * np.radians(coarse.steps[0]) * MEAN_RADIUS / 1000)
     return GridErrors(
         variances,
         lambda rows, columns: (
