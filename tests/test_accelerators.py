@@ -56,8 +56,8 @@ import importlib, pkgutil, sys
 sys.modules.update(dict.fromkeys(sys.argv[2].split()))
 for name in ["grids", "regularization", *("rbfgeoid." + each for each in sys.argv[1].split())]:
     for module in pkgutil.walk_packages(importlib.import_module(name).__path__, name + "."):
-        # These two serve only the files and the figures.
-        if module.name not in ("rbfgeoid.earth.border", "regularization.plotting"):
+        # These serve only the files and the figures.
+        if module.name.rpartition(".")[2] not in ("border", "datums", "frames", "projdb", "plotting"):
             importlib.import_module(module.name)
 import experiments.benchmark.accelerator
 """

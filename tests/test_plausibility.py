@@ -68,6 +68,18 @@ def test_a_slip_in_one_survey_is_named_with_that_survey(known, stations, cause):
         checked(known, rows)
 
 
+def test_heights_above_the_sea_under_a_lone_h_are_found_by_the_dem(known, stations, tmp_path):
+    def check(height, **options):
+        stations[["lat", "lon", "value"]].assign(h=height).to_csv(tmp_path / "g.csv", index=False)
+        data = rg.read_observations(tmp_path / "g.csv", "anomaly", **options)
+        check_against_field(known, known.remove(data), True)
+
+    with pytest.raises(rg.InputError, match='Set heights = "normal"'):
+        check(stations.height)
+    check(stations.height, heights="normal")
+    check(stations.height - 23)
+
+
 def test_sound_stations_raise_no_alarm_and_shuffled_or_few_ones_a_warning(known, stations, caplog):
     checked(known, stations)
     assert not caplog.text

@@ -72,8 +72,8 @@ def runs(tmp_path_factory):
     ]
     header = "earth_gravity_constant 3.986005e14\nradius 6378137\nerrors formal\ntide_system tide_free\nend_of_head"
     (folder / "level.gfc").write_text("\n".join([header, *rows]), "utf-8")
-    axes = np.linspace(59, 65, 61), np.linspace(-156, -144, 61)
-    rg.write_grid(labelled_grid(*axes, np.full((61, 61), TOP)), folder / "dem.tif")
+    axes = np.linspace(59, 65, 241), np.linspace(-156, -144, 241)
+    rg.write_grid(labelled_grid(*axes, np.full((241, 241), TOP)), folder / "dem.tif")
     random = np.random.default_rng(0)
     stations = {"lat": random.uniform(61.3, 62.7, 150), "lon": random.uniform(-151.5, -148.5, 150), "H": TOP}
     stations["anomaly"] = 1e5 * ANOMALY + random.normal(0, 0.01, 150)

@@ -45,6 +45,12 @@ def _shifted_from_itrf() -> dict[str, str]:
     return {name: f"EPSG:{code}" for name, code in rows}
 
 
+@cache
+def to_wgs84(crs: pyproj.CRS, allow_ballpark: bool) -> pyproj.Transformer:
+    """From x and y to longitude and latitude. PROJ may search for a third of a second."""
+    return pyproj.Transformer.from_crs(crs, 4326, always_xy=True, allow_ballpark=allow_ballpark)
+
+
 def local_ellipsoid(crs: pyproj.CRS, lat: float, lon: float) -> str | None:
     """The name of a classical datum's ellipsoid; None for a frame that GNSS works in at that place."""
     datum = crs.geodetic_crs
@@ -52,7 +58,7 @@ def local_ellipsoid(crs: pyproj.CRS, lat: float, lon: float) -> str | None:
     axes = datum.ellipsoid.semi_major_metre, datum.ellipsoid.semi_minor_metre
     if not np.allclose(axes, _GRS80_AXES, rtol=0, atol=SAME_HEIGHTS):
         return datum.ellipsoid.name
-    east, north = pyproj.Transformer.from_crs(datum.to_2d(), 4326, always_xy=True).transform(lon, lat)
+    east, north = to_wgs84(datum.to_2d(), True).transform(lon, lat)
     is_near = np.hypot(near_longitude(east - lon, 0), north - lat) < SAME_POSITIONS
     return None if is_near else f"{datum.name}'s own"
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 import pyproj
 
+from rbfgeoid.earth.frames import to_wgs84
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file
@@ -56,7 +57,7 @@ def to_degrees(path: FilePath, crs: pyproj.CRS) -> pyproj.Transformer:
         shape is None or abs(shape.semi_major_metre - _GEOCENTRIC_AXIS) < 1 or not shape.inverse_flattening
     )
     try:
-        return pyproj.Transformer.from_crs(crs, 4326, always_xy=True, allow_ballpark=needs_no_shift)
+        return to_wgs84(crs, needs_no_shift)
     except pyproj.exceptions.ProjError:
         raise bad_file(
             path,
