@@ -29,6 +29,7 @@ COMMANDS = {
     "auvergne": "real_data auvergne",
     "products": "products",
     "heights": "heights",
+    "hybrids": "hybrids",
     "mountain": "mountain",
     "thesis": "thesis",
     "thesis_auvergne": "thesis --auvergne",

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 import rbfgeoid as rg
-from experiments.tables import parse_arguments
+from experiments.tables import Table, parse_arguments
 from rbfgeoid.earth.lattice import Lattice, labelled_grid
 from rbfgeoid.heights.corrector.components import estimate_variances
 from rbfgeoid.heights.corrector.hypotheses import MeanSurface
@@ -17,6 +17,7 @@ from rbfgeoid.heights.corrector.terms import Benchmarks, KnownTerms, Sites
 from rbfgeoid.support.compute import Floats, slices
 from rbfgeoid.workflow.griderrors import errors_by_sigma
 
+HYBRIDS = Table("hybrids", ("Loop",))
 WAVES, CHECKS, BLUNDER = 300, 2000, 0.25
 # Degrees of latitude and longitude to a km, about the middle of the country.
 MIDDLE, DEGREES = np.array([45, 10]), np.array([1 / 111.2, 1 / 78.6])
@@ -165,9 +166,12 @@ LOOPS = {
 def main(words: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.hybrids", description=__doc__)
     arguments = parse_arguments(parser, words, quick="one draw of each")
+    rows = {}
     for name, (country, draws) in LOOPS.items():
         found = pooled(country, 1 if arguments.quick else draws)
         print(f"{name}:", ", ".join(f"{key} {each:.3g}" for key, each in found.items()), flush=True)
+        rows[name.capitalize(),] = {"Error over σ": f"{found['over_sigma']:.2f}"}
+    HYBRIDS.publish(rows, arguments.docs)
 
 
 if __name__ == "__main__":
