@@ -67,5 +67,6 @@ def test_check_gives_the_nodes_of_a_set_gamma_and_the_range_of_those_that_the_fi
     assert fixed["nodes"] == pytest.approx(choices["nodes"], rel=0.02)
     assert all(fixed[f"least_{name}"] == fixed[name] for name in ("nodes", "seconds", "gigabytes"))
     smooth = problem.fit({"signal": {"log_variances": rough["signal"]["log_variances"] - 40}}).report.choices
-    assert free["least_nodes"] == pytest.approx(smooth["nodes"], rel=0.02)
+    # Nodes are counted around one station in each cell of the grid, which misses some on the rim of so few.
+    assert free["least_nodes"] == pytest.approx(smooth["nodes"], rel=0.1)
     assert free["nodes"] == pytest.approx(choices["nodes"], rel=0.02)

@@ -126,7 +126,7 @@ def test_a_netcdf_grid_of_version_1_is_known_by_its_long_name(tmp_path):
     ("option", "value", "message"),
     [
         ("--kind", "geoid", "holds a quasigeoid, which a label cannot change"),
-        ("--kind", "terrain", "no kind of grid"),
+        ("--kind", "terrain", "kind = 'terrain' cannot be used. Give one of"),
         ("--horizontal-crs", "EPSG:4230", "ED50, whose coordinates are not those of GNSS"),
         ("--horizontal-crs", "EPSG:32632", "not those of GNSS"),
         ("--vertical-datum", "EPSG:4258", "no system of heights"),
