@@ -32,18 +32,31 @@ class Adjustment:
     ----------
     x : the solution.
     residuals : adjusted less observed, in sigmas.
+    order : that in which the unknowns were eliminated.
     """
 
-    def __init__(self, design: sparse.csr_array, observed: Floats, names: Sequence[str]) -> None:
-        """`names` say what each unknown is, should the observations leave some undetermined."""
-        self._scale = 1 / np.sqrt(np.maximum(design.power(2).sum(axis=0), 1e-300))
-        self._design = sparse.csr_array(design @ sparse.diags_array(self._scale))
+    def __init__(
+        self,
+        design: sparse.csr_array,
+        observed: Floats,
+        names: Sequence[str],
+        order: NDArray[np.int_] | None = None,
+    ) -> None:
+        """`names` say what each unknown is, should the observations leave some undetermined.
+
+        A good `order` may take longer to find than the solution, so a network that is adjusted again can give its last.
+        """
+        ordering, order = ("MMD_AT_PLUS_A", np.arange(len(names))) if order is None else ("NATURAL", order)
+        scale = 1 / np.sqrt(np.maximum(design.power(2).sum(axis=0), 1e-300))
+        self._basis = sparse.csr_array(sparse.diags_array(scale))[:, order]
+        self._design = sparse.csr_array(design @ self._basis)
         # The slight shift lets a singular matrix be factored, so that its cause can be named.
         normal = sparse.csc_array(self._design.T @ self._design + 1e-14 * sparse.eye_array(len(names)))
-        self._factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        self._factor = splu(normal, ordering, diag_pivot_thresh=0, options={"SymmetricMode": True})
+        self.order = order[np.argsort(self._factor.perm_c)]
         if self._factor.U.diagonal().min() < 1e-11:
             loose = np.abs(self._factor.solve(np.random.default_rng(0).normal(size=len(names))))
-            concerned = [names[at] for at in np.flatnonzero(loose > 1e-3 * loose.max()).tolist()]
+            concerned = [names[at] for at in order[loose > 1e-3 * loose.max()].tolist()]
             raise InputError(
                 f"The observations do not determine {listed(concerned)}. Add some, or fix more points."
             )
@@ -54,11 +67,11 @@ class Adjustment:
 
     def solve(self, right: Floats) -> Floats:
         """The unknowns' cofactor matrix times a vector."""
-        return self._scale * self._factor.solve(self._scale * right)
+        return self._basis @ self._factor.solve(self._basis.T @ right)
 
     def unexplained(self, values: Floats) -> Floats:
         """What no unknown can absorb of a change in the observations: the residuals' cofactor matrix times it."""
-        return values - self._design @ self._factor.solve(values @ self._design)
+        return values - self._design @ self._factor.solve(self._design.T @ values)
 
     @property
     def variance_factor(self) -> float | None:
@@ -75,11 +88,17 @@ class Adjustment:
 
     @property
     def cofactors(self) -> Floats:
-        return self._inverse.diagonal() * self._scale**2
+        return self._basis.power(2) @ self._inverse.diagonal()
 
     @cached_property
     def redundancy(self) -> Floats:
-        return np.clip(1 - (self._design @ self._inverse).multiply(self._design).sum(axis=1), 0, 1)
+        """From each pair of a row's entries. A product of matrices would be dense if one unknown is in most rows."""
+        entries = self._design.tocoo()
+        in_row = sparse.csr_array((np.ones(entries.nnz), (np.arange(entries.nnz), entries.row)))
+        one, other = (in_row @ in_row.T).nonzero()
+        inverse = self._inverse.sorted_indices()[entries.col[one], entries.col[other]]
+        explained = entries.data[one] * inverse * entries.data[other]
+        return np.clip(1 - np.bincount(entries.row[one], explained, len(self.residuals)), 0, 1)
 
     @property
     def standardised(self) -> Floats:
