@@ -1,0 +1,1 @@
+"""Relative gravimetry: from readings to a network of stations, in mGal and hours."""
