@@ -1,0 +1,1 @@
+"""The files of relative gravimeters, and the tables that go with them."""
