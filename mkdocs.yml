@@ -11,6 +11,7 @@ nav:
       - levelling.md
       - archives.md
       - updating.md
+      - gravimeter.md
       - validation.md
       - studies.md
       - python.md

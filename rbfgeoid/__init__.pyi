@@ -53,6 +53,7 @@ from .workflow.comparison import compare_grids as compare_grids
 from .workflow.conversion import convert_grid as convert_grid
 from .workflow.deflections import validate_deflections as validate_deflections
 from .workflow.gnss import convert_heights as convert_heights
+from .workflow.gravimeter import gravimeter as gravimeter
 from .workflow.hybrid import fit_hybrid as fit_hybrid
 from .workflow.ihrf import ihrf as ihrf
 from .workflow.inputs import read_terrain as read_terrain

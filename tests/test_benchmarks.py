@@ -25,6 +25,8 @@ ERRORS = {
     "reading": (r"(\S+) numbers misread", 1),
     # The far corner of the largest network has a sigma of 8 mm. The sections rise by tens of metres.
     "levelling": (r"within (\S+) mm of the truth", 30),
+    # A setup has 5 µGal of noise, and a fault is 150 or more.
+    "gravimeter": (r"g to (\S+) µGal", 10),
     "hybrid": (r"(\S+) times σ", 1.5),
 }
 

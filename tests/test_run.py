@@ -612,6 +612,23 @@ def test_the_recipe_for_levelling_runs():
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("beside_the_demo")
+def test_the_recipe_for_a_gravimeter_leads_from_a_plan_to_the_next_grid():
+    page = (ROOT / "docs/gravimeter.md").read_text("utf-8")
+    for name, content in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)```", page, re.DOTALL):
+        Path(name).write_text(content, "utf-8")
+    with Path("rbfgeoid-demo/project.toml").open("a", encoding="utf-8") as project:
+        project.write(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    commands = re.findall(r"^rbfgeoid (.*)", page, re.MULTILINE)
+    assert [cli(*command.split()).exit_code for command in commands] == [0] * 4
+    assert set(pd.read_csv("route.csv").id) == {"P1", "P2", "P3"}
+    # The readings were made from the demo's true field, with 3 µGal of noise.
+    truth = [981918.686, 981732.525, 981697.112, 981687.374]
+    np.testing.assert_allclose(pd.read_csv("new.csv").g, truth, rtol=0, atol=0.01)
+    assert pd.read_csv("next-year/observations.csv").query("file == 'new.csv'").rejected.tolist() == [0] * 4
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("beside_the_demo")
 def test_the_studies_in_the_manual_run():
     page = (ROOT / "docs/studies.md").read_text("utf-8")
     Path("sweep.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])

@@ -26,6 +26,7 @@ PARTS = (
     "design_matrix",
     "reading",
     "levelling",
+    "gravimeter",
     "hybrid",
 )
 # These are timed beside another program, or another way to the same numbers.

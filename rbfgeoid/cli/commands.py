@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import rbfgeoid as rg
-from rbfgeoid.cli import heights, hybrid, planning, studies, validation
+from rbfgeoid.cli import gravimeter, heights, hybrid, planning, studies, validation
 from rbfgeoid.cli.options import (
     AsJson,
     BorderFile,
@@ -55,6 +55,7 @@ app = typer.Typer(
 app.add_typer(validation.app)
 app.add_typer(studies.app)
 app.add_typer(planning.app)
+app.add_typer(gravimeter.app)
 app.add_typer(heights.app)
 app.add_typer(hybrid.app)
 

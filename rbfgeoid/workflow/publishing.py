@@ -40,7 +40,7 @@ _TABLE_MARKS = {
     "ggm": "disturbance",
     "heights": "H",
 }
-_TABLE_MARKS |= {"plan": "region_sigma"}
+_TABLE_MARKS |= {"plan": "region_sigma", "gravimeter": "setups"}
 
 
 def check_ours(folder: Path, names: Sequence[str], inputs: Sequence[Path] = ()) -> None:

@@ -21,6 +21,7 @@ from rbfgeoid.formats.tables.pointtable import PointTable
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
 from rbfgeoid.support.points import usable
+from rbfgeoid.workflow.fieldwork import refuse_field_file
 from rbfgeoid.workflow.placing import on_one_spot
 
 # ζ is poor near the edge of the data, so the region keeps this share of their extent clear on each side.
@@ -70,6 +71,7 @@ def init_project(
     for path in filter(None, (ggm, dem)):
         if not Path(path).exists():
             raise bad_file(path, "no such file. Check the name and the folder.")
+    refuse_field_file(gravity)
     is_guess, kind = kind is None, kind or _guess_kind(gravity, columns, crs)
     data = read_observations(gravity, kind, columns=columns, crs=crs)
     data = usable(data)
