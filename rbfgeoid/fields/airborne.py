@@ -51,6 +51,6 @@ def _is_flown(field: Source, observations: xr.Dataset, places: Places, rise: pd.
     if not is_clear.any():
         return np.zeros(len(rise), bool)
     steps = SUMMIT_REACH * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
-    around = np.mean([field._ground(places.lat + north, places.lon + east) for north, east in steps], axis=0)
-    is_summit = pd.Series(places.normal - rise - around > DEM_BIAS)
+    around = np.array([field._ground(places.lat + north, places.lon + east) for north, east in steps])
+    is_summit = pd.Series(places.normal - rise - around.mean(axis=0) > DEM_BIAS)
     return (is_clear & (is_summit.groupby(keys, dropna=False).transform("mean") < SUMMIT_SHARE)).to_numpy()

@@ -45,7 +45,7 @@ def on_grid(
         if name not in variances:
             return {}
         lattice = Lattice(lat, lon, values[name][:count].reshape(shape))
-        lost = probed_variance(lattice, *between, values[name][count:]).ravel()
+        lost = probed_variance(lattice, between[0], between[1], values[name][count:]).ravel()
         found = {"": (variances[name].sum(axis=0) + lost, of)}
         for (source, meaning), own in zip(sources.items(), variances[name], strict=False):
             found[f"_{source}"] = own, f"{of} from {meaning}"

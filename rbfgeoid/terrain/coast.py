@@ -53,8 +53,8 @@ def _has_sea_at_zero(dem: Dem) -> bool:
     zeros, edge = np.count_nonzero(dem.values == 0), edge_of(dem.values)
     if zeros < SMALLEST_SEA or not dem.values.max() > 0 or dem.values.min() < LOWEST_LAND:
         return False
-    on_edge = np.count_nonzero(edge == 0)
-    return zeros > np.count_nonzero(dem.values < 0) or on_edge > max(np.count_nonzero(edge < 0), SMALLEST_SEA)
+    runs_off = np.sum(edge == 0) > np.maximum(np.sum(edge < 0), SMALLEST_SEA)
+    return bool(runs_off or zeros > np.count_nonzero(dem.values < 0))
 
 
 def _with_dry_land(
