@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyproj
 import xarray as xr
 from typer.testing import CliRunner
 
@@ -32,6 +33,11 @@ def blank_manual(folder):
         blank = re.sub(r"(?s)(<!-- table \w+ -->\n).*?(?=<!-- end -->)", r"\1", page.read_text("utf-8"))
         (folder / page.name).write_text(blank, "utf-8")
     return folder
+
+
+def added_by_proj(grid):
+    """PROJ's own transformation that adds the grid to a height. Quotes let its path hold a space."""
+    return pyproj.Transformer.from_pipeline(f'+proj=vgridshift +grids="{grid}" +multiplier=1')
 
 
 def cli(*arguments):

@@ -1,9 +1,8 @@
 """The whole job with no [model], against a known truth and against GNSS/levelling."""
 
 import numpy as np
-import pyproj
 import pytest
-from helpers import points_at
+from helpers import added_by_proj, points_at
 
 import rbfgeoid as rg
 from experiments import closed_loop, products, real_data
@@ -32,7 +31,7 @@ def test_the_closed_loop_recovers_zeta_to_5_mm(shared, tmp_path):
     )
     predicted = rg.read_model(result.folder / "model.nc").predict(points_at(lat, lon, 0 * lat)).zeta
     for path in (result.folder / "quasigeoid.tif", tmp_path / "q.gtx"):
-        shift = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={path} +multiplier=1")
+        shift = added_by_proj(path)
         np.testing.assert_allclose(shift.transform(lon, lat, 0 * lat)[2], predicted, atol=1e-4)
 
 

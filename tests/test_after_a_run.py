@@ -92,6 +92,7 @@ def without_pdf(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_the_plan_fills_the_gap_first_and_starts_from_the_run_s_sigma(run, tmp_path):
     result = cli("plan", run.folder / "model.nc", "--stations", 12, "--out", tmp_path / "plan.csv")
     plan = pd.read_csv(tmp_path / "plan.csv")
@@ -104,6 +105,7 @@ def test_the_plan_fills_the_gap_first_and_starts_from_the_run_s_sigma(run, tmp_p
     assert (tmp_path / "plan.map.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_gain_is_that_of_plain_collocation_with_the_new_stations(run):
     places = table(lat=[60.5, 60.1, 59.3, 61.8], lon=[6.0, 6.6, 2.5, 4.0])
     plan = rg.plan_stations(run.field, REGION, 4, candidates=places, noise=2.0)
@@ -127,6 +129,7 @@ def test_the_gain_is_that_of_plain_collocation_with_the_new_stations(run):
     assert plan.sigma_after_m == pytest.approx(np.sqrt(coverage.signal.sum() / 9.82**2 - told), rel=0.02)
 
 
+@pytest.mark.slow
 def test_means_in_squares_lose_little_and_never_gain(run, monkeypatch):
     exact = rg.plan_stations(run.field, REGION, 1)
     monkeypatch.setattr(covariance, "MOST_MEANS", 280)
@@ -145,6 +148,7 @@ def next_year(run, truth):
     return plan, run_without_report(folder / "project.toml", folder / "new", changes)
 
 
+@pytest.mark.slow
 def test_planned_stations_lower_the_real_error(run, next_year, truth):
     (plan, new), true = next_year, truth.grid(REGION, [0.1, 0.2]).zeta
     real = [float(np.sqrt(((each.grid.zeta - true) ** 2).mean())) for each in (run, new)]
@@ -157,6 +161,7 @@ def test_planned_stations_lower_the_real_error(run, next_year, truth):
     assert list(planning.pooled(draws)["planned"].values()) == pytest.approx([1, 2, 2, 2])
 
 
+@pytest.mark.slow
 def test_a_plan_keeps_to_the_border_and_to_the_places_that_can_be_reached(run, tmp_path):
     ring = [[2, 59], [4.5, 59], [4.5, 62], [2, 62], [2, 59]]
     (border := tmp_path / "west.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
@@ -190,6 +195,7 @@ def test_a_model_is_validated_at_the_points_own_heights(truth, tmp_path):
     assert rg.validate(truth, table(lat=lat, lon=lon, zeta=zeta)).sd_m > 0.01
 
 
+@pytest.mark.slow
 def test_a_run_its_model_and_its_global_model_are_validated_alike(run):
     folder, summary = run.folder.parent, run.summary
 
@@ -207,6 +213,7 @@ def test_a_run_its_model_and_its_global_model_are_validated_alike(run):
         assert found["rms_arcsec"] < 0.3 * summary["validation_deflections_ggm"][name]["rms_arcsec"]
 
 
+@pytest.mark.slow
 def test_a_hybrid_with_the_model_corrects_the_gap_and_knows_its_error(run, truth):
     points, true = rg.read_levelling(run.folder.parent / "gnss.csv"), truth.grid(REGION, [0.1, 0.2]).zeta
     plain, told = (rg.fit_hybrid(run.grid, points, model=each).grid for each in (None, run.field))
@@ -215,6 +222,7 @@ def test_a_hybrid_with_the_model_corrects_the_gap_and_knows_its_error(run, truth
     assert 0.6 < float(np.sqrt((((told - true) / told.sigma) ** 2).mean())) < 1.4
 
 
+@pytest.mark.slow
 def test_many_benchmarks_and_the_model_give_a_hybrid_that_knows_its_error(run, truth):
     limits = [[REGION.south], [REGION.west]], [[REGION.north], [REGION.east]]
     random = np.random.default_rng(0)
@@ -230,6 +238,7 @@ def test_many_benchmarks_and_the_model_give_a_hybrid_that_knows_its_error(run, t
     assert hybrid.summary["leave_one_out_over_sigma"] == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_models_are_ranked_by_their_planted_errors_and_not_by_the_levelling(run, truth, tmp_path):
     """The levelling is made from the worst model, and the exact one is the shortest."""
     folder, degrees = run.folder.parent, np.arange(131.0)
@@ -254,6 +263,7 @@ def test_models_are_ranked_by_their_planted_errors_and_not_by_the_levelling(run,
     assert found.gnss_sd_m[2] < 0.5 * run.summary["validation_ggm"]["sd_m"]
 
 
+@pytest.mark.slow
 def test_two_runs_are_compared_in_inputs_settings_rejections_and_sigma(run, next_year, tmp_path):
     found = json.loads(
         cli("compare", next_year[1].folder, run.folder, "--out", tmp_path / "c", "--json").stdout

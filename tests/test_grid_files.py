@@ -8,7 +8,7 @@ import pyproj
 import pytest
 import rasterio
 import xarray as xr
-from helpers import cli
+from helpers import added_by_proj, cli
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
@@ -92,7 +92,7 @@ def tilted(lat, lon):
 def test_proj_reads_our_grids(tmp_path, west, ending):
     grid, path = sloping_grid(west), tmp_path / f"q.{ending}"
     rg.write_grid(grid, path)
-    shift = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={path} +multiplier=1")
+    shift = added_by_proj(path)
     lon, lat = np.meshgrid((grid.lon + 180) % 360 - 180, grid.lat)
     np.testing.assert_allclose(shift.transform(lon, lat, 0 * lat)[2], tilted(lat, lon), atol=1e-5)
 

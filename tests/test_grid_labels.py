@@ -6,7 +6,7 @@ import pyproj
 import pytest
 import rasterio
 import xarray as xr
-from helpers import cli
+from helpers import added_by_proj, cli
 
 import rbfgeoid as rg
 from rbfgeoid.earth.lattice import labelled_grid
@@ -25,7 +25,7 @@ def written(folder, name, **attrs):
 
 
 def by_proj(path):
-    shift = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={path} +multiplier=1")
+    shift = added_by_proj(path)
     return shift.transform(6, 60.5, 0, errcheck=True)[2]
 
 

@@ -4,9 +4,8 @@ import json
 
 import numpy as np
 import pandas as pd
-import pyproj
 import pytest
-from helpers import cli, published, table
+from helpers import added_by_proj, cli, published, table
 from scipy import sparse
 
 import rbfgeoid as rg
@@ -255,7 +254,7 @@ def test_the_hybrid_flags_a_benchmark_and_states_its_true_error(benchmarks):
             "hybrid", benchmarks / "q.tif", benchmarks / "gnss.csv", "--out", benchmarks / "h.gtx", "--json"
         ).stdout
     )
-    shift = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={benchmarks / 'h.gtx'} +multiplier=1")
+    shift = added_by_proj(benchmarks / "h.gtx")
     lat, lon = np.random.default_rng(1).uniform([[45], [2]], [[47], [4]], (2, 500))
     error = np.sqrt(np.mean((shift.transform(lon, lat, 0 * lat)[2] - 48 - datum(lat, lon)) ** 2))
     assert found["suspects"] == ["7"]

@@ -11,7 +11,7 @@ import pyproj
 import pytest
 import rasterio
 import xarray as xr
-from helpers import cli, points_at, table
+from helpers import added_by_proj, cli, points_at, table
 from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
 
@@ -304,7 +304,7 @@ def test_a_nested_grid_gives_what_proj_gives(tmp_path):
     geotiff(
         40.3, 19, 0.25, tags | {"grid_name": "fine", "parent_grid_name": "coarse"}, APPEND_SUBDATASET="YES"
     )
-    shift = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={tmp_path / 'q.tif'} +multiplier=1")
+    shift = added_by_proj(tmp_path / "q.tif")
     expected = shift.transform([20.1, 17.3], [50.2, 52.5], [0, 0])[2]
     assert (
         value_at("q.tif", [50.2, 52.5], [20.1, 17.3]) == pytest.approx(expected) == [pytest.approx(40.3), 40]
