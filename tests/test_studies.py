@@ -192,8 +192,8 @@ def test_a_sweep_compares_orthometric_heights_with_the_geoid(project, tmp_path):
         ('"model.gamma" = 500', "", "give a list of different values"),
         ('"model.gamma" = [500]\n"model.bandwidth" = [600]', "", "no combination of these values"),
         ('"model.gamma" = [500]', "sample = 3", "sample: unknown key"),
-        ('"model.gamma" = [500]', "samples = 0", "samples at least 1"),
-        ("", "", "then [vary]"),
+        ('"model.gamma" = [500]', "samples = 0", "samples: 0 cannot be used. Give a whole number from 1"),
+        ("", "", "vary: {} cannot be used. Add lines such as"),
     ],
 )
 def test_a_wrong_sweep_is_refused_before_any_work(project, tmp_path, monkeypatch, vary, more, message):

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -34,6 +34,7 @@ from rbfgeoid.support.settings import complaint
 from rbfgeoid.workflow.project import Settings
 
 Key = Sequence[str | int]
+Keys = TypeVar("Keys", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -180,16 +181,7 @@ def load_project(path: FilePath, overrides: Mapping[str, Any] | None = None) -> 
     content = read_toml(path)
     for key, value in (overrides or {}).items():
         _override(path, content, key, value)
-    try:
-        project = Project(Path(path), Settings.model_validate(content))
-    except ValidationError as error:
-        # A misspelt key is also a missing one; the misspelling is the cause.
-        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        where, message = _explain(fault)
-        dotted = ".".join(map(str, where))
-        if any(f"{key}.".startswith(f"{dotted}.") or dotted.startswith(f"{key}.") for key in overrides or ()):
-            raise bad_file(path, f"{dotted}, as overridden: {message}") from None
-        raise _key_error(path, where, message) from None
+    project = Project(Path(path), validated(Settings, path, content, overrides or ()))
     project.labels()
     if "bouguer" in project.settings.output.grids and not project.settings.terrain:
         raise project.error(
@@ -198,6 +190,23 @@ def load_project(path: FilePath, overrides: Mapping[str, Any] | None = None) -> 
     # Also those that this command has no use for.
     note_input(*(project.resolve(name) for _, name in project.files()))
     return project
+
+
+def validated(
+    keys: type[Keys], path: FilePath, content: dict[str, Any], overridden: Collection[str] = ()
+) -> Keys:
+    """A TOML file's content as these keys take it, or an error with the line."""
+    try:
+        return keys.model_validate(content)
+    except ValidationError as error:
+        # A misspelt key is also a missing one; the misspelling is the cause.
+        where, message = _explain(
+            keys, min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        )
+        dotted = ".".join(map(str, where))
+        if any(f"{key}.".startswith(f"{dotted}.") or dotted.startswith(f"{key}.") for key in overridden):
+            raise bad_file(path, f"{dotted}, as overridden: {message}") from None
+        raise _key_error(path, where, message) from None
 
 
 def _override(path: FilePath, content: dict[str, Any], key: str, value: Any) -> None:
@@ -218,8 +227,7 @@ def _key_error(path: FilePath, key: Key, message: str) -> InputError:
     return bad_file(path, f"{'.'.join(map(str, key))}: {message}", line_of_key(path, key))
 
 
-def _explain(fault: ErrorDetails) -> tuple[Key, str]:
-    section: type[BaseModel] | None = Settings
+def _explain(section: type[BaseModel] | None, fault: ErrorDetails) -> tuple[Key, str]:
     where: list[str | int] = []
     known: list[str] = []
     for name in fault["loc"]:

@@ -6,15 +6,27 @@ import random
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field, PositiveInt
 
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.toml import line_of_key, read_toml
 from rbfgeoid.support.errors import InputError, bad_file
-from rbfgeoid.workflow.loading import Project, load_project
+from rbfgeoid.support.settings import Cure
+from rbfgeoid.workflow.loading import Project, load_project, validated
+from rbfgeoid.workflow.project import Section
 
 MOST_SETTINGS = 10_000
-_KEYS = ("project", "vary", "samples", "seed")
+
+
+class _Keys(Section):
+    project: str
+    vary: Annotated[
+        dict[str, Any], Field(min_length=1), Cure('Add lines such as "model.gamma" = [2000, 4000]')
+    ]
+    samples: Annotated[PositiveInt, Cure("Give a whole number from 1")] | None = None
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -42,22 +54,9 @@ def label(value: Any) -> str:
 
 def load_sweep(path: FilePath) -> SweepFile:
     """Any key or value that can never work is refused here."""
-    content = read_toml(path)
-    if unknown := [key for key in content if key not in _KEYS]:
-        raise bad_file(
-            path, f"{unknown[0]}: unknown key. Use {', '.join(_KEYS)}.", line_of_key(path, unknown[:1])
-        )
-    if (
-        not isinstance(content.get("project"), str)
-        or not isinstance(content.get("vary"), dict)
-        or not content["vary"]
-    ):
-        raise bad_file(
-            path,
-            'give project = "FILE.toml", and then [vary] with lines such as "model.gamma" = [2000, 4000].',
-        )
-    project = Path(path).parent / content["project"].replace("\\", "/")
-    base, vary = load_project(project), dict(_dotted(content["vary"]))
+    content = validated(_Keys, path, read_toml(path))
+    project = Path(path).parent / content.project.replace("\\", "/")
+    base, vary = load_project(project), dict(_dotted(content.vary))
 
     def refuse(key: str, message: str) -> InputError:
         return bad_file(path, f"{key}: {message}", line_of_key(path, ("vary", key)))
@@ -107,19 +106,15 @@ def _loaded(project: Path, overrides: dict[str, Any]) -> Project | InputError:
     return loaded
 
 
-def _combinations(
-    path: FilePath, content: dict[str, Any], vary: Mapping[str, list[Any]]
-) -> list[tuple[int, ...]]:
+def _combinations(path: FilePath, content: _Keys, vary: Mapping[str, list[Any]]) -> list[tuple[int, ...]]:
     sizes = [len(each) for each in vary.values()]
     total = math.prod(sizes)
-    count, seed = content.get("samples", total), content.get("seed", 0)
-    if type(count) is not int or type(seed) is not int or count < 1:
-        raise bad_file(path, "samples and seed have to be whole numbers, and samples at least 1.")
+    count = content.samples or total
     if min(count, total) > MOST_SETTINGS or total > 2**62:
         raise bad_file(
             path, f"it makes {total:,} settings. Give fewer, or samples = {MOST_SETTINGS} or less."
         )
-    numbers = sorted(random.Random(seed).sample(range(total), min(count, total)))
+    numbers = sorted(random.Random(content.seed).sample(range(total), min(count, total)))
     return [
         tuple(number // math.prod(sizes[at + 1 :]) % size for at, size in enumerate(sizes))
         for number in numbers
