@@ -125,6 +125,7 @@ def test_pyisg_reads_our_isg(tmp_path):
         elements=st.floats(-110, 90) | st.just(np.nan),
     ),
 )
+@pytest.mark.slow
 def test_any_grid_comes_back_from_any_format(tmp_path_factory, ending, corner, steps, values):
     values[0, 0] = 1
     lat, lon = (

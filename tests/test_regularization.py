@@ -78,6 +78,7 @@ def test_choices_match_a_plain_svd_on_shaw_s_problem(criterion, shape):
 
 @pytest.mark.parametrize("shape", [(900, 600), (600, 900)], ids=["primal", "dual"])
 @pytest.mark.parametrize("criterion", ["lcurve", "gcv", "evidence"])
+@pytest.mark.slow
 def test_lanczos_steps_find_the_svd_s_choice_from_a_poor_guess(criterion, shape, monkeypatch):
     monkeypatch.setattr(normals, "LARGEST_EXACT", 0)
     matrix, data = blur(*shape)
@@ -179,6 +180,7 @@ def test_many_alphas_each_with_its_own_data_match_plain_algebra(shape, count):
 
 
 @pytest.mark.parametrize("shape", [(128, 64), (64, 128)], ids=["primal", "dual"])
+@pytest.mark.slow
 def test_tikhonov_makes_the_svd_s_choices_in_double_precision(shape):
     matrix, data = shaw(*shape)
     for criterion, expected in svd_reference(matrix, data, np.geomspace(1e-12, 1, 3000)).items():
@@ -189,6 +191,7 @@ def test_tikhonov_makes_the_svd_s_choices_in_double_precision(shape):
 
 
 @pytest.mark.parametrize(("shape", "alpha"), [((40, 20), "gcv"), ((30, 31), "lcurve")])
+@pytest.mark.slow
 def test_tikhonov_s_derivative_follows_the_chosen_alpha(shape, alpha):
     matrix = np.exp(-(((np.linspace(0, 1, shape[0])[:, None] - np.linspace(0, 1, shape[1])) * 6) ** 2))
     data = matrix @ np.sin(np.arange(shape[1]) / 2) + np.random.default_rng(0).normal(0, 0.2, shape[0])

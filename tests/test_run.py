@@ -578,7 +578,7 @@ def test_the_tutorial_leads_to_a_published_grid_its_validation_and_a_plan(demo, 
     )
 
     given, found = pd.read_csv(demo / "synthetic/gnss.csv"), pd.read_excel("heights.xlsx")
-    shift = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={tmp_path}/fjord2030.tif")
+    shift = pyproj.Transformer.from_pipeline(f'+proj=vgridshift +grids="{tmp_path}/fjord2030.tif"')
     inside = found.H.notna()
     np.testing.assert_allclose(
         shift.transform(given.lon, given.lat, given.h)[2][inside], found.H[inside], atol=1e-4
