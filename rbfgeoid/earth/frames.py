@@ -84,8 +84,8 @@ def frame_name(frame: str) -> str:
 
 @cache
 def _transformer(source: str, target: str) -> pyproj.Transformer:
-    both = (pyproj.CRS(each).to_3d() for each in (source, target))
-    return pyproj.Transformer.from_crs(*both, always_xy=True, allow_ballpark=False)
+    start, end = (pyproj.CRS(each).to_3d() for each in (source, target))
+    return pyproj.Transformer.from_crs(start, end, always_xy=True, allow_ballpark=False)
 
 
 def _shift(source: str, target: str, lat: Floats, lon: Floats, epoch: float) -> Floats:

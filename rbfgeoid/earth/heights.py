@@ -46,9 +46,9 @@ class HeightReference:
     @classmethod
     def gnss(cls, attrs: Mapping[Any, Any]) -> "HeightReference":
         """Of the ellipsoidal heights of points with these attributes."""
-        parts = {key: attrs.get(key) for key in ("frame", "epoch")}
-        system = attrs.get("gnss_tide_system")
-        return cls("ellipsoidal", attrs.get("local_ellipsoid"), tide_system=system, **parts)
+        keys = ("local_ellipsoid", "frame", "epoch", "gnss_tide_system")
+        ellipsoid, frame, epoch, system = map(attrs.get, keys)
+        return cls("ellipsoidal", ellipsoid, frame, epoch, tide_system=system)
 
     @classmethod
     def levelled(cls, attrs: Mapping[Any, Any]) -> "HeightReference":
@@ -100,8 +100,8 @@ class Surface:
     ) -> Floats:
         """The values in m that lead from that ellipsoidal reference to that levelled one."""
         h = convert_height(self.values, lat, lon, self.ellipsoidal, ellipsoidal, name)
-        ends = (replace(each, unit=1.0) for each in (self.levelled, levelled))
-        return h - convert_height(0 * self.values, lat, lon, *ends, name=name, via=self)
+        start, end = (replace(each, unit=1.0) for each in (self.levelled, levelled))
+        return h - convert_height(0 * self.values, lat, lon, start, end, name, self)
 
 
 def convert_height(

@@ -1,13 +1,14 @@
 """From the disturbing potential and its gradient to what geodesists observe."""
 
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rbfgeoid.earth.reference import ARCSECOND, MGAL, Reference
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.settings import OneOf, checked
 
 # Name: unit outside, and its size in SI.
 UNITS = {
@@ -47,9 +48,7 @@ QUANTITIES_OF_KIND = {
 
 
 def is_ellipsoidal(heights: str) -> bool:
-    if heights not in ("normal", "ellipsoidal"):
-        raise InputError(f'heights = {heights!r} is unknown. Use "normal" or "ellipsoidal".')
-    return heights == "ellipsoidal"
+    return checked("heights", heights, Annotated[str, OneOf(("normal", "ellipsoidal"))]) == "ellipsoidal"
 
 
 @dataclass(frozen=True)

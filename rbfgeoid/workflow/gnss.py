@@ -96,7 +96,7 @@ def convert_heights(
 
 def _warn_of_gaps(zeta: xr.DataArray, values: Floats, points: xr.Dataset) -> None:
     lost, on = (
-        np.isnan(values) & np.isfinite(points["lat"] + points["lon"]).to_numpy(),
+        np.isnan(values) & np.isfinite((points["lat"] + points["lon"]).to_numpy()),
         is_on_grid(zeta, points),
     )
     for off, where in ((lost & ~on, "outside the grid"), (lost & on, "beside a void of the grid")):

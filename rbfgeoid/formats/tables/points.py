@@ -1,12 +1,13 @@
 """Points, observations and GNSS/levelling from tables."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.tides import check_tide_system
-from rbfgeoid.fields.quantities import ERROR_SOURCES, GRAVITY, QUANTITIES_OF_KIND, UNITS, is_ellipsoidal
+from rbfgeoid.fields.quantities import ERROR_SOURCES, GRAVITY, QUANTITIES_OF_KIND, UNITS
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.labels import references_of
 from rbfgeoid.formats.grids.reading import is_grid, read_grid
@@ -16,7 +17,8 @@ from rbfgeoid.formats.tables.heighttitles import is_lone
 from rbfgeoid.formats.tables.limits import believable
 from rbfgeoid.formats.tables.netcdf import netcdf_table
 from rbfgeoid.formats.tables.pointtable import PointTable, numbered_points
-from rbfgeoid.support.errors import InputError, bad_file
+from rbfgeoid.support.errors import bad_file
+from rbfgeoid.support.settings import OneOf, checked
 from rbfgeoid.support.words import as_seen
 
 # Names that results add, and so that an input's own column may not keep.
@@ -25,6 +27,7 @@ _RESERVED += [f"zeta_sigma_{source}" for source in ERROR_SOURCES]
 _RESERVED += [name + end for name in ("bouguer", "potential", "geopotential") for end in ("", "_sigma")]
 _RESERVED += ["height_kind", "point", "height", "reason", "h", "H", "ellipsoid", "W0", "tide_system"]
 _RESERVED += ["h_sigma", "H_sigma", "H_system", "H_unit", "h_frame", "vertical_datum", "gnss_tide_system"]
+_Heights = Annotated[str, OneOf(("normal", "ellipsoidal"))] | None
 VALUE_NAMES = {
     "gravity": ("value", "gravity"),
     "anomaly": ("value", "anomaly", "dg", "gravity"),
@@ -73,7 +76,7 @@ def read_places(
     table: PointTable, usual: str, given: str | None, gnss_tide_system: str | None, is_binding: bool = False
 ) -> xr.Dataset:
     """See `read_points` and `HeightColumns.choose`."""
-    is_ellipsoidal(given or usual)
+    given = checked("heights", given, _Heights)
     points = _with_tides(
         table.with_heights(table.heights.choose(usual, given, is_binding)), None, gnss_tide_system
     )
@@ -185,12 +188,10 @@ def read_observations(
     >>> rg.read_observations("demo/synthetic/land.csv", "gravity").reading
     '3,000 rows; id, lat, lon, height in m, value as gravity in mGal; normal heights'
     """
-    if kind not in QUANTITIES_OF_KIND:
-        raise InputError(f"kind = {kind!r} is unknown. Use {', '.join(QUANTITIES_OF_KIND)}.")
+    kind = checked("kind", kind, Annotated[str, OneOf(QUANTITIES_OF_KIND)])
     if atmosphere and kind not in VALUE_NAMES:
         raise bad_file(path, f"the atmospheric correction applies to gravity, not to a {kind}. Leave it out.")
-    if heights:
-        is_ellipsoidal(heights)
+    heights = checked("heights", heights, _Heights)
     if is_grid(path) and not netcdf_table(path):
         observations = _grid_nodes(path, kind, crs, heights)
     else:
