@@ -31,7 +31,8 @@ def reduce_readings(readings: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFr
             f"{row['id']} has no position, which the tide needs. Give lat and lon here or in --stations."
         )
         raise bad_file(row["file"], message, row["line"])
-    tide = tide_correction(*at[["lat", "lon", "height"]].fillna(0).to_numpy().T, readings["time"].to_numpy())
+    lat, lon, height = at[["lat", "lon", "height"]].fillna(0).to_numpy().T
+    tide = tide_correction(lat, lon, height, readings["time"].to_numpy())
     # A height that was not noted is more likely the meter's usual one than zero.
     above = readings["sensor_height"].fillna(readings.groupby("meter")["sensor_height"].transform("median"))
     to_mark = above.fillna(0) * at["gradient"].fillna(FREE_AIR_GRADIENT)

@@ -118,7 +118,7 @@ class Adjustment:
                 break
             found |= sizes > sizes[worst] * (1 - 1e-6)
             # Leaving it out changes all residuals along one column of their cofactor matrix.
-            effect = self.unexplained(np.eye(1, len(residuals), worst)[0]) - taken[:, worst] @ taken
+            effect = self.unexplained(np.eye(1, len(residuals), int(worst))[0]) - taken[:, worst] @ taken
             effect /= np.sqrt(effect[worst])
             residuals -= effect * residuals[worst] / effect[worst]
             redundancy, taken = redundancy - effect**2, np.vstack([taken, effect])

@@ -167,10 +167,10 @@ def _drifts(network: Network) -> Figure:
     names = _loop_names(network)
     for place, loop in enumerate(shown, 1):
         axes, own = figure.add_subplot(rows, columns, place), setups[setups["loop"] == loop]
-        points = own["hours"], MICROGAL * (own["zero"] + own["residual"])
-        axes.plot(own["hours"], MICROGAL * own["zero"], color="0.4", linewidth=1)
-        axes.scatter(*points, 14, CATEGORIES[0], zorder=2)
-        axes.scatter(*(each[own["is_faulty"]] for each in points), s=90, c="none", edgecolors=FAULT_COLOUR)
+        hours, values, is_faulty = own["hours"], MICROGAL * (own["zero"] + own["residual"]), own["is_faulty"]
+        axes.plot(hours, MICROGAL * own["zero"], color="0.4", linewidth=1)
+        axes.scatter(hours, values, 14, CATEGORIES[0], zorder=2)
+        axes.scatter(hours[is_faulty], values[is_faulty], 90, "none", edgecolors=FAULT_COLOUR)
         title = f"Loop {names[loop][:20]}, {own['meter'].iloc[0][:14]}, {own['time'].iloc[0]:%Y-%m-%d}"
         axes.set_title(title, fontsize=10, parse_math=False)
     figure.supxlabel("Hours since the loop began", fontsize=10)

@@ -167,7 +167,7 @@ def _cg6(path: FilePath, lines: Sequence[tuple[int, str]]) -> pd.DataFrame:
 
 def _burris(path: FilePath, lines: Sequence[tuple[int, str]]) -> pd.DataFrame:
     """The operator's name after the station's may be empty, and further fields may follow the longitude."""
-    rows = []
+    rows: list[tuple[int, list[str]]] = []
     for number, line in lines:
         cells = [
             cell.strip() for cell in (re.split("[,\t]", line) if re.search("[,\t]", line) else line.split())
