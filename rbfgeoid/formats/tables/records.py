@@ -67,6 +67,12 @@ def find_delimiter(lines: list[str]) -> str | None:
         rows = [row for row in rows if delimiter or not any(map(_HOLDS_DELIMITER.search, row))]
         return sum(sum(map(is_numeric, row)) / len(row) for row in rows if len(row) > 1)
 
+    def widths(delimiter: str | None) -> set[int]:
+        return {len(split(line, delimiter)) for line in sample}
+
+    # Blanks would win by cutting a time from its date, but then the rows outgrow their header.
+    if len(tabs := widths("\t")) == 1 and min(tabs) > 2 and len(widths(None)) > 1:
+        return "\t"
     return max(_DELIMITERS, key=share_of_numbers)
 
 
