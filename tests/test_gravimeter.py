@@ -257,6 +257,20 @@ def test_the_report_gives_each_fault_with_its_line_and_size(tmp_path):
     )
 
 
+def test_two_known_values_that_contradict_the_readings_do_not_pass_for_a_scale(caplog):
+    write("known.csv", "id,g", f"A,{G['A']}", f"C,{G['C'] + 10}")
+    stations = adjusted(day())
+    assert (
+        stations["g"]["A"] - stations["g"]["C"] == pytest.approx(40, abs=0.05) and stations["sigma"].min() > 4
+    )
+    assert "Check their known values" in caplog.text
+
+
+def test_tabs_keep_a_time_with_its_date():
+    day().assign(meter="G 12").to_csv("day.txt", sep="\t", index=False)
+    assert_true_gravity(adjusted("day.txt"))
+
+
 def test_known_stations_count_with_their_sigmas():
     write("known.csv", "id,g,sigma", f"A,{G['A'] + 0.5},0.3", f"B,{G['B']},0.4")
     station = adjusted(day()).loc["C"]
@@ -324,7 +338,7 @@ def test_a_wrong_known_station_is_left_out(caplog):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{}, {"bend": 0.02, "tails": 4}, {"noise": 0.04}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"noise": 0.04, "bend": 0.1, "tails": 4}], ids=str)
 def test_faults_are_found_and_sigma_is_the_error(options):
     scores, found = zip(*(closed_loop(seed, **options) for seed in range(10)))
     assert np.all(found)

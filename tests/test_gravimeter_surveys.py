@@ -64,6 +64,17 @@ def test_an_austrian_tie_agrees_with_the_base_network(data, file, start, end, ti
     assert g[start] - g[end] == pytest.approx(tie, abs=most)
 
 
+def test_an_hour_on_the_clock_is_named_but_a_stale_position_is_no_fault(data, tmp_path):
+    text, known = (data / "austria/e220706b.TXT").read_text("utf-8"), {"id": ["0-071-01"], "g": 980_000}
+    # The tide of these first ten readings is 7 µGal off, as it would be for a place some 100 km to the east.
+    (tmp_path / "start.txt").write_text(text[: text.index("958.6")].rpartition("\n")[0], "utf-8")
+    assert len(adjusted("start.txt", known)) == 2
+    late = re.sub(r" (\d\d)(?=:\d\d:\d\d )", lambda hour: f" {int(hour[1]) + 1:02d}", text)
+    (tmp_path / "late.txt").write_text(late, "utf-8")
+    with pytest.raises(rg.InputError, match="1 h ahead of UTC"):
+        adjusted("late.txt", known)
+
+
 @pytest.mark.parametrize("survey", ["2017-12-05", "2018-02-27"])
 def test_each_absolute_station_is_met_when_it_is_held_out(data, survey):
     known = pd.read_csv(data / "usgs/absolute.csv").query("survey == @survey").set_index("id")

@@ -13,8 +13,9 @@ FREE_AIR_GRADIENT = 0.3086
 ADMITTANCE = 0.0003
 # No weather takes the pressure so many hPa from the normal one.
 WILDEST_WEATHER = 80
-# Formulas for the tide differ by up to 0.003 mGal rms. An hour's error of the clock makes some 0.02.
-TIDES_APART = 0.005
+# In mGal rms. Other formulas make up to 0.003, and a meter that is still set to a place 100 km away 0.007.
+# An hour's error of the clock makes some 0.02.
+TIDES_APART = 0.01
 CHECKED_A_DAY = 30
 ZONES = np.arange(-14, 14.1, 0.5)
 

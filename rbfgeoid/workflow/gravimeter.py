@@ -124,9 +124,16 @@ def _warn_of_faults(network: Network) -> None:
         log.warning(
             "These faults are left out: %s.", listed((faults["Kind"] + " at " + faults["Station"])[sure])
         )
-    if not sure.all():
-        message = "There are faults at or near %s that the network cannot place. The sigmas allow for them."
-        log.warning(f"{message} Measure there again.", listed(faults["Station"][~sure]))
+    is_known = faults["Kind"] == "known value"
+    for unsure, cure in (
+        (~sure & is_known, "Check their known values, and the meters' calibration."),
+        (~sure & ~is_known, "Measure there again."),
+    ):
+        if unsure.any():
+            message = (
+                "There are faults at or near %s that the network cannot place. The sigmas allow for them."
+            )
+            log.warning(f"{message} {cure}", listed(faults["Station"][unsure]))
 
 
 def _reading_table(readings: pd.DataFrame, network: Network) -> pd.DataFrame:
