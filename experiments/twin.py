@@ -89,7 +89,7 @@ def twin(folder: Path, quick: bool = False) -> Path:
         f'[ggm]\nfile = "{model.as_posix()}"\n'
         + 'errors = "errors.csv"\n'
         * (not quick)
-        + '[terrain]\nfile = "dem.tif"\n[validation]\nfile = "truth.csv"\n'
+        + '[terrain]\nfile = "dem.tif"\nsea = true\n[validation]\nfile = "truth.csv"\n'
         '[[observations]]\nfile = "gravity.csv"\nkind = "anomaly"\n'
         f'[model]\ngamma = {700 if quick else 7000}\nregularization = "gcv"\n'
     )

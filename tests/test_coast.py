@@ -103,10 +103,20 @@ def test_a_polder_is_dry_though_the_dem_joins_it_to_the_sea():
         ([basin(-400)], True),
         ([west(-300), basin(-400)], True),
         ([(-300, (44, 46), (0, 1.45)), basin(-400)], False),
+        ([west(-300), (-400, (44.97, 45.03), (2.05, 2.15))], False),
+        ([(-400, (44.97, 45.03), (2.05, 2.15))], True),
         ([basin(-900)], False),
         ([basin(-400, (44.5, 46))], False),
     ],
-    ids=["inland", "behind a coast", "behind a sill", "deeper than any land", "off the edge"],
+    ids=[
+        "inland",
+        "behind a coast",
+        "behind a sill",
+        "a fjord",
+        "a pit",
+        "deeper than any land",
+        "off the edge",
+    ],
 )
 def test_a_basin_without_stations_is_sea_only_by_its_coast_or_its_depth(boxes, is_in_doubt):
     found, proven = (terrain(land(*boxes), sea=sea) for sea in (True, "proven"))

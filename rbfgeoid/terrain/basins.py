@@ -26,6 +26,8 @@ SHIP_HEIGHTS, SHALLOW = (-1.0, 10.0), 20.0
 OPEN_SHARE = 0.2
 # A DEM's cells may close a sound or a fjord for so many metres, or for two cells.
 WIDEST_SILL = 3000.0
+# In m²: a smaller hollow in a DEM that has a sea floor is a fjord or a lake. Dry ones are wide desert floors.
+SMALLEST_DRY = 100e6
 # In a basin that also holds the sea, a station shows dry land up to so many metres around it.
 STATION_REACH = 10e3
 _ALL_AROUND = np.ones((3, 3))
@@ -113,7 +115,7 @@ class Basins:
 
     @property
     def is_sea(self) -> Mask:
-        """By ships, by its depth, since it runs off the DEM, or since only a sill parts it from such a basin."""
+        """By ships, by its depth, since it runs off the DEM, or as a fjord: small, or behind a sill."""
         is_sea = (self.is_sailed | self._is_deep | (self._edge_share > 0)) & ~self.is_land
         if is_sea[1:].all() or not is_sea.any():
             return is_sea
@@ -122,7 +124,10 @@ class Basins:
         joined, count = ndimage.label(ndimage.maximum_filter(is_open, tuple(sill + 1)), _ALL_AROUND)
         of_basin = np.zeros(self._size, int)
         of_basin[self.numbers[is_open]] = joined[is_open]
-        return (np.bincount(of_basin[is_sea], minlength=count + 1) > 0)[of_basin]
+        is_small = self._count(is_open) * self.dem.metres.prod() < SMALLEST_DRY
+        return (np.bincount(of_basin[is_sea], minlength=count + 1) > 0)[of_basin] | (
+            is_small & (of_basin > 0)
+        )
 
     def shores(self, is_wet: Mask) -> Mask:
         """The cells of these basins that are land all the same, such as polders: near a station, and not much lower."""
