@@ -35,7 +35,7 @@ def probes(grid: Lattice) -> tuple[Floats, Floats]:
     cells = (grid.lat.size - 1) * (grid.lon.size - 1)
     count = max(min(PROBES_PER_CELL * cells, USUAL_PROBES), cells // CELLS_PER_PROBE, PROBES_AROUND)
     random = np.random.default_rng(0)
-    return random.uniform(*grid.lat[[0, -1]], count), random.uniform(*grid.lon[[0, -1]], count)
+    return random.uniform(grid.lat[0], grid.lat[-1], count), random.uniform(grid.lon[0], grid.lon[-1], count)
 
 
 def probed_variance(grid: Lattice, lat: Floats, lon: Floats, true: Floats) -> Floats:
@@ -48,7 +48,8 @@ def probed_variance(grid: Lattice, lat: Floats, lon: Floats, true: Floats) -> Fl
     )
     is_known, sums = np.isfinite(squares).all(axis=0), np.zeros((2, *expected.shape))
     row, column = np.round(grid.position(lat[is_known], lon[is_known])).astype(int)
-    np.add.at(sums, (slice(None), row, column), squares[:, is_known])
+    for total, own in zip(sums, squares[:, is_known], strict=True):
+        np.add.at(total, (row, column), own)
     width = np.sqrt(PROBES_AROUND * expected.size / len(lat) / (4 * np.pi))
     found, foreseen = ndimage.gaussian_filter(sums, (0, width, width))
     return expected * found / np.where(foreseen > 0, foreseen, np.nan)
