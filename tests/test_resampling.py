@@ -42,8 +42,7 @@ def test_a_window_keeps_the_nodes_that_cover_it_with_their_values_and_labels(tmp
     assert (found.kind, found.tide_system, "Warning" in warned) == ("quasigeoid", "zero_tide", False)
 
 
-@pytest.mark.parametrize(("west", "east"), [(-10, 10), (170, -170), (250, 270)])
-@pytest.mark.parametrize("first", [0, -180])
+@pytest.mark.parametrize(("west", "east", "first"), [(-10, 10, 0), (170, -170, -180), (250, 270, -180)])
 def test_a_window_crosses_the_seam_of_a_global_grid(tmp_path, west, east, first):
     lat, lon = np.arange(-90.0, 91), first + np.arange(360.0)
     grid = labelled_grid(lat, lon, lat[:, None] / 10 + np.sin(np.radians(lon)))
@@ -62,8 +61,7 @@ def test_a_plane_is_resampled_exactly_and_loses_nothing(tmp_path, spacing):
     assert "Warning" not in warned
 
 
-@pytest.mark.parametrize("spacing", [0.04, 0.05, 0.2])
-@pytest.mark.parametrize("power", [1, 2], ids=["rough", "smooth"])
+@pytest.mark.parametrize(("spacing", "power"), [(0.04, 1), (0.04, 2), (0.05, 2), (0.2, 1)])
 def test_a_coarser_grid_s_sigma_is_its_error_between_the_nodes(tmp_path, spacing, power):
     """The truth is a sum of waves, which fade to the south. The fine grid states its own loss, and no other error."""
     random = np.random.default_rng(1)

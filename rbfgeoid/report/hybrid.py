@@ -116,7 +116,7 @@ def misfit_maps(grid: Lattice, points: pd.DataFrame) -> Figure:
             lw=0.4 * (size > 15),
             **colours,
         )
-        ring = {"facecolors": "none", "edgecolors": "black", "linewidths": 1.2 if size > 15 else 0.5}
+        ring: dict = {"facecolors": "none", "edgecolors": "black", "linewidths": 1.2 if size > 15 else 0.5}
         axes.scatter(*_places(region, points[~is_sound]), 2.5 * size + 15, **ring)
         _frame(axes, region)
         finish(axes, dots, title, "cm")
@@ -128,7 +128,9 @@ def score_histogram(scores: np.ndarray) -> Figure:
     figure = Figure(figsize=(WIDTH, 2.8), layout="constrained")
     axes = figure.subplots()
     edges = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 21 if len(scores) < 1000 else 61)
-    axes.hist(scores.clip(edges[0], edges[-1]), edges, color=OURS, edgecolor="white", label="The points")
+    axes.hist(
+        scores.clip(edges[0], edges[-1]), edges.tolist(), color=OURS, edgecolor="white", label="The points"
+    )
     axes.stairs(len(scores) * np.diff(ndtr(edges)), edges, color="black", label="The normal distribution")
     axes.set(xlabel="Held-out misfit over its σ; the outer bars hold all beyond them", ylabel="Points")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -148,9 +150,9 @@ def _frame(axes: Axes, region: Region) -> None:
 
 def _extent(grid: Lattice, points: pd.DataFrame) -> Region:
     """The grid's; or of one that is wider than a region can be, the half of the Earth about the points."""
-    west, width = grid.lon[0], np.ptp(grid.lon)
+    west, width = grid.lon[0], float(np.ptp(grid.lon))
     if width > 180:
-        west, width = near_longitude(points["lon"], points["lon"].iloc[0]).median() - 89, 178
+        west, width = np.median(near_longitude(points["lon"], points["lon"].iloc[0])) - 89, 178
     west = float(near_longitude(west, 0))
     return Region(grid.lat[0], grid.lat[-1], west, west + width)
 
@@ -163,7 +165,7 @@ def _around(points: pd.DataFrame, whole: Region) -> Region:
     tall, wide = 0.56 * np.maximum(sides, max(sides.max() / 2, 1e-3)) / [1, shrink]
     north, east, wide = (
         (lat.min() + lat.max()) / 2,
-        near_longitude((lon.min() + lon.max()) / 2, 0),
+        float(near_longitude((lon.min() + lon.max()) / 2, 0)),
         min(wide, 89),
     )
     return Region(max(north - tall, -90), min(north + tall, 90), east - wide, east + wide)
@@ -184,8 +186,8 @@ def _name(axes: Axes, region: Region, points: pd.DataFrame) -> None:
             if frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken):
                 taken.append(box)
                 style: dict = {"fontsize": 8, "path_effects": [withStroke(linewidth=2, foreground="white")]}
-                middle = to_inches.inverted().transform((box.min + box.max) / 2)
-                axes.text(*middle, name, ha="center", va="center", parse_math=False, **style)
+                east, north = to_inches.inverted().transform(box.get_points().mean(axis=0))
+                axes.text(east, north, name, ha="center", va="center", parse_math=False, **style)
                 break
 
 

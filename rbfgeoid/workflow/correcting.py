@@ -63,7 +63,7 @@ def _like(grid: xr.DataArray, values: Floats) -> xr.DataArray:
     """The values of its `Lattice`, on a grid's own axes, which may fall."""
     grid = grid.transpose("lat", "lon")
     falling = [i for i, name in enumerate(grid.dims) if np.unwrap(grid[name][:2], period=360).argmax() == 0]
-    return grid.copy(data=np.flip(values, falling)).drop_attrs(deep=False).assign_attrs(units="m")
+    return grid.copy(data=np.flip(values, tuple(falling))).drop_attrs(deep=False).assign_attrs(units="m")
 
 
 def _evaluated(corrector: Corrector, grid: Lattice, points: Sites) -> tuple[Floats, Floats, Floats, Floats]:

@@ -63,13 +63,13 @@ class _File:
         return self.groups[_ROOT].attrs
 
     def rasters(self) -> list[Raster]:
-        content, is_ours = self.header.get("content"), self.header.get("history") == _SOFTWARE
+        content, is_ours = str(self.header.get("content")), self.header.get("history") == _SOFTWARE
         if content != _GEOID and not is_ours:
             raise bad_file(self.path, f"this GGXF file holds {content}, and no {_GEOID}. Give a geoid.")
         name = _HEIGHT if content == _GEOID else content
         if not (rasters := self._rasters_of(name)):
             raise bad_file(self.path, f"no group of this GGXF file has a grid of {name}. Give a geoid.")
-        attrs = {key: self.header.get(_ATTRIBUTE_OF.get(key, key)) for key in LABELS}
+        attrs: dict = {key: self.header.get(_ATTRIBUTE_OF.get(key, key)) for key in LABELS}
         attrs["tide_system"] = re.sub("(?<=[a-z])(?=[A-Z])", "_", str(attrs["tide_system"]))
         attrs |= {} if is_ours else _systems(self.header)
         attrs["units"] = "m" if content == _GEOID else self.parameters[name]["unitName"]
@@ -136,7 +136,7 @@ class _File:
             values = np.atleast_3d(stored)[..., place].astype(np.float32)
         values[values == np.float32(parameter.get("noDataFlag", np.nan))] = np.nan
         if self.header["content"] == _GEOID:
-            values *= parameter.get("unitSiRatio") or unit_size(parameter.get("unitName", "m"), "m")
+            values *= parameter.get("unitSiRatio") or _metres_in(parameter.get("unitName", "m"))
         wkt = self.header.get("interpolationCrsWkt")
         return _placed(
             values, grid.attrs["affineCoeffs"], _horizontal(wkt) if wkt else None, _is_north_first(wkt)
@@ -151,6 +151,12 @@ def _by_name(attrs: Attributes, key: str) -> dict[str, Attributes]:
         for start in starts
     )
     return {item["parameterName"]: item for item in items}
+
+
+def _metres_in(unit: str) -> float:
+    if (size := unit_size(unit, "m")) is None:
+        raise ValueError(f"the unit {unit} has no unitSiRatio")
+    return size
 
 
 def _constants(group: Attributes) -> dict[str, float]:
@@ -183,7 +189,7 @@ def _on_nodes(sources: list[Raster], target: Raster) -> NDArray:
         values = source.values
         if (source.transform, values.shape) != (target.transform, found.shape):
             a, b, c, d, e, f = (~source.transform @ target.transform)[:6]
-            row, column = np.ogrid[0.5 : found.shape[0], 0.5 : found.shape[1]]
+            row, column = np.arange(len(found))[:, None] + 0.5, np.arange(found.shape[1]) + 0.5
             position = np.array([d * column + e * row + f, a * column + b * row + c]) - 0.5
             values = map_coordinates(values, position.round(6), order=1, cval=np.nan)
         np.copyto(found, values, where=np.isfinite(values))

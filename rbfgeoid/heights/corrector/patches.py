@@ -123,7 +123,7 @@ class Patchwork:
         points, cell = self._points, self._cells(square)
         weights = 1 / points.white
         weights[square.near] = 0
-        columns = 1.0, points.misfit, *points.directions.T
+        columns = np.ones(len(points)), points.misfit, *points.directions.T
         sums = np.array([np.bincount(cell, weights * each) for each in columns])
         total, misfit, *centroid = sums[:, sums[0] > 0]
         means = *latitude_longitude(np.transpose(centroid)), misfit / total, 1 / total + CELL_SD**2
