@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,6 +16,10 @@ if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         "JAX_COMPILATION_CACHE_DIR": _compiled.name,
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     }
+
+# Wine 8 aborts in this call. Without it, shutil copies by reading and writing.
+if sys.platform == "win32":
+    vars(sys.modules["_winapi"]).pop("CopyFile2", None)
 
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -132,7 +132,7 @@ def test_one_command_runs_them_and_goes_on_where_it_stopped(tmp_path, monkeypatc
 
 
 def test_it_holds_every_command_of_the_manual():
-    pages = "".join(path.read_text() for path in MANUAL.glob("*.md"))
+    pages = "".join(path.read_text("utf-8") for path in MANUAL.glob("*.md"))
     named = {each.strip() for each in re.findall(r"python -m experiments\.([^`&\n]+)", pages)}
     assert named == set(everything.COMMANDS.values())
 

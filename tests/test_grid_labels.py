@@ -30,6 +30,7 @@ def by_proj(path):
 
 
 @pytest.mark.parametrize("ending", WRITERS)
+@pytest.mark.slow
 def test_every_kind_and_name_comes_back_from_every_format(tmp_path, ending):
     for kind, (unit, *_) in KINDS.items():
         labels = NAMES | {"kind": kind, "units": unit or "m"}

@@ -20,7 +20,7 @@ DOCS, PROMISED = Path(__file__).parents[1] / "docs", Path(__file__).with_name("p
 REFERENCE = dict(
     re.findall(
         r"^::: (?:rbfgeoid\.)?(\S+)(?:\n.*?members: \[(.*?)\])?",
-        (DOCS / "reference.md").read_text(),
+        (DOCS / "reference.md").read_text("utf-8"),
         re.MULTILINE,
     )
 )

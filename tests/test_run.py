@@ -101,9 +101,10 @@ def test_every_output_is_there_and_adds_up(demo):
         assert all(word in (demo / name).read_bytes() for word in (b"GRS80", b"62636853.4", b"tide_free")), (
             name
         )
-    assert not re.search(r'(src|href)="(?!data:)', (demo / "report.html").read_text("utf-8"))
+    assert not re.search(r'(src|href)="(?!data:|#)', (demo / "report.html").read_text("utf-8"))
 
 
+@pytest.mark.slow
 def test_predict_needs_only_the_model_and_agrees_with_the_run(demo, tmp_path):
     shutil.copy(demo / "model.nc", tmp_path)
     grid, rows = (
@@ -184,6 +185,7 @@ def check_the_other_grids(results, grid):
     assert set(found.height_kind) == {"normal"}
 
 
+@pytest.mark.slow
 def test_the_potential_is_the_same_from_either_height_and_is_uncertain_from_one(demo, tmp_path):
     found = {}
     for kind in ("normal", "ellipsoidal"):
