@@ -1,5 +1,6 @@
 """What titles, systems and labels say of heights is obeyed, and what contradicts it is refused."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -161,3 +162,49 @@ def test_geoid_heights_are_no_height_anomalies():
     for name in ("p.csv", flat(kind="geoid")):
         with pytest.raises(rg.InputError, match="height anomal"):
             rg.read_observations(name, "height_anomaly")
+
+
+def benchmarks(h, title="H"):
+    lat, lon = np.random.default_rng(0).uniform([[42.1], [-74.9]], [[42.9], [-74.1]], (2, 5))
+    pd.DataFrame({"lat": lat, "lon": lon, "h": h, title: 130}).to_csv("b.csv", index=False)
+    return "b.csv"
+
+
+def mean_misfit(grid, table, *options):
+    done = cli("validate", grid, table, "--json", *options)
+    assert done.exit_code == 0, done.stderr
+    return json.loads(done.stdout)["mean_m"]
+
+
+@pytest.mark.parametrize("crs", ["+proj=longlat +datum=NAD83", "ESRI:104145"])
+def test_nad83_is_known_however_it_is_spelt(crs):
+    assert "NAD83" in heights(flat(**OURS), "lat,lon,h\n42.5,-74.5,100\n", "--crs", crs).partition("Error")[2]
+    assert cli("convert", "g.tif", "c.tif", "--horizontal-crs", crs).exit_code == 2
+
+
+def test_a_crs_names_the_realisation_of_a_title_s_frame():
+    shift = pyproj.Transformer.from_crs(9989, 6319).transform(42.5, -74.5, 0, 2020.0)[2]
+    found = heights(flat(**OURS), f"lat,lon,h (NAD83)\n42.5,-74.5,{100 + shift}\n", "--crs", "EPSG:6318@2020")
+    assert pytest.approx(130, abs=2e-4) == found.H
+
+
+def test_a_hybrid_of_no_stated_frame_is_not_transformed():
+    rg.write_grid(
+        rg.fit_hybrid(rg.read_grid(flat(**OURS)), rg.read_levelling(benchmarks(101.2))).grid, "h.tif"
+    )
+    table = "lat,lon,h\n42.5,-74.5,101.2\n"
+    assert pytest.approx(130, abs=1e-3) == heights("h.tif", table).H
+    assert "Fit it again" in heights("h.tif", table, "--crs", "EPSG:6318@2020")
+    assert cli("convert", "h.tif", "c.tif", "--horizontal-crs", "EPSG:6318@2020").exit_code == 2
+
+
+def test_the_tables_that_commands_write_mean_the_same_when_they_are_read():
+    geoid, nad83 = flat(**OURS | {"kind": "geoid", "tide_system": "zero_tide"}), ["--crs", "EPSG:6318@2020"]
+    table = benchmarks(101.0, "H_orthometric")
+    first = mean_misfit(geoid, table, "--out", "v", *nad83)
+    assert abs(first) > 0.1 and mean_misfit(geoid, "v/misfits.csv") == pytest.approx(first, abs=1e-4)
+    assert cli("hybrid", geoid, table, *nad83).exit_code == 0
+    assert mean_misfit(geoid, "hybrid.points.csv") == pytest.approx(first, abs=1e-4)
+    assert float(rg.compare_grids("hybrid.tif", geoid).difference.mean()) == pytest.approx(first, abs=0.005)
+    assert cli("heights", geoid, table, "--out", "o.csv", *nad83).exit_code == 0
+    assert mean_misfit(geoid, "o.csv") == pytest.approx(0, abs=2e-4)

@@ -134,6 +134,10 @@ def test_predict_gives_the_truth_from_any_height(runs):
         words = ["--out", "o.csv", *(gnss_options(*each[:2]) if each in GNSS else [])]
         found = result("predict", runs[system] / "model.nc", saved(**columns), *words)
         close((found.geopotential - NORMAL[system] * gamma(LAT, TOP / 2)) / 9.82, 0)
+        again = result(
+            "heights", runs[system] / "quasigeoid.tif", "o.csv", "--out", "again.csv", table="again.csv"
+        )
+        close(again.H, NORMAL[system])
 
 
 def test_validate_finds_no_misfit(runs):

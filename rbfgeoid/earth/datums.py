@@ -14,11 +14,16 @@ _KIND_OF_ALIAS = {"OH": "orthometric", "NH": "normal"}
 
 
 class Datum(NamedTuple):
-    """`zero` tells one datum from another, whatever their units. `unit` is in m, and is negative for depths."""
+    """`unit` is in m, and is negative for depths."""
 
-    zero: str
+    name: str
     kind: str | None = None
     unit: float = 1.0
+
+    @property
+    def zero(self) -> str:
+        """What tells one datum from another, whatever their units and their spelling."""
+        return key_of(self.name)
 
 
 @cache
@@ -62,11 +67,11 @@ def datum_of(label: str) -> Datum:
     """Of a code, of a name in the register such as "NAVD88", or of any other name, which tells nothing more."""
     crs = vertical_crs(codes_by_name().get(key_of(label), label))
     if crs is None:
-        return Datum(key_of(label))
+        return Datum(label)
     axis, described = crs.axis_info[0], crs.to_json_dict()
-    zero = (described.get("datum") or described["datum_ensemble"])["name"]
+    name = (described.get("datum") or described["datum_ensemble"])["name"].strip()
     size = axis.unit_conversion_factor
-    return Datum(zero, _kinds_by_code().get(crs.to_epsg() or 0), -size if axis.direction == "down" else size)
+    return Datum(name, _kinds_by_code().get(crs.to_epsg() or 0), -size if axis.direction == "down" else size)
 
 
 def name_of(label: str) -> str:

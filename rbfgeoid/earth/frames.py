@@ -78,8 +78,33 @@ def _ellipsoids() -> set[str]:
 
 
 @cache
+def _codes_by_datum() -> dict[str, str]:
+    rows = query(
+        "SELECT datum.name, crs.code FROM geodetic_crs crs JOIN geodetic_datum datum ON datum.code = crs.datum_code"
+        " WHERE crs.auth_name = 'EPSG' AND datum.auth_name = 'EPSG' AND NOT crs.deprecated"
+        " AND type = 'geographic 2D' ORDER BY crs.code DESC"
+    )
+    return {name: f"EPSG:{code}" for name, code in rows}
+
+
+def frame_of(crs: pyproj.CRS) -> str | None:
+    """The register's code for a system's datum, however the system is spelt."""
+    datum = crs.geodetic_crs
+    if datum and (code := datum.to_epsg(min_confidence=100)):
+        return f"EPSG:{code}"
+    name = datum.datum.name if datum and datum.datum else ""
+    return _codes_by_datum().get(name) or _codes_by_datum().get(f"{name} ensemble")
+
+
+@cache
 def frame_name(frame: str) -> str:
-    return pyproj.CRS(frame).name
+    return pyproj.CRS(frame_of(pyproj.CRS(frame)) or frame).name
+
+
+def is_realised_by(general: str, special: str) -> bool:
+    """NAD83 without a year stands for any of its realisations."""
+    name = frame_name(general)
+    return frame_name(special).startswith(name) and name not in _shifted_from_itrf()
 
 
 @cache
@@ -103,9 +128,10 @@ def _realisation(frame: str, lat: Floats, lon: Floats) -> str | None:
     """The frame, if PROJ ties its heights to the ITRF's; None if the register takes it for the ITRF as it is."""
     name, tied = frame_name(frame), _shifted_from_itrf()
     if name in tied:
-        return frame
+        return frame_of(pyproj.CRS(frame))
     # NAD83 without a year has no such tie, yet it lies as far off as its realisations do.
     kin = [each for each in tied if each.partition("(")[0] == name.partition("(")[0]]
+    kin = [each for each in reversed(kin) if each.startswith(name.rstrip(")") + ")v")] or kin
     if kin and _is_off(tied[kin[0]], lat, lon):
         raise InputError(
             f"{name} lies far from the ITRF in height, and PROJ ties only its realisations to it. Name one, with "
@@ -116,9 +142,11 @@ def _realisation(frame: str, lat: Floats, lon: Floats) -> str | None:
 
 def frame_shift(source: str, target: str, lat: Floats, lon: Floats, epoch: float | None) -> Floats | None:
     """What to add to ellipsoidal heights, in m; None if the frames agree."""
-    general, special = sorted((frame_name(source), frame_name(target)), key=len)
-    # NAD83 without a year stands for any of its realisations.
-    if special == general or (special.startswith(general) and general not in _shifted_from_itrf()):
+    if (
+        frame_name(source) == frame_name(target)
+        or is_realised_by(source, target)
+        or is_realised_by(target, source)
+    ):
         return None
     start, end = (_realisation(each, lat, lon) for each in (source, target))
     if not any(each and _is_off(each, lat, lon) for each in (start, end)):

@@ -33,6 +33,7 @@ class HeightReference:
     datum : of other heights, a code or a name.
     tide_system : "tide_free", "zero_tide" or "mean_tide".
     unit : its size in m, which is negative for depths.
+    is_frame_assumed : whether the frame is only the usual one, which is too little to transform from.
     """
 
     kind: str | None = None
@@ -42,6 +43,7 @@ class HeightReference:
     datum: str | None = None
     tide_system: str | None = None
     unit: float = 1.0
+    is_frame_assumed: bool = False
 
     @classmethod
     def gnss(cls, attrs: Mapping[Any, Any]) -> "HeightReference":
@@ -160,10 +162,15 @@ def _frame_shift(
             "good enough for heights. Use a surface above GRS80, or give h in the grid's own three-dimensional crs. "
             "If only the grid's coordinates are in that datum, name its frame with convert --horizontal-crs."
         )
-    if source.ellipsoid or not target.frame:
+    if source.ellipsoid or not (source.frame or target.frame):
         return 0.0
-    if not source.frame and target.frame == ITRF:
-        said.append("h is taken to be in the ITRF")
+    if not target.frame:
+        said.append("what h is compared with states no frame, and is taken to be in the same")
+        return 0.0
+    if not source.frame and (target.frame == ITRF or target.is_frame_assumed):
+        said.append(
+            f"h is taken to be in {'the frame of the benchmarks' if target.is_frame_assumed else 'the ITRF'}"
+        )
         return 0.0
     # A fit needs no PROJ, which a machine with an accelerator may lack.
     from rbfgeoid.earth.frames import frame_name, frame_shift
@@ -172,8 +179,15 @@ def _frame_shift(
         said.append(f"h is taken to be in {frame_name(target.frame)}")
         return 0.0
     epoch = source.epoch or target.epoch
-    if (shift := frame_shift(source.frame, target.frame, lat, lon, epoch)) is None:
+    is_assumed = source.is_frame_assumed or target.is_frame_assumed
+    if (shift := frame_shift(source.frame, target.frame, lat, lon, 2010.0 if is_assumed else epoch)) is None:
         return 0.0
+    if is_assumed:
+        stated = frame_name(target.frame if source.is_frame_assumed else source.frame)
+        raise InputError(
+            f"the hybrid surface was fitted to heights h of no stated frame, which may be {stated} or lie "
+            f"{np.nanmax(np.abs(shift)):.1f} m from it. Fit it again, with the benchmarks' frame as --crs."
+        )
     said.append(f"h is converted from {frame_name(source.frame)} to {frame_name(target.frame)} at {epoch:g}")
     return shift
 
@@ -209,7 +223,7 @@ def _kind_shift(
         raise InputError(
             f"{source.kind} heights meet {target.kind} ones, and the two differ by decimetres in mountains. Use the "
             "other surface, or the model.nc of a run with [terrain]; output.geoid = true makes a run write both "
-            "surfaces. If the heights are only titled so, call their column H."
+            "surfaces. If a title such as zeta, N or H_orthometric is untrue, call that column value or H."
         )
     said.append(f"H is converted from {source.kind} to {target.kind}")
     return apart if target.kind == "normal" else -apart

@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from rbfgeoid.earth.heights import GNSS_TIDE_SYSTEM
-from rbfgeoid.earth.reference import Reference
+from rbfgeoid.earth.reference import ITRF, Reference
 from rbfgeoid.fields.airborne import marked_aloft
-from rbfgeoid.fields.heights import has_terrain, in_own_reference
+from rbfgeoid.fields.heights import has_terrain, in_own_reference, own_references
 from rbfgeoid.fields.quantities import (
     ERROR_SOURCES,
     LAYERS,
@@ -41,9 +40,10 @@ def at_points(
     if "reason" in points and not (is_whole := points["reason"].to_numpy() == "").all():
         dim = points["reason"].dims[0]
         whole = at_points(field, points.isel({dim: is_whole}), heights, relative_to, bouguer, on_ground)
+        points = points.drop_vars(["height"] * ("height_input" in whole and "height_input" not in points))
         added = whole.drop_vars(list(points.variables)).assign_coords({dim: np.flatnonzero(is_whole)})
         added = added.reindex({dim: np.arange(is_whole.size)}).drop_vars([dim])
-        return points.assign(added).assign_attrs(whole.attrs)
+        return points.assign(added).drop_attrs(deep=False).assign_attrs(whole.attrs)
     base = None if relative_to is None else _index_of(points, relative_to)
     ellipsoidal = is_ellipsoidal(heights or points.attrs.get("heights", "normal"))
     is_orthometric = not ellipsoidal and points.attrs.get("levelled") == "orthometric"
@@ -54,7 +54,8 @@ def at_points(
     places = _checked_places(field, points, ellipsoidal)
     if "height" in points and not is_placed_roughly:
         given = points["height"].to_numpy().astype(float)
-        places = places.raised(in_own_reference(field, points, given, ellipsoidal) - given)
+        used = in_own_reference(field, points, given, ellipsoidal)
+        places, points = places.raised(used - given), _as_used(field, points, used, ellipsoidal)
     places = marked_aloft(field, points, places, on_ground)
     # A DEM's heights are normal ones.
     ellipsoidal &= "height" in points or field._ground(places.lat, places.lon) is None
@@ -86,11 +87,20 @@ def at_points(
     labelled = {
         name: (points["lat"].dims, values, {"units": unit}) for name, (values, unit) in columns.items()
     }
-    # The attributes go on saying what the given heights refer to.
-    own = {"gnss_tide_system": points.attrs.get("gnss_tide_system", GNSS_TIDE_SYSTEM)} if ellipsoidal else {}
+    system = own_references(field)[0].tide_system
+    own = {"gnss_tide_system": system} if system else {}
     return points.assign(labelled).assign_attrs(
         field._conventions() | own, heights="ellipsoidal" if ellipsoidal else "normal"
     )
+
+
+def _as_used(field: Source, points: xr.Dataset, height: Floats, ellipsoidal: bool) -> xr.Dataset:
+    """With the height in the field's own reference, so that one set of labels is true of the whole result."""
+    stated = {key: each for key, each in points.attrs.items() if key not in ("frame", "epoch", "levelled")}
+    if not np.array_equal(height, points["height"]):
+        points = points.assign(height_input=points["height"], height=points["height"].copy(data=height))
+    own = {"frame": ITRF} if ellipsoidal and "frame" in points.attrs else {}
+    return points.drop_attrs(deep=False).assign_attrs(stated | own)
 
 
 def _checked_places(field: Source, points: xr.Dataset, ellipsoidal: bool) -> Places:

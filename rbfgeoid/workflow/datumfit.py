@@ -8,13 +8,10 @@ import xarray as xr
 from rbfgeoid.earth.heights import GNSS_TIDE_SYSTEM, SURFACE_OF, HeightReference, Surface
 from rbfgeoid.earth.reference import ITRF
 from rbfgeoid.fields.field import Field
-from rbfgeoid.formats.grids.labels import check_name, check_vertical_datum, references_of
+from rbfgeoid.formats.grids.labels import UNSTATED_FRAME, check_name, check_vertical_datum, references_of
 from rbfgeoid.support.points import source_of
 from rbfgeoid.workflow.surfaces import Grid, led_between, of_kind, separation_between
 from rbfgeoid.workflow.validation import levelled_as
-
-# What programs call the ITRF when they know no better.
-_WGS84 = "EPSG:4326"
 
 
 class Start(NamedTuple):
@@ -39,8 +36,15 @@ def start_of_hybrid(
     kind = HeightReference.of_datum(datum).kind or stated.kind
     surface = of_kind(grid, kind, model)
     own_start, own_end = references_of(surface.attrs)
-    frame = gnss.frame if gnss.frame not in (None, _WGS84) else own_start.frame or gnss.frame
-    start = replace(gnss, frame=frame, epoch=gnss.epoch or own_start.epoch, tide_system=GNSS_TIDE_SYSTEM)
+    frame = gnss.frame if gnss.frame not in (None, UNSTATED_FRAME) else own_start.frame or gnss.frame
+    is_assumed = own_start.is_frame_assumed and frame == own_start.frame
+    start = replace(
+        gnss,
+        frame=frame,
+        is_frame_assumed=is_assumed,
+        epoch=gnss.epoch or own_start.epoch,
+        tide_system=GNSS_TIDE_SYSTEM,
+    )
     end = HeightReference(kind or own_end.kind, datum=datum, tide_system=stated.tide_system)
 
     # The points are blamed first, since it is their crs or their titles that can be mended.
@@ -53,7 +57,8 @@ def start_of_hybrid(
     labels = {key: surface.attrs.get(key) for key in ("ellipsoid", "notice")} | {
         "model_name": name and check_name(name),
         "base_kind": SURFACE_OF.get(end.kind or ""),
-        "horizontal_crs": _WGS84 if frame == ITRF and not gnss.frame else frame,
+        "horizontal_crs": UNSTATED_FRAME if frame == ITRF and gnss.frame != ITRF else frame,
+        "epoch": start.epoch,
         "vertical_datum": datum,
     }
     kept = {key: surface.attrs[key] for key in ("source", "units") if key in surface.attrs}
@@ -61,6 +66,6 @@ def start_of_hybrid(
     points = points.assign(zeta=points["zeta"].copy(data=zeta)).drop_attrs(deep=False)
     return Start(
         led.drop_attrs(deep=False).assign_attrs(kept),
-        points.assign_attrs(source=source, gnss_tide_system=GNSS_TIDE_SYSTEM),
+        points.assign_attrs(replace(start, frame=gnss.frame and frame).attrs() | end.attrs(), source=source),
         {"units": "m", "kind": "hybrid"} | {key: each for key, each in labels.items() if each},
     )

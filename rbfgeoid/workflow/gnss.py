@@ -46,7 +46,7 @@ def convert_heights(
     Returns
     -------
     xarray.Dataset
-        A copy with `h`, `H` and the grid's value `zeta`, in place of `height`. Off the grid, the two that are computed
+        A copy with `h`, `H` and their difference `zeta`, in place of `height`. Off the grid, the two that are computed
         are NaN. If the grid says so, `H_system` tells whether H is normal or orthometric, and `vertical_datum` names
         its datum. All are in m, but H is in feet or is a depth where that datum is, and `H_unit` then says so.
         If the grid holds its σ, that of the computed height is `H_sigma` or `h_sigma`.
@@ -79,7 +79,7 @@ def convert_heights(
     _warn_of_gaps(zeta, surface.values, points)
 
     unit = unit_name(levelled.unit)
-    found = {"h": (h, "m"), "H": (H, unit), "zeta": (surface.values, "m")}
+    found = {"h": (h, "m"), "H": (H, unit), "zeta": (h - H * levelled.unit, "m")}
     if (sigma := sigma_of(zeta)) is not None:
         error = interpolate(sigma, points)
         found |= {"H_sigma": (error / abs(levelled.unit), unit)} if is_gnss else {"h_sigma": (error, "m")}

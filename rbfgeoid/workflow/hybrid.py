@@ -11,6 +11,7 @@ from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.grids.writing import write_grid
 from rbfgeoid.formats.results import write_points
 from rbfgeoid.formats.staging import staged
+from rbfgeoid.formats.tables.heightcolumns import with_labels
 from rbfgeoid.support.ledger import readings
 from rbfgeoid.support.points import source_of
 from rbfgeoid.workflow.correcting import corrected
@@ -90,13 +91,13 @@ def fit_hybrid(
     (30, 'hybrid', (13, 27))
     """
     zeta, points, labels = start_of_hybrid(grid, points, model, heights, model_name, vertical_datum)
-    score, source = validate(zeta, points), source_of(points)
+    score = validate(zeta, points.drop_attrs(deep=False).assign_attrs(source=source_of(points)))
     fitted, table, summary = corrected(zeta, score.points, model, trend, collocation, keep_suspects)
     summary["gravimetric_sd_m"], fitted.attrs = score.sd_m, labels
     corrector = (
         (fitted - zeta.variable).reset_coords(drop=True).drop_attrs(deep=False).assign_attrs(units="m")
     )
-    return Hybrid(fitted, table.drop_attrs(deep=False).assign_attrs(source=source), summary, corrector)
+    return Hybrid(fitted, table.drop_attrs(deep=False).assign_attrs(points.attrs), summary, corrector)
 
 
 def write_hybrid(hybrid: Hybrid, path: Path, warnings: Sequence[str]) -> None:
@@ -107,7 +108,7 @@ def write_hybrid(hybrid: Hybrid, path: Path, warnings: Sequence[str]) -> None:
     table, page = points_of_hybrid(path), path.with_suffix(".html")
     with staged(path.parent) as scratch:
         write_grid(hybrid.grid, scratch / path.name)
-        write_points(hybrid.points, scratch / table.name)
+        write_points(with_labels(hybrid.points), scratch / table.name)
         results = hybrid.grid, hybrid.corrector, hybrid.points.to_dataframe(), hybrid.summary
         files = {"grid": path.name, "table": table.name}
         write_hybrid_page(scratch / page.name, *results, files, readings(), warnings)

@@ -166,7 +166,9 @@ def validate(
     # The offset from a gravimetric surface's zero is what the mean misfit is to show.
     end = end if is_hybrid else replace(end, datum=None)
     zeta = Surface(given, HeightReference.gnss(points.attrs), stated).between(start, end, lat, lon, source)
-    now = {"gnss_tide_system": start.tide_system or GNSS_TIDE_SYSTEM} | start.attrs() | end.attrs()
+    # A frame that was only assumed is not passed on as if it had been stated.
+    start = replace(start, frame=points.attrs.get("frame") and start.frame)
+    now = {"gnss_tide_system": GNSS_TIDE_SYSTEM} | start.attrs() | end.attrs()
     points = points.assign(zeta=points["zeta"].copy(data=zeta)).assign_attrs(now)
     misfit = points["zeta"].to_numpy() - found.values
     known = misfit[np.isfinite(misfit)]

@@ -8,8 +8,8 @@ import numpy as np
 import pyproj
 
 from rbfgeoid.earth.datums import name_of, vertical_crs
-from rbfgeoid.earth.frames import frame_shift, is_local_ellipsoid, local_ellipsoid
-from rbfgeoid.earth.heights import HEIGHTS_OF, HeightReference, unit_name
+from rbfgeoid.earth.frames import frame_of, frame_shift, is_local_ellipsoid, local_ellipsoid
+from rbfgeoid.earth.heights import GNSS_TIDE_SYSTEM, HEIGHTS_OF, HeightReference, unit_name
 from rbfgeoid.earth.reference import ITRF, LARGEST_ZETA, Reference
 from rbfgeoid.earth.tides import named_tide_system
 from rbfgeoid.formats.crs import code_of, has_ellipsoidal_heights, parse_crs, split_epoch
@@ -45,6 +45,8 @@ NAMES = ("model_name", "horizontal_crs", "vertical_datum")
 PROOFS = ("epoch", "datum_W0")
 LABELS = (*CONVENTIONS, "kind", "base_kind", *NAMES, *PROOFS, "heights", "notice")
 LONGEST_NAME = 80
+# Programs write this where they know no better.
+UNSTATED_FRAME = "EPSG:4326"
 # Grids from before there were kinds have these long names.
 _KIND_OF_LONG_NAME = {"height anomaly": "quasigeoid", "geoid height": "geoid", "standard deviation": "sigma"}
 
@@ -102,7 +104,8 @@ def references_of(attrs: Attributes) -> tuple[HeightReference, HeightReference]:
         attrs.get("horizontal_crs", ITRF if is_gravimetric(attrs) else None),
         float(attrs.get("epoch", 0)) or None,
         # A hybrid surface is fitted to h as GNSS gives it.
-        tide_system=None if is_hybrid else system,
+        tide_system=GNSS_TIDE_SYSTEM if is_hybrid else system,
+        is_frame_assumed=is_hybrid and attrs.get("horizontal_crs") == UNSTATED_FRAME,
     )
     end = HeightReference.of_datum(attrs.get("vertical_datum"), heights_of(attrs))
     zero = f"the datum of W0 = {attrs['W0']} m²/s²" if "W0" in attrs and not is_hybrid else None
@@ -208,8 +211,7 @@ def _with_system(attrs: dict[str, Any], raster: Raster, lat: float, lon: float) 
     if raster.crs is None or not abs(lat) <= 90:
         return attrs
     if not (ellipsoid := local_ellipsoid(raster.crs, lat, lon)):
-        # Programs write EPSG:4326 where they know no better.
-        is_named = (code := code_of(raster.crs.geodetic_crs)) not in (None, "EPSG:4326", "OGC:CRS84")
+        is_named = (code := frame_of(raster.crs)) not in (None, UNSTATED_FRAME)
         is_kept = not raster.crs.is_projected and attrs.get("horizontal_crs")
         return attrs | {"horizontal_crs": is_kept or (code if is_named else None)}
     attrs = attrs | {"horizontal_crs": None}

@@ -7,11 +7,11 @@ import pyproj
 import xarray as xr
 
 from rbfgeoid.earth.datums import datum_of
-from rbfgeoid.earth.frames import local_ellipsoid
+from rbfgeoid.earth.frames import frame_of, is_realised_by, local_ellipsoid
 from rbfgeoid.earth.heights import HeightReference, convert_height, unit_name
 from rbfgeoid.earth.projdb import key_of
 from rbfgeoid.earth.tides import named_tide_system
-from rbfgeoid.formats.crs import code_of, has_ellipsoidal_heights, parse_crs, split_epoch, vertical_code
+from rbfgeoid.formats.crs import has_ellipsoidal_heights, parse_crs, split_epoch, vertical_code
 from rbfgeoid.formats.tables import heighttitles
 from rbfgeoid.formats.tables.named import NamedTable
 from rbfgeoid.formats.tables.remarks import title_unit
@@ -21,7 +21,8 @@ from rbfgeoid.support.errors import InputError, bad_file, listed
 
 # Results label their heights in these columns, and so can be read again. NGS calls the datum VERT_DATUM.
 _LABELS = {
-    "kind": ("hsystem", "heightkind"),
+    "system": ("hsystem",),
+    "kind": ("heightkind",),
     "unit": ("hunit",),
     "datum": ("verticaldatum", "vertdatum"),
     "tide_system": ("tidesystem",),
@@ -41,6 +42,18 @@ def label_columns(gnss: HeightReference, levelled: HeightReference) -> dict[str,
     return {name: each for name, each in labels.items() if each}
 
 
+def with_labels(points: xr.Dataset) -> xr.Dataset:
+    """With those columns, from the attributes of points whose values are in m."""
+    levelled, dims = HeightReference.levelled(points.attrs), points["lat"].dims
+    labels = label_columns(HeightReference.gnss(points.attrs), levelled)
+    if levelled.datum and (own := datum_of(levelled.datum)).unit != 1:
+        # Its code would speak of feet or of depths, which its name does not.
+        labels["vertical_datum"] = own.name
+    return points.assign(
+        {name: (dims, np.full(points["lat"].size, each, object)) for name, each in labels.items()}
+    )
+
+
 class HeightColumns:
     """The columns h, H and height of a table. `datum` is that of heights above the sea that state none."""
 
@@ -48,6 +61,7 @@ class HeightColumns:
         name, self._epoch = split_epoch(crs or "")
         self._table, self._usual_datum = table, datum
         self._crs = pyproj.CRS.from_user_input(name) if name else None
+        self.heeded: set[int] = set()
         self._is_ellipsoidal = {"h": True, "H": False, "height": False}
 
     def choose(self, usual: str, given: str | None = None, is_binding: bool = True) -> str:
@@ -84,6 +98,7 @@ class HeightColumns:
     def _label(self, label: str) -> str | None:
         table = self._table
         places = [at for at, title in enumerate(table.titles) if key_of(title) in _LABELS[label]]
+        self.heeded.update(places[:1])
         values = sorted({str(each) for each in table.table.text(places[0])} - {""}) if places else []
         if len({key_of(each) for each in values}) > 1:
             message = f"its column {table.title(places[0])} mixes {listed(values)}. Give a table for each."
@@ -127,7 +142,11 @@ class HeightColumns:
         """Of a column of heights above the sea, or of their differences from h. The first title that tells counts."""
         table = self._table
         titles = [table.title_of(name) for name in names if name]
-        kinds = [*map(heighttitles.levelled_kind, titles), self._label("kind")]
+        if (system := self._label("system")) not in (None, "normal", "orthometric", "depth"):
+            message = f"its H_system is {system!r}. Give normal or orthometric heights."
+            raise bad_file(table.path, message, table.table.header_line)
+        # Results call h − H zeta whatever its kind, and say that in H_system.
+        kinds = [system, *map(heighttitles.levelled_kind, titles), self._label("kind")]
         kind = next((each for each in kinds if each in ("normal", "orthometric")), None)
         # A geoid's name in the title of h − H says where the column came from, and not what it is.
         named = [
@@ -149,11 +168,12 @@ class HeightColumns:
         frame = heighttitles.parse(self._table.title_of(name)).frame if name else None
         epoch = self._epoch
         if not frame and (label := self._label("frame")):
-            frame, epoch = code_of(parse_crs(label)), epoch or split_epoch(label)[1]
+            frame, epoch = frame_of(parse_crs(label)), epoch or split_epoch(label)[1]
         ellipsoid, system = None, named_tide_system(self._label("gnss_tide_system") or "")
-        if self._crs and not frame:
-            ellipsoid = local_ellipsoid(self._crs, *(float(points[each].median()) for each in ("lat", "lon")))
-            frame = None if ellipsoid else code_of(self._crs.geodetic_crs)
+        if self._crs:
+            local = local_ellipsoid(self._crs, *(float(points[each].median()) for each in ("lat", "lon")))
+            own = None if local else frame_of(self._crs)
             # Beside the map coordinates of a classical datum, h is what the receiver gave.
-            ellipsoid = ellipsoid if has_ellipsoidal_heights(self._crs) else None
+            ellipsoid = local if has_ellipsoidal_heights(self._crs) and not frame else None
+            frame = own if own and (not frame or is_realised_by(frame, own)) else frame
         return HeightReference("ellipsoidal", ellipsoid, frame, epoch, tide_system=system)

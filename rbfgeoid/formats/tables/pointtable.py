@@ -243,7 +243,12 @@ class PointTable(NamedTable):
         parts = [
             meaning if meaning.split()[0] == title else f"{title} as {meaning}" for title, meaning in named
         ]
-        rest = [self.title(place) for place in range(len(self.table.columns)) if place not in self.used]
+        rest = [
+            self.title(place)
+            for place in range(len(self.table.columns))
+            if place not in {*self.used, *self.heights.heeded}
+        ]
+        parts += [f"{self.title(place)} as a label" for place in sorted(self.heights.heeded)]
         remarks = [f"{len(self.table.lines):,} rows", ", ".join(parts)]
         remarks += [f"{heights} heights" if "height" in points else "no heights"] * bool(heights)
         remarks += (
