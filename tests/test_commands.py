@@ -32,5 +32,8 @@ def test_a_budget_s_best_cap_is_one_of_its_table(tiny_project, tmp_path):
 
 
 def test_a_ranking_lists_each_model(tiny_project, tmp_path):
-    assert cli("rank", tiny_project, tiny_project.with_name("model.gfc"), "--out", tmp_path).exit_code == 0
-    assert len(pd.read_csv(tmp_path / "rank.csv")) == 1
+    zeros = "".join(f"gfc {n} {m} 0 0\n" for n in range(3, 101) for m in range(n + 1))
+    model = tmp_path / "longer.gfc"
+    model.write_text(tiny_project.with_name("model.gfc").read_text() + zeros)
+    assert cli("rank", tiny_project, model, "--set", f"ggm.file={model}", "--out", tmp_path).exit_code == 0
+    assert pd.read_csv(tmp_path / "rank.csv")[["rank", "max_degree"]].to_numpy().tolist() == [[1, 100]]
