@@ -184,7 +184,7 @@ def test_the_summary_keeps_the_readings_and_a_far_point_is_refused(project, monk
         project, overrides={"model.gamma": 600, "region.spacing": 0.2, "model.priors.band_step": 2}
     )
     summary = json.loads(Path("results/summary.json").read_text())
-    stored = json.loads((Path(__file__).with_name("promised") / "summary2.json").read_text())
+    stored = json.loads((Path(__file__).with_name("promised") / "summary3.json").read_text())
     assert set(summary) == set(stored) and summary["priors"]["band_step"]["value"] == 2
     assert (summary["format_version"], summary["readings"]) == (stored["format_version"], stored["readings"])
     with pytest.raises(rg.InputError, match="1 points lie over 3,000 km from the fit"):

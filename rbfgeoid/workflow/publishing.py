@@ -76,7 +76,7 @@ def published(folder: Path, summary: dict[str, Any]) -> Iterator[Path]:
 
     Earlier results that nobody has changed go, so that no old format stands beside a new one.
     """
-    summary |= {"readings": readings(), "format_version": 2, "software": f"rbfgeoid {version('rbfgeoid')}"}
+    summary |= {"readings": readings(), "format_version": 3, "software": f"rbfgeoid {version('rbfgeoid')}"}
     outdated: list[Path] = []
     with staged(folder, outdated) as scratch:
         yield scratch
