@@ -38,6 +38,8 @@ COMMANDS = {
     "validate": ("validate q.vrt marks.csv --out", ["q.vrt", "q.tif", "marks.csv"], "validate"),
     "rank": ("rank p.toml model.gfc --out", PROJECT, "rank"),
     "plan": ("plan run/model.nc --stations 2 --candidates marks.csv --out", ["run/model.nc", "marks.csv"], "plan.csv"),
+    "ihrf": ("ihrf run/model.nc marks.csv --out", ["run/model.nc", "marks.csv"], "ihrf.csv"),
+    "gravimeter": ("gravimeter day.csv --known known.csv --out", ["day.csv", "known.csv"], "stations.csv"),
     "convert": ("convert q.vrt", ["q.vrt", "q.tif"], "convert.gtx"),
 }  # fmt: skip
 # To run these would take long, and only their lists of files count here.
@@ -74,6 +76,10 @@ def office(tmp_path_factory):
         places.assign(anomaly=random.normal(0, 5, 12)).to_csv("g.csv", index=False)
         places.assign(h=random.normal(140, 0.02, 12)).to_csv("marks.csv", index=False)
         Path("dh.csv").write_text("from,to,dh,length\nA,B,0.001,50\nB,C,0.002,50\n")
+        times = pd.date_range("2024-05-01 08:00", periods=7, freq="20min")
+        day = places.iloc[[0, 1, 2, 0, 1, 2, 0]].assign(time=times, reading=random.normal(4000, 0.003, 7))
+        day.to_csv("day.csv", index=False)
+        Path("known.csv").write_text("id,g\nA,981900\n")
         Path("s.toml").write_text('project = "p.toml"\n[vary]\n"model.gamma" = [300]\n')
         Path("p.toml").write_text(
             '[region]\nsouth = 60\nnorth = 61\nwest = 5\neast = 7\nspacing = 0.5\n[ggm]\nfile = "model.gfc"\n'
@@ -136,10 +142,12 @@ def test_an_earlier_result_that_is_now_an_input_stays(office, tmp_path, monkeypa
     assert Path("c/other.tif").is_file()
 
 
-def test_a_folder_of_format_1_is_still_known_for_a_run_s(office, tmp_path, monkeypatch):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_folder_of_an_earlier_format_is_still_known_for_a_run_s(office, tmp_path, monkeypatch, version):
     monkeypatch.chdir(shutil.copytree(office, tmp_path / "office"))
     monkeypatch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)
-    stored = json.loads(Path(shutil.copy(PROMISED / "summary1.json", "run/summary.json")).read_text())
-    assert stored["format_version"] == 1
+    earlier = json.loads((PROMISED / f"summary{version}.json").read_text("utf-8"))
+    shutil.copy(PROMISED / f"summary{version}.json", "run/summary.json")
+    assert earlier["format_version"] == version
     assert "holds the results of run" in cli("budget", "p.toml", "--out", "run").stderr
     assert cli("run", "p.toml", "--out", "run").exit_code == 0

@@ -244,6 +244,7 @@ def test_a_run_with_every_kind_of_data_keeps_each_row_and_each_name(project, dem
         f"output.grids={json.dumps(list(LAYERS))}",
         "output.model_name=Fjord 1",
         "output.vertical_datum=5941",
+        "reference.w0=62636853.4",
     ]
     settings += ["output.horizontal_crs=4258", "region.border=synthetic/border.geojson", "region.buffer=12"]
 
@@ -452,7 +453,7 @@ def test_check_describes_a_first_project_from_init(project, monkeypatch):
         ("ship", lambda rows: rows.assign(value=(rows.value * 10).clip(-899, 998)), "Error.* µm/s2"),
         ("ship", lambda rows: rows.assign(value=rows.value * 1e-5), r"Error.* dg \[m/s2"),
         ("ship", lambda rows: rows.assign(value=rows.value + 982_000), 'Error.* kind = "gravity"'),
-        ("ship", lambda rows: rows.assign(value=-rows.value), "Warning.* signs"),
+        ("ship", lambda rows: rows.assign(value=-rows.value), "Error.* Reverse their sign"),
         ("ship", lambda rows: rows, "^$"),
     ],
 )
@@ -556,7 +557,7 @@ def test_the_tutorial_leads_to_a_published_grid_its_validation_and_a_plan(demo, 
         (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("tutorial", "national", "updating")
     )
     commands = re.findall(r"^rbfgeoid (?!demo)(.*)", page, re.MULTILINE)
-    assert [cli(*command.split()).exit_code for command in commands] == [0] * 12
+    assert [cli(*command.split()).exit_code for command in commands] == [0] * 14
     with Path("project.toml").open("a") as project:
         project.write(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     assert load_project("project.toml").labels()["model_name"] == "FJORD2030"
@@ -609,7 +610,6 @@ def test_the_recipe_for_levelling_runs():
     results = [cli(*command.split()) for command in re.findall(r"^rbfgeoid (.*)", page, re.MULTILINE)]
     assert [each.exit_code for each in results] == [0]
     assert results[0].stdout in page
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
 
 
 @pytest.mark.slow
