@@ -85,6 +85,7 @@ EXTRAS = {
 @settings(
     max_examples=200, phases=[Phase.generate], suppress_health_check=[HealthCheck.function_scoped_fixture]
 )
+@pytest.mark.slow
 def test_any_columns_give_the_clean_table_or_a_message_that_names_one(titles, extras, marks, above, order):
     # No reader could know that the unknown title is the one meant.
     assume(not (titles["value"] == "Schwere" and "obs" in extras))

@@ -210,6 +210,7 @@ def test_tikhonov_maps_over_alpha_but_never_in_single_precision():
         solve(alphas)
 
 
+@pytest.mark.slow
 def test_tikhonov_leaves_out_missing_values_aloud_and_refuses_the_rest():
     matrix, data = blur(30, 20)
     with pytest.warns(UserWarning, match="1 of the values are NaN"):

@@ -391,6 +391,7 @@ def test_inputs_are_never_overwritten(project):
     assert "an input" in cli("terrain", project, points, "--out", points).stderr
 
 
+@pytest.mark.slow
 def test_results_replace_only_results_and_only_when_they_are_whole(project, demo, monkeypatch):
     def full_disk(*_):
         raise OSError(28, "No space left on device")
@@ -422,6 +423,7 @@ def test_results_replace_only_results_and_only_when_they_are_whole(project, demo
     assert [path.name for path in (results / "figures").iterdir()] == ["errors.pdf"]
 
 
+@pytest.mark.slow
 def test_check_describes_a_first_project_from_init(project, monkeypatch):
     monkeypatch.chdir(project.parent / "synthetic")
     land = pd.read_csv("land.csv")
@@ -540,6 +542,7 @@ def test_help_imports_no_jax():
     assert printed.endswith("False\n")
 
 
+@pytest.mark.slow
 def test_an_importing_program_keeps_jax_in_single_precision(demo):
     printed = python(
         f"import jax.numpy as jnp, rbfgeoid as rg; folder = {str(demo)!r}\n"

@@ -30,6 +30,7 @@ def level_surface(height):
     return lambda grid, _: type(grid)(grid.lat, grid.lon, np.full_like(grid.values, height))
 
 
+@pytest.mark.slow
 def test_a_prism_agrees_with_harmonica_outside_inside_and_on_its_corner():
     places = np.array([[300, -50, 80], [10, 20, -30], [100, 150, 0], [0, 0, 0], [-4000, 9000, -700.0]])
     east, north, up = places.T
@@ -43,6 +44,7 @@ def test_a_prism_agrees_with_harmonica_outside_inside_and_on_its_corner():
 
 
 @pytest.mark.parametrize("clearance", [0, 3000], ids=["on the ground", "airborne"])
+@pytest.mark.slow
 def test_the_pyramid_agrees_with_a_sum_over_every_prism(clearance):
     dem = mountains()
     terrain = rg.ResidualTerrain(dem, 300)
