@@ -75,7 +75,9 @@ def whitening(white: Floats, coloured: Floats, track: NDArray[np.int_], along: F
 def with_tracks(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     """Tracks as the data name them, or else as they show in the order of the rows."""
     label = np.full(len(rows), -1)
-    for _, own in rows.groupby("survey"):
+    # Where a survey's files overlap, the copies do not lengthen its tracks.
+    first = rows.groupby(["survey", "lat", "lon", "value"])["dataset"].transform("min")
+    for _, own in rows[rows["dataset"] == first].groupby("survey"):
         named = (own["track_name"] != "").to_numpy()
         label[own.index] = (
             np.where(named, own["track_name"].factorize()[0], -1)
