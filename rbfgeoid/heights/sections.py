@@ -15,8 +15,9 @@ from rbfgeoid.support.errors import bad_file, listed, log
 from rbfgeoid.support.grids import unit_vectors
 
 Mask = NDArray[np.bool_]
-# However many loops a sound network has, about this share of such networks loses a section.
-FALSE_ALARMS = 0.05
+# However many loops a sound network has, about this share of such networks loses a section. It is small,
+# because a whole line of benchmarks may go with that section.
+FALSE_ALARMS = 0.01
 # No levelling goes so many times as far as the straight way between its benchmarks.
 LONGEST_DETOUR = 100
 
