@@ -15,7 +15,9 @@ from regularization import Held, dense, devices
 
 @pytest.fixture(scope="module")
 def found():
-    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
+    # The fits are tiny, so optimising their code would take longer than it saves.
+    flags = "--xla_force_host_platform_device_count=4 --xla_backend_optimization_level=0"
+    environment = os.environ | {"XLA_FLAGS": flags}
     line = [sys.executable, Path(__file__).with_name("on_four_devices.py")]
     found = json.loads(subprocess.check_output(line, env=environment))
     assert found["devices"] == 4
