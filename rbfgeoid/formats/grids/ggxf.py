@@ -189,7 +189,7 @@ def _on_nodes(sources: list[Raster], target: Raster) -> NDArray:
         values = source.values
         if (source.transform, values.shape) != (target.transform, found.shape):
             a, b, c, d, e, f = (~source.transform @ target.transform)[:6]
-            row, column = np.arange(len(found))[:, None] + 0.5, np.arange(found.shape[1]) + 0.5
+            row, column = np.arange(len(found))[:, None] + 0.5, np.arange(len(found.T)) + 0.5
             position = np.array([d * column + e * row + f, a * column + b * row + c]) - 0.5
             values = map_coordinates(values, position.round(6), order=1, cval=np.nan)
         np.copyto(found, values, where=np.isfinite(values))
