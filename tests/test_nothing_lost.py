@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -103,8 +102,6 @@ def test_every_command_that_writes_is_tried():
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_no_command_replaces_an_input_or_another_s_results(office, monkeypatch, command):
-    if sys.platform == "win32" and "model.nc" in COMMANDS[command][0]:
-        pytest.skip("under Wine, each reading of this model.nc keeps 50 MB, and dozens exhaust the memory")
     monkeypatch.chdir(office)
     (words, inputs, own), before = COMMANDS[command], contents()
     results = [each for _, _, each in COMMANDS.values() if each != own and Path(each).exists()]
