@@ -9,6 +9,9 @@ from hypothesis import settings
 # The tests run in one process for each core, and idle BLAS threads would spin in their way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+# No test opens a window.
+os.environ.setdefault("MPLBACKEND", "agg")
+
 # HDF5 looks for its optional filters at each variable. Under Wine they do not load, and each try keeps memory.
 if sys.platform == "win32":
     os.environ.setdefault("HDF5_PLUGIN_PRELOAD", "::")

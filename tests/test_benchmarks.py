@@ -1,6 +1,7 @@
 """Small versions of the benchmarks. Their times mean nothing; what they find of the results does."""
 
 import re
+import sys
 
 import pytest
 from helpers import blank_manual, cli
@@ -47,6 +48,9 @@ def test_a_small_benchmark_runs_and_its_answers_agree(part, shared, tmp_path, mo
     assert errors and all(each < ERRORS[part][1] for each in errors), written
 
 
+@pytest.mark.skipif(
+    sys.platform == "win32", reason="the benchmarks take the peak memory from POSIX's getrusage"
+)
 def test_a_command_is_measured_in_a_process_of_its_own(tmp_path):
     # This process holds JAX and the data of other tests; that one only prints its version.
     assert 0.005 < timing.command(str(tmp_path), "--version")[1] < 0.15

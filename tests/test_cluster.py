@@ -1,5 +1,7 @@
 """A cluster that fails says how. Its workers here are threads of this process, behind real sockets."""
 
+import ctypes
+import sys
 import time
 from contextlib import contextmanager
 from threading import current_thread
@@ -12,6 +14,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import rbfgeoid as rg
 from rbfgeoid.support import cluster as clusters
 from rbfgeoid.support.resources import map_tasks, resources, using
+
+pytestmark = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Dask waits for Windows' coarse clock to repeat a value, which Wine's never does",
+)
 
 
 @pytest.fixture

@@ -92,7 +92,7 @@ def test_named_inputs_are_downloaded_once(server, project):
 def test_a_failed_download_says_which_file_to_put_where(server, project, tmp_path):
     (server / "EGM96.gfc").unlink()
     with pytest.raises(
-        rg.InputError, match=r"line 7: ggm.name: .*/EGM96.gfc could not .*404.* put it at .*cache/EGM96.gfc"
+        rg.InputError, match=r"line 7: ggm.name: .*/EGM96.gfc could not .*404.* put it at .*cache.EGM96.gfc"
     ):
         read_inputs(project)
     (tmp_path / "cache/EGM96.gfc").write_bytes(MODEL)
