@@ -160,7 +160,9 @@ def test_a_hybrid_gives_its_datum_s_heights_between_the_benchmarks(runs):
         hybrid = rg.fit_hybrid(grid, points, trend="bias", collocation=False, vertical_datum=datums[kind])
         close(hybrid.points.corrector, 0)
         rg.write_grid(hybrid.grid, "h.tif")
-        other = ("zero_tide", f"EPSG:6318@{EPOCH}") if unit == "m" else ("tide_free", f"EPSG:9989@{EPOCH}")
+        # A hybrid of no stated frame is refused heights in NAD83.
+        is_movable = unit == "m" and frame is not None
+        other = ("zero_tide", f"EPSG:6318@{EPOCH}") if is_movable else ("tide_free", f"EPSG:9989@{EPOCH}")
         found = result(
             "heights", "h.tif", saved(**h_column(*other, "m")), "--out", "o.csv", *gnss_options(*other)
         )
