@@ -74,7 +74,7 @@ def ihrf(
     gnss_tide_system: GnssTideSystem = None,
 ) -> None:
     """Give the potential W and the geopotential number C of stations, in the IHRF."""
-    from rbfgeoid.formats.tables.heightcolumns import with_labels
+    from rbfgeoid.formats.tables.heightcolumns import with_label_columns
     from rbfgeoid.formats.tables.points import read_places
     from rbfgeoid.formats.tables.pointtable import PointTable
     from rbfgeoid.workflow.publishing import check_output_file
@@ -87,7 +87,7 @@ def ihrf(
         found = rg.ihrf(rg.read_model(model), places)
         potentials = [name for name, each in found.items() if each.attrs.get("units") == "m2/s2"]
         rg.write_points(
-            with_labels(found.assign({name: found[name].round(3) + 0 for name in potentials})), out
+            with_label_columns(found.assign({name: found[name].round(3) + 0 for name in potentials})), out
         )
     print(f"Wrote {found.sizes['point']:,} stations to {out}, with W and C in m²/s² in the mean-tide system.")
     print("C_sigma is that of the model, without the error of h.")

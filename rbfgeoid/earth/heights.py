@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rbfgeoid.earth.reference import ITRF
-from rbfgeoid.earth.tides import crust_shift, zeta_shift
+from rbfgeoid.earth.tides import crust_shift, levelled_shift
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file
 from rbfgeoid.support.ledger import note_heights
@@ -237,7 +237,7 @@ def _tide_shift(
         said += [f"H is taken to be {end}"] * bool(end and not start)
         return 0.0
     said.append(f"H is converted from {start} to {end}")
-    return crust_shift(lat, start, end) - zeta_shift(lat, start, end)
+    return levelled_shift(lat, start, end)
 
 
 def unit_name(unit: float) -> str:

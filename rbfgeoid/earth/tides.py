@@ -60,6 +60,11 @@ def crust_shift(lat: Floats, source: str, target: str) -> Floats:
     return (-0.1206 + 0.0001 * p2) * p2 * ((source == "tide_free") - (target == "tide_free"))
 
 
+def levelled_shift(lat: Floats, source: str, target: str) -> Floats:
+    """What to add to a normal or an orthometric height, in m."""
+    return crust_shift(lat, source, target) - zeta_shift(lat, source, target)
+
+
 def permanent_gravity(lat: Floats) -> Floats:
     """Mean-tide gravity less zero-tide gravity, in m/s²."""
     t = np.sin(np.radians(lat)) ** 2

@@ -58,7 +58,7 @@ def at_points(
         places, points = places.raised(used - given), _as_used(field, points, used, ellipsoidal)
     places = marked_aloft(field, points, places, on_ground)
     # A DEM's heights are normal ones.
-    ellipsoidal &= "height" in points or field._ground(places.lat, places.lon) is None
+    ellipsoidal &= "height" in points or not has_terrain(field)
     names = [*UNITS, *["bouguer"] * bouguer]
     topography, disturbing = topographic_gravity(field, places, names), field._disturbing(places)
     found = in_our_units(disturbing, topography, places, field.reference)

@@ -1,14 +1,12 @@
 """The references of a field's own heights, and points' heights in them."""
 
-from functools import cache
-
 import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.heights import HeightReference, Surface, convert_height
 from rbfgeoid.earth.reference import ITRF
 from rbfgeoid.earth.tides import named_tide_system
-from rbfgeoid.fields.separation import geoid_separation
+from rbfgeoid.fields.separation import geoid_height
 from rbfgeoid.fields.source import Source
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.points import source_of
@@ -30,7 +28,7 @@ def separation_at(field: Source, lat: Floats, lon: Floats, height: Floats) -> Fl
     """The normal less the orthometric height of points at about this height; None without a terrain."""
     if not has_terrain(field):
         return None
-    geoid = field._zeta(field._on_ground(lat, lon)) + geoid_separation(field, "complete", lat, lon)
+    geoid = geoid_height(field, "complete", lat, lon)
     return geoid - field._zeta(field._locate(lat, lon, height, ellipsoidal=False))
 
 
@@ -40,7 +38,7 @@ def in_own_reference(field: Source, points: xr.Dataset, values: Floats, ellipsoi
     h, normal = own_references(field)
     if ellipsoidal:
         return convert_height(values, lat, lon, HeightReference.gnss(points.attrs), h, source_of(points))
-    via = Surface(np.nan * lat, h, normal, cache(lambda: separation_at(field, lat, lon, values)))
+    via = Surface(np.nan * lat, h, normal, lambda: separation_at(field, lat, lon, values))
     return convert_height(
         values, lat, lon, HeightReference.levelled(points.attrs), normal, source_of(points), via
     )

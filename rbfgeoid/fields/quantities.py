@@ -45,10 +45,11 @@ QUANTITIES_OF_KIND = {
     "height_anomaly": ("zeta",),
     "deflection": ("xi", "eta"),
 }
+Heights = Annotated[str, OneOf(("normal", "ellipsoidal"))]
 
 
 def is_ellipsoidal(heights: str) -> bool:
-    return checked("heights", heights, Annotated[str, OneOf(("normal", "ellipsoidal"))]) == "ellipsoidal"
+    return checked("heights", heights, Heights) == "ellipsoidal"
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,10 @@ def geoid_separation(field: Source, formula: str, lat: Floats, lon: Floats) -> F
     return height * anomaly / mean_normal_gravity(lat, height)
 
 
+def geoid_height(field: Source, formula: str, lat: Floats, lon: Floats) -> Floats:
+    return field._zeta(field._on_ground(lat, lon)) + geoid_separation(field, formula, lat, lon)
+
+
 def separation_variance(field: Source, places: Places) -> Floats:
     """That of N − ζ in m², from the errors of gravity at the surface and of the density under it."""
     of_fit = field._variances(places, ["anomaly"])

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.reference import MGAL, Reference, mean_normal_gravity
-from rbfgeoid.earth.tides import check_tide_system, crust_shift, zeta_shift
+from rbfgeoid.earth.tides import check_tide_system, levelled_shift
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError, bad_file
 from rbfgeoid.support.points import column, source_of
@@ -48,7 +48,7 @@ def from_geopotential(points: xr.Dataset, system: str, number: Floats) -> Floats
 def geopotential_shift(lat: Floats, source: str, target: str) -> Floats:
     """What to add to a geopotential number, in m²/s², to take it from one tide system to another."""
     systems = check_tide_system(source), check_tide_system(target)
-    return (crust_shift(lat, *systems) - zeta_shift(lat, *systems)) * Reference().normal_gravity(lat, 0 * lat)
+    return levelled_shift(lat, *systems) * Reference().normal_gravity(lat, 0 * lat)
 
 
 def convert_height_system(

@@ -1,12 +1,14 @@
 """The mass models of a project, and the geoid that follows from them."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.interpolation import interpolation_variance
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.fields.field import Field
-from rbfgeoid.fields.separation import geoid_separation, separation_variance
+from rbfgeoid.fields.separation import geoid_height, geoid_separation, separation_variance
 from rbfgeoid.formats.grids.reading import read_grid
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.terrain.bodies import Masses
@@ -50,10 +52,7 @@ def with_geoid(grid: xr.Dataset, field: Field, formula: str = "complete") -> xr.
     of_separation = separation_variance(field, field._on_ground(lat, lon))
     if formula != "complete":
         of_separation += (apart - geoid_separation(field, "complete", lat, lon)) ** 2
-    lost = interpolation_variance(
-        Lattice.of(geoid),
-        lambda *at: field._zeta(field._on_ground(*at)) + geoid_separation(field, formula, *at),
-    ).ravel()
+    lost = interpolation_variance(Lattice.of(geoid), partial(geoid_height, field, formula)).ravel()
     at_nodes = grid["zeta_sigma"] ** 2 - grid.get("zeta_sigma_interpolation", 0) ** 2
     whole = at_nodes.transpose("lat", "lon").to_numpy().ravel().clip(0) + of_separation + lost
     labels = {"kind": "sigma", "base_kind": "geoid"}

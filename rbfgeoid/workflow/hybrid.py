@@ -11,7 +11,7 @@ from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.grids.writing import write_grid
 from rbfgeoid.formats.results import write_points
 from rbfgeoid.formats.staging import staged
-from rbfgeoid.formats.tables.heightcolumns import with_labels
+from rbfgeoid.formats.tables.heightcolumns import with_label_columns
 from rbfgeoid.support.ledger import readings
 from rbfgeoid.support.points import source_of
 from rbfgeoid.workflow.correcting import corrected
@@ -108,7 +108,7 @@ def write_hybrid(hybrid: Hybrid, path: Path, warnings: Sequence[str]) -> None:
     table, page = points_of_hybrid(path), path.with_suffix(".html")
     with staged(path.parent) as scratch:
         write_grid(hybrid.grid, scratch / path.name)
-        write_points(with_labels(hybrid.points), scratch / table.name)
+        write_points(with_label_columns(hybrid.points), scratch / table.name)
         results = hybrid.grid, hybrid.corrector, hybrid.points.to_dataframe(), hybrid.summary
         files = {"grid": path.name, "table": table.name}
         write_hybrid_page(scratch / page.name, *results, files, readings(), warnings)

@@ -16,7 +16,7 @@ from rbfgeoid.formats.grids.writing import layer_of
 from rbfgeoid.formats.modelfile import is_model_file, read_model, read_region
 from rbfgeoid.formats.models import read_ggm
 from rbfgeoid.formats.results import point_table, write_table
-from rbfgeoid.formats.tables.heightcolumns import with_labels
+from rbfgeoid.formats.tables.heightcolumns import with_label_columns
 from rbfgeoid.formats.tables.named import NamedTable
 from rbfgeoid.formats.tables.points import read_levelling, read_observations
 from rbfgeoid.report.validation import write_validation
@@ -92,7 +92,7 @@ def _write_tables(
         write_table(point_table(deflections.drop_vars("keep")), folder / name, {})
     if score is None:
         return None
-    points = point_table(with_labels(score.points)).assign(suspect=score.is_suspect.astype(int))
+    points = point_table(with_label_columns(score.points)).assign(suspect=score.is_suspect.astype(int))
     write_table(points, folder / "misfits.csv", score.points.attrs)
     rows = []
     for count, fit in score.fits.items():
@@ -127,5 +127,5 @@ def validate_run(
         misfit_ggm=alone.points["misfit"], suspect=("point", whole.is_suspect.astype(int))
     )
     scores |= {"validation": whole.summary(), "validation_ggm": alone.summary()}
-    table = with_labels(points[_RUN_COLUMNS]).to_dataframe()
+    table = with_label_columns(points[_RUN_COLUMNS]).to_dataframe()
     return scores, table.assign(gnss_tide_system=points.attrs["gnss_tide_system"])

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rasterio import Affine
 from scipy.interpolate import interp1d
 
+from rbfgeoid.earth.frames import SAME_POSITIONS, to_wgs84
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.formats.crs import to_degrees
@@ -21,8 +22,6 @@ from rbfgeoid.support.machine import usable_memory
 
 # The whole Earth at 15″ has 3.7 thousand million.
 MOST_CELLS = 4e9
-# Datums that lie closer than this to the ITRF, in degrees, are taken for it.
-_SAME_DATUM = 5e-5
 CONVENTIONS = ("ellipsoid", "W0", "tide_system")
 Attributes = Mapping[str, Any]
 
@@ -72,11 +71,7 @@ class Raster:
 
     def geographic_nodes(self, count: int = 21) -> tuple[NDArray, NDArray]:
         x, y = self.nodes(count)
-        return (
-            pyproj.Transformer.from_crs(self.crs, 4326, always_xy=True).transform(x, y)
-            if self.crs
-            else (x, y)
-        )
+        return to_wgs84(self.crs, True).transform(x, y) if self.crs else (x, y)
 
     @property
     def is_in_degrees(self) -> bool:
@@ -84,7 +79,7 @@ class Raster:
             (x, y), (lon, lat) = self.nodes(), self.geographic_nodes()
             if (
                 self.crs.is_projected
-                or not np.median(np.hypot(near_longitude(lon - x, 0), lat - y)) < _SAME_DATUM
+                or not np.median(np.hypot(near_longitude(lon - x, 0), lat - y)) < SAME_POSITIONS
             ):
                 return False
         return self.transform.b == self.transform.d == 0

@@ -8,7 +8,7 @@ import xarray as xr
 
 from rbfgeoid.earth.datums import datum_of
 from rbfgeoid.earth.frames import frame_of, is_realised_by, local_ellipsoid
-from rbfgeoid.earth.heights import HeightReference, convert_height, unit_name
+from rbfgeoid.earth.heights import HeightReference, unit_name
 from rbfgeoid.earth.projdb import key_of
 from rbfgeoid.earth.tides import named_tide_system
 from rbfgeoid.formats.crs import has_ellipsoidal_heights, parse_crs, split_epoch, vertical_code
@@ -42,7 +42,7 @@ def label_columns(gnss: HeightReference, levelled: HeightReference) -> dict[str,
     return {name: each for name, each in labels.items() if each}
 
 
-def with_labels(points: xr.Dataset) -> xr.Dataset:
+def with_label_columns(points: xr.Dataset) -> xr.Dataset:
     """With those columns, from the attributes of points whose values are in m."""
     levelled, dims = HeightReference.levelled(points.attrs), points["lat"].dims
     labels = label_columns(HeightReference.gnss(points.attrs), levelled)
@@ -133,10 +133,9 @@ class HeightColumns:
 
     def in_metres(self, name: str, values: Floats) -> tuple[Floats, str]:
         """Heights that count up, and the words for the unit that they had."""
-        unit, nowhere = self.unit(name), np.empty(0)
+        unit = self.unit(name)
         words = self._table.columns[name].unit.strip() if abs(unit) != 1 else ""
-        found = convert_height(values, nowhere, nowhere, HeightReference(unit=unit), HeightReference(), "")
-        return found, (words or unit_name(unit)) + (" of depth" if unit < 0 else "")
+        return values * unit, (words or unit_name(unit)) + (" of depth" if unit < 0 else "")
 
     def levelled(self, *names: str | None) -> HeightReference:
         """Of a column of heights above the sea, or of their differences from h. The first title that tells counts."""

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.tides import check_tide_system
-from rbfgeoid.fields.quantities import ERROR_SOURCES, GRAVITY, QUANTITIES_OF_KIND, UNITS
+from rbfgeoid.fields.quantities import ERROR_SOURCES, GRAVITY, QUANTITIES_OF_KIND, UNITS, Heights
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.labels import references_of
 from rbfgeoid.formats.grids.reading import is_grid, read_grid
@@ -27,7 +27,6 @@ _RESERVED += [f"zeta_sigma_{source}" for source in ERROR_SOURCES]
 _RESERVED += [name + end for name in ("bouguer", "potential", "geopotential") for end in ("", "_sigma")]
 _RESERVED += ["height_kind", "point", "height", "reason", "h", "H", "ellipsoid", "W0", "tide_system"]
 _RESERVED += ["h_sigma", "H_sigma", "H_system", "H_unit", "h_frame", "vertical_datum", "gnss_tide_system"]
-_Heights = Annotated[str, OneOf(("normal", "ellipsoidal"))] | None
 VALUE_NAMES = {
     "gravity": ("value", "gravity"),
     "anomaly": ("value", "anomaly", "dg", "gravity"),
@@ -76,7 +75,7 @@ def read_places(
     table: PointTable, usual: str, given: str | None, gnss_tide_system: str | None, is_binding: bool = False
 ) -> xr.Dataset:
     """See `read_points` and `HeightColumns.choose`."""
-    given = checked("heights", given, _Heights)
+    given = checked("heights", given, Heights | None)
     points = _with_tides(
         table.with_heights(table.heights.choose(usual, given, is_binding)), None, gnss_tide_system
     )
@@ -191,7 +190,7 @@ def read_observations(
     kind = checked("kind", kind, Annotated[str, OneOf(QUANTITIES_OF_KIND)])
     if atmosphere and kind not in VALUE_NAMES:
         raise bad_file(path, f"the atmospheric correction applies to gravity, not to a {kind}. Leave it out.")
-    heights = checked("heights", heights, _Heights)
+    heights = checked("heights", heights, Heights | None)
     if is_grid(path) and not netcdf_table(path):
         observations = _grid_nodes(path, kind, crs, heights)
     else:

@@ -6,15 +6,13 @@ from contextlib import suppress
 import numpy as np
 import pyproj
 
+from rbfgeoid.earth.frames import SAME_POSITIONS
 from rbfgeoid.formats.crs import to_degrees
 from rbfgeoid.formats.tables.columns import parse_title
 from rbfgeoid.formats.tables.named import NamedTable
 from rbfgeoid.formats.units import is_unit, unit_size
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
-
-# A datum that lies within so many degrees of WGS84, about 5 m, places a station as well as WGS84 does.
-SAME_DATUM = 5e-5
 
 
 def title_unit(table: NamedTable, name: str, base: str) -> float:
@@ -50,7 +48,7 @@ def check_datum(table: NamedTable, lat: Floats, lon: Floats) -> None:
         if not (crs := _geographic_system(words)):
             continue
         place = (np.nanmedian(lon) + 180) % 360 - 180, np.nanmedian(lat)
-        if np.abs(np.subtract(to_degrees(table.path, crs).transform(*place), place)).max() > SAME_DATUM:
+        if np.abs(np.subtract(to_degrees(table.path, crs).transform(*place), place)).max() > SAME_POSITIONS:
             message = f"{title!r} is in {crs.name}, which lies apart from WGS84. Give crs, as in "
             raise bad_file(table.path, f'{message}"EPSG:{crs.to_epsg()}".', table.table.header_line)
 
