@@ -46,6 +46,13 @@ def test_the_recursion_stays_in_the_range_of_float32(monkeypatch):
     np.testing.assert_allclose(np.sum(functions**2, axis=0), 2 * degree + 1, rtol=1e-3)
 
 
+def test_the_terrain_s_float32_products_keep_all_their_digits_on_an_accelerator():
+    with jax.enable_x64(True):
+        module = sums.ON_DEVICES[1].lower(*STEPS[sums.ON_DEVICES[1]]).as_text()
+    products = [line for line in module.splitlines() if "dot_general" in line and "xf64" not in line]
+    assert products and all("HIGHEST" in line for line in products)
+
+
 NUMERICAL = (
     "earth fields harmonics terrain kernels surveys model solution inference stokes estimators splines"
 )

@@ -1,9 +1,11 @@
 """The attraction of a window of cells around each point. On a CPU, NumPy is quicker at it than XLA."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 
 import jax
+import numpy as np
 
 from rbfgeoid.terrain.masses import Array, prism_faces, rough_faces
 
@@ -28,7 +30,9 @@ def cell_frames(rows: Array, columns: Array, point: Array) -> tuple[Array, ...]:
 def _weighted_sums(faces: Iterator[Array], weights: Array, densities: Array, components: int) -> Array:
     """(points, components) from (surfaces, points × cells) faces, and (points, cells) weights."""
     xp = weights.__array_namespace__()
-    sums = [xp.vecdot(each.reshape(-1, *weights.shape), weights) for each in islice(faces, components)]
+    # An accelerator would round the factors of a float32 product to three digits, unless it is told not to.
+    dot = np.vecdot if xp is np else partial(xp.vecdot, precision="highest")
+    sums = [dot(each.reshape(-1, *weights.shape), weights) for each in islice(faces, components)]
     return xp.stack([densities @ each for each in sums], axis=-1)
 
 
