@@ -13,6 +13,8 @@ from .posterior import Posterior
 
 # For fewer values of α, a Cholesky factor each is quicker than one eigendecomposition.
 SMALLEST_BATCH = 12
+# The eigensolver of NVIDIA's GPUs has failed from about 25,000 rows.
+MOST_UNKNOWNS = 20_000
 
 
 @jax.jit
@@ -71,7 +73,7 @@ class Batch:
 
 def solvers(system: NormalEquations, alphas: Floats) -> Iterator[Batch | Posterior]:
     """What covers these values of α most cheaply, in their order."""
-    if len(alphas) >= SMALLEST_BATCH:
+    if len(alphas) >= SMALLEST_BATCH and len(system.gram) <= MOST_UNKNOWNS:
         yield Batch(system, alphas)
     else:
         yield from (Posterior(system.column(at), alpha) for at, alpha in enumerate(alphas))

@@ -13,6 +13,7 @@ from regularization import (
     Component,
     NormalEquations,
     Posterior,
+    batch,
     dense,
     expand_density,
     maximise_evidence,
@@ -89,6 +90,11 @@ def test_lanczos_steps_find_the_svd_s_choice_from_a_poor_guess(criterion, shape,
     assert not solution.at_limit
     exact = direct(matrix, data, solution.alpha)
     assert np.linalg.norm(solution.coefficients - exact) < 1e-3 * np.linalg.norm(exact)
+
+
+def test_a_system_too_large_for_an_eigensolver_takes_a_factor_for_each_alpha(monkeypatch):
+    monkeypatch.setattr(batch, "MOST_UNKNOWNS", 39)
+    assert len(list(solvers(system(*blur(60, 40)), np.geomspace(1e-3, 1, 15)))) == 15
 
 
 def test_a_given_alpha_is_kept():
