@@ -15,12 +15,13 @@ from rbfgeoid.terrain import sums
 
 ones = np.ones
 GEOMETRY = ones((4, 8, 5)), ones((2, 8, 5)), ones((4, 8))
+PRISMS, ROUGH = (jax.jit(each, static_argnums=4) for each in sums.ON_DEVICES)
 STEPS = {
     legendre.next_functions: (legendre.Recursion(*ones((3, 4, 8))), ones((6, 2, 4, 1)), ones(8), ones(8)),
     legendre.add_terms: (ones((4, 8, 6)), ones((5, 4, 8)), ones((4, 5, 2)), ones((4, 5, 3))),
     packets.sectorals: (ones((8, 3)), ones((2, 5, 3)), *ones((3, 5))),
-    sums.ON_DEVICES[0]: (GEOMETRY, ones((8, 5, 5), bool), ones((8, 5, 5, 2)), ones(2), 4),
-    sums.ON_DEVICES[1]: (GEOMETRY, ones((8, 5, 5), bool), ones((8, 5, 5, 4, 2), np.float32), ones(2), 4),
+    PRISMS: (GEOMETRY, ones((8, 5, 5), bool), ones((8, 5, 5, 2)), ones(2), 4),
+    ROUGH: (GEOMETRY, ones((8, 5, 5), bool), ones((8, 5, 5, 4, 2), np.float32), ones(2), 4),
 }
 
 
@@ -48,7 +49,7 @@ def test_the_recursion_stays_in_the_range_of_float32(monkeypatch):
 
 def test_the_terrain_s_float32_products_keep_all_their_digits_on_an_accelerator():
     with jax.enable_x64(True):
-        module = sums.ON_DEVICES[1].lower(*STEPS[sums.ON_DEVICES[1]]).as_text()
+        module = ROUGH.lower(*STEPS[ROUGH]).as_text()
     products = [line for line in module.splitlines() if "dot_general" in line and "xf64" not in line]
     assert products and all("HIGHEST" in line for line in products)
 

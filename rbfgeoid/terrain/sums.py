@@ -1,12 +1,9 @@
 """The attraction of a window of cells around each point. On a CPU, NumPy is quicker at it than XLA."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import islice
 
-import jax
-import numpy as np
-
+from rbfgeoid.support.regularization import devices
 from rbfgeoid.terrain.masses import Array, prism_faces, rough_faces
 
 
@@ -30,9 +27,7 @@ def cell_frames(rows: Array, columns: Array, point: Array) -> tuple[Array, ...]:
 def _weighted_sums(faces: Iterator[Array], weights: Array, densities: Array, components: int) -> Array:
     """(points, components) from (surfaces, points × cells) faces, and (points, cells) weights."""
     xp = weights.__array_namespace__()
-    # An accelerator would round the factors of a float32 product to three digits, unless it is told not to.
-    dot = np.vecdot if xp is np else partial(xp.vecdot, precision="highest")
-    sums = [dot(each.reshape(-1, *weights.shape), weights) for each in islice(faces, components)]
+    sums = [xp.vecdot(each.reshape(-1, *weights.shape), weights) for each in islice(faces, components)]
     return xp.stack([densities @ each for each in sums], axis=-1)
 
 
@@ -62,4 +57,7 @@ def sum_rough(
 
 Sums = tuple[Callable, Callable]
 ON_HOST: Sums = sum_prisms, sum_rough
-ON_DEVICES: Sums = jax.jit(sum_prisms, static_argnums=4), jax.jit(sum_rough, static_argnums=4)
+ON_DEVICES: Sums = (
+    devices.step(sum_prisms, static=("components",)),
+    devices.step(sum_rough, static=("components",)),
+)
