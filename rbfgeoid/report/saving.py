@@ -24,7 +24,10 @@ class Pictures:
 
     def add(self, name: str, figure: Figure) -> str:
         """Write its files, and return its address for the page."""
-        files = {kind: rendered(figure, kind) for kind in dict.fromkeys(["png", *self.formats])}
+        files = {"png": rendered(figure, "png")}
+        # The other formats keep that layout, which takes as long to find as the drawing does.
+        figure.set_layout_engine(None)
+        files |= {kind: rendered(figure, kind) for kind in self.formats if kind != "png"}
         for kind in self.formats:
             (self.folder / "figures").mkdir(exist_ok=True)
             (self.folder / "figures" / f"{name}.{kind}").write_bytes(files[kind])
