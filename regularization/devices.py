@@ -89,6 +89,11 @@ def step(function: Callable | None = None, *, static: tuple[str, ...] = ()) -> A
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
         with jax.enable_x64(True), jax.default_matmul_precision("highest"):
-            return compiled(*arguments, **options)
+            try:
+                return jax.block_until_ready(compiled(*arguments, **options))
+            except jax.errors.JaxRuntimeError as error:
+                if "RESOURCE_EXHAUSTED" not in str(error):
+                    raise
+                raise MemoryError(f"The device has too little memory. {error}") from None
 
     return call
