@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -122,3 +123,11 @@ def test_a_figure_goes_into_the_page_and_into_its_files_and_a_lacking_letter_is_
     assert urlopen(address).read() == (tmp_path / "figures/bars.png").read_bytes()
     # A TrueType font: journals refuse those of Type 3.
     assert b"/FontFile2" in (tmp_path / "figures/bars.pdf").read_bytes()
+
+
+def test_a_map_is_saved_in_every_format_under_a_user_s_own_layout_setting(tmp_path):
+    figure = Figure(layout="constrained")
+    figure.colorbar(figure.subplots().imshow([[1, 2]]))
+    with rc_context({"figure.autolayout": True}):
+        Pictures(tmp_path).add("map", figure)
+    assert sorted(each.name for each in (tmp_path / "figures").iterdir()) == ["map.pdf", "map.png"]

@@ -25,8 +25,8 @@ class Pictures:
     def add(self, name: str, figure: Figure) -> str:
         """Write its files, and return its address for the page."""
         files = {"png": rendered(figure, "png")}
-        # The other formats keep that layout, which takes as long to find as the drawing does.
-        figure.set_layout_engine(None)
+        # The other formats keep that layout, which is slow to find.
+        figure.set_layout_engine("none")
         files |= {kind: rendered(figure, kind) for kind in self.formats if kind != "png"}
         for kind in self.formats:
             (self.folder / "figures").mkdir(exist_ok=True)
