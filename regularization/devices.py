@@ -1,6 +1,6 @@
 """JAX's devices: whether they are used, what fits on them, and the steps that are compiled for them.
 
-Arrays pass between the host and the devices through `put`, `put_on_first` and `fetch` alone.
+`Held` matrices pass between the host and the devices through `put` and `fetch` alone.
 """
 
 import os
@@ -18,6 +18,8 @@ BACKENDS = ("auto", "blas", "jax")
 SINGLE_ROWS = 256
 # What is assumed of a device that does not tell its memory, in bytes.
 UNTOLD_MEMORY = 4e9
+# A GPU would else time many kernels for each product, which takes far longer than all the products do.
+UNTUNED = {"xla_gpu_autotune_level": 0, "xla_gpu_enable_triton_gemm": False}
 
 
 def is_used() -> bool:
@@ -63,7 +65,7 @@ def put(tree: Any, by_rows: bool = False) -> Any:
 
 
 def put_on_first(tree: Any) -> Any:
-    """For work that is too small to share out."""
+    """The steps that take any of this run on the first device."""
     with jax.enable_x64(True):
         return jax.device_put(tree, jax.local_devices()[0])
 
@@ -77,14 +79,15 @@ def fetch(tree: Any) -> Any:
     return jax.device_get(tree)
 
 
-def step(function: Callable | None = None, *, static: tuple[str, ...] = ()) -> Any:
+def step(function: Callable | None = None, *, static: tuple[str, ...] = (), is_brief: bool = False) -> Any:
     """Compile a function for the devices, in float64 and with whole float32 products, whatever the caller's settings.
 
     Its arguments have to be there already, but for the `static` ones, which are given by name.
+    A step that `is_brief` is not tuned to a GPU, and cannot be called inside another `jit`.
     """
     if function is None:
-        return partial(step, static=static)
-    compiled = jax.jit(function, static_argnames=static)
+        return partial(step, static=static, is_brief=is_brief)
+    compiled = jax.jit(function, static_argnames=static, compiler_options=UNTUNED if is_brief else None)
 
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
