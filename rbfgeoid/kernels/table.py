@@ -10,12 +10,21 @@ import numpy as np
 from jax import Array
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.legendre import legder
+from scipy.interpolate import CubicSpline
 from scipy.special import legendre_p_all
 
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.support.chebyshev import ChebyshevAxis
 from rbfgeoid.support.compute import Floats, pad_rows, slices
 
+PROFILE_OF = {
+    "zeta": "potential",
+    "anomaly": "anomaly",
+    "disturbance": "disturbance",
+    "xi": "slope",
+    "eta": "slope",
+}
+AXIS_OF = {"eta": 0, "xi": 1}
 # Cubic interpolation errs by 2e-6 in the very last degree with these many samples per half-wave.
 SAMPLES_PER_HALF_WAVE = 32
 # Only every so many of them are summed. A polynomial of this degree gives the rest, to 1e-8 of the peak.
@@ -109,7 +118,7 @@ def _look_up_pairs(series: Array, per_chord: Array, levels: Array, points: Array
 def table_limits(
     sphere: float, sites: Sites, nodes: Floats, radii: Floats | None = None
 ) -> tuple[tuple[float, float], float]:
-    """The heights and the chord that a table has to cover, rounded outward so that neighbouring patches share it."""
+    """The heights and the chord that a table has to cover, rounded outward so that like sets of sites share it."""
     heights = ((sites.radius if radii is None else radii) - sphere) / HEIGHT_STEP
     steps = np.ceil(np.log(max(longest_chord(sites.direction, nodes), 1e-9)) / np.log(REACH_STEP))
     low, high = np.floor(heights.min()) * HEIGHT_STEP, np.ceil(heights.max()) * HEIGHT_STEP
@@ -122,6 +131,14 @@ def chord_samples(degrees: int, reach: float) -> tuple[float, Floats]:
     stretch = 1 / np.sqrt(max(1 - reach**2 / 4, 1 / 64))
     per_chord = SAMPLES_PER_HALF_WAVE * max(degrees, 16) * stretch / np.pi
     return per_chord, 1 - (np.arange(-1, int(reach * per_chord) + 3) / per_chord) ** 2 / 2
+
+
+def series_by_chord(series: Floats, chords: Floats) -> Floats:
+    """(chords, series) Σ_n series[n] P_n."""
+    per_chord, cosines = chord_samples(len(series), chords.max())
+    return CubicSpline(np.arange(-1, len(cosines) - 1) / per_chord, chord_sums(series, per_chord, cosines).T)(
+        chords
+    )
 
 
 def table_axes(
