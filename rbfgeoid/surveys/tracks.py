@@ -72,6 +72,24 @@ def whitening(white: Floats, coloured: Floats, track: NDArray[np.int_], along: F
     return matrix
 
 
+def track_columns(coloured: Floats, track: NDArray[np.int_], along: Floats) -> sparse.csr_array:
+    """(rows, unknowns) Gaussian bumps along the tracks, whose unknowns of unit variance make the `coloured` noise."""
+    parts = [sparse.csr_array((len(track), 0))]
+    for variances, length in zip(coloured.T, TRACK_LENGTHS, strict=True):
+        if len(rows := np.flatnonzero((track >= 0) & (variances > 0))):
+            # Bumps half a length apart, out to two lengths, give the covariance to 0.1%.
+            position = 2 * along[rows, None] / length
+            near = position.round().astype(int) + np.arange(-4, 5)
+            bumps = np.exp(-((position - near) ** 2) / 2) * np.sqrt(variances[rows, None] / np.sqrt(np.pi))
+            columns = pd.factorize((track[rows, None] * (near.max() + 5) + near).ravel())[0]
+            parts.append(
+                sparse.csr_array(
+                    (bumps.ravel(), (np.repeat(rows, 9), columns)), (len(track), columns.max() + 1)
+                )
+            )
+    return sparse.hstack(parts, "csr")
+
+
 def with_tracks(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     """Tracks as the data name them, or else as they show in the order of the rows."""
     label = np.full(len(rows), -1)
