@@ -35,15 +35,16 @@ def points(lat: NDArray, lon: NDArray, height: NDArray | float = 0.0) -> xr.Data
 
 @dataclass
 class World:
-    """3° × 6° of the Earth, picked by the seed. A lower degree and fewer stations make a quicker loop."""
+    """3° × 6° of the Earth, from a corner that the seed picks. A lower degree and fewer stations are quicker."""
 
     seed: int
     degree: int = 2190
     stations: int = 10_000
+    corner: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         self.random = np.random.default_rng(self.seed)
-        self.south, self.west = CORNERS[self.seed % len(CORNERS)]
+        self.south, self.west = self.corner or CORNERS[self.seed % len(CORNERS)]
         self.truth = global_model("EGM2008").truncated(self.degree)
         # The cut truth is exact, so EGM2008's published errors are not its own.
         self.ggm = replace(self.truth.truncated(CUT), error_variances=np.full(CUT + 1, np.nan))

@@ -2,9 +2,11 @@
 
 from . import dense, devices
 from .batch import Batch, solvers
-from .components import Component, Expansion, expand_density, expand_prior, linearise, log_density
-from .criteria import CRITERIA, Curves, Solution
+from .components import Expansion, expand_prior, linearise, log_density
+from .conjugate import Goal, Iterated, conjugate_gradients
+from .criteria import CRITERIA, Curves, Eigenspectrum, Solution
 from .direct import tikhonov
+from .lanczos import lanczos
 from .matrices import Held
 from .normals import NormalEquations
 from .posterior import Posterior
@@ -15,19 +17,22 @@ from .selected import selected_inverse
 __all__ = [
     "CRITERIA",
     "Batch",
-    "Component",
     "Curves",
+    "Eigenspectrum",
     "Expansion",
+    "Goal",
     "Held",
+    "Iterated",
     "NormalEquations",
     "Posterior",
     "Solution",
+    "conjugate_gradients",
     "dense",
     "devices",
-    "expand_density",
     "expand_prior",
     "in_double_precision",
     "is_traced",
+    "lanczos",
     "linearise",
     "log_density",
     "maximise_evidence",

@@ -23,10 +23,7 @@ def _weighted_sums(terms: Array, eigenvalues: Array, alphas: Array, weights: Arr
 
 
 class Batch:
-    """Results have α along their last axis, and are those that `Posterior` gives one at a time.
-
-    The system's data serve for every α, or have a column for each.
-    """
+    """Results have α along their last axis, and are those that `Posterior` gives one at a time."""
 
     def __init__(self, system: NormalEquations, alphas: Floats) -> None:
         values, self.vectors = dense.eigh(system.gram)
@@ -76,4 +73,4 @@ def solvers(system: NormalEquations, alphas: Floats) -> Iterator[Batch | Posteri
     if len(alphas) >= SMALLEST_BATCH and len(system.gram) <= MOST_UNKNOWNS:
         yield Batch(system, alphas)
     else:
-        yield from (Posterior(system.column(at), alpha) for at, alpha in enumerate(alphas))
+        yield from (Posterior(system, alpha) for alpha in alphas)

@@ -4,15 +4,13 @@ On the host, symmetric matrices are in Fortran order, and only their lower trian
 A matrix that is `Held` on the devices stays there, and so does its factor. All else comes back as NumPy's.
 """
 
-from copy import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
-from scipy.linalg import lapack, qr
+from scipy.linalg import blas, lapack, qr
 
-from . import unlocked
 from .criteria import Floats
 from .matrices import Held
 
@@ -20,20 +18,25 @@ from .matrices import Held
 Matrix = Any
 
 
+def _in_fortran_order(matrix: Floats) -> tuple[Floats, bool]:
+    """It or its transpose, whichever BLAS takes without a copy; and whether that is the transpose."""
+    return (matrix.T, True) if matrix.flags.c_contiguous else (matrix, False)
+
+
 def zeros(size: int) -> Floats:
     return np.zeros((size, size), order="F")
 
 
-def add_gram(total: Matrix, rows: Matrix, is_single: bool = False, sign: float = 1.0) -> None:
-    """total += sign · rowsᵀ rows, in place. With `is_single`, this one product is formed in float32."""
+def add_gram(total: Matrix, rows: Matrix, is_single: bool = False) -> None:
+    """total += rowsᵀ rows, in place. With `is_single`, this one product is formed in float32."""
     if isinstance(total, Held):
-        total.add_gram(rows, is_single, sign)
+        total.add_gram(rows, is_single)
         return
     if is_single:
-        unlocked.add_gram(part := np.zeros(total.shape, np.float32, order="F"), rows, sign)
-        total += part
+        total += blas.ssyrk(1.0, rows.T.astype(np.float32), lower=1)
     else:
-        unlocked.add_gram(total, rows, sign)
+        own, is_turned = _in_fortran_order(rows)
+        blas.dsyrk(1.0, own, 1.0, total, trans=not is_turned, lower=1, overwrite_c=1)
 
 
 def set_rows(total: Matrix, start: int, block: Matrix) -> None:
@@ -42,18 +45,6 @@ def set_rows(total: Matrix, start: int, block: Matrix) -> None:
         total.add(Held.of(block), start)
     else:
         total[start : start + len(block)] = block
-
-
-def scale_last(matrix: Matrix, factors: Floats, rows_too: bool) -> None:
-    """Multiply the last columns by `factors`, in place."""
-    start = matrix.shape[1] - len(factors)
-    if isinstance(matrix, Held):
-        whole = np.append(np.ones(start), factors)
-        matrix.scale(whole if rows_too else np.ones(len(matrix)), whole)
-        return
-    if rows_too:
-        matrix[start:] *= factors[:, None]
-    matrix[:, start:] *= factors
 
 
 def trace(matrix: Matrix) -> float:
@@ -77,38 +68,31 @@ def product(left: Matrix, right: Floats) -> Floats:
     """left @ right. Between two calls of `add_gram`, NumPy's own BLAS threads would spin in SciPy's way."""
     if not right.size:
         return np.empty((len(left), 0))
-    return left @ right if isinstance(left, Held) else unlocked.product(left, right)
+    if isinstance(left, Held):
+        return left @ right
+    own, is_turned = _in_fortran_order(left)
+    return blas.dgemm(1.0, own, right, trans_a=is_turned)
 
 
-def cholesky(matrix: Matrix, shift: float | Floats, less: Matrix | None = None) -> Matrix:
-    """The lower factor of matrix + diag(shift) − lessᵀ less. Its upper triangle is to be ignored."""
-    shifted: Matrix = copy(matrix) if isinstance(matrix, Held) else np.array(matrix, float, order="F")
-    if less is not None:
-        add_gram(shifted, less, sign=-1.0)
-    if isinstance(shifted, Held):
-        return shifted.cholesky(shift)
+def cholesky(matrix: Matrix, shift: float | Floats) -> Matrix:
+    """The lower factor of matrix + diag(shift)."""
+    if isinstance(matrix, Held):
+        return matrix.cholesky(shift)
+    shifted = np.array(matrix, float, order="F")
     shifted[np.diag_indices_from(shifted)] += shift
-    unlocked.factorise(shifted)
-    return shifted
+    return linalg.cholesky(shifted, lower=True, overwrite_a=True, check_finite=False)
 
 
 def solve(factor: Matrix, right: Floats) -> Floats:
     if isinstance(factor, Held):
         return factor.substituted(right, twice=True)
-    return unlocked.substituted(factor, right, twice=True)
-
-
-def inverse(factor: Floats) -> Floats:
-    unlocked.invert(lower := np.asfortranarray(np.triu(factor.T).T))
-    whole = lower + lower.T
-    np.fill_diagonal(whole, lower.diagonal())
-    return whole
+    return linalg.cho_solve((factor, True), right, check_finite=False)
 
 
 def whiten(factor: Matrix, right: Floats) -> Floats:
     if isinstance(factor, Held):
         return factor.substituted(right, twice=False)
-    return unlocked.substituted(factor, right, twice=False)
+    return linalg.solve_triangular(factor, right, lower=True, check_finite=False)
 
 
 def row_space(rows: Floats, tolerance: float) -> Floats:

@@ -44,12 +44,12 @@ def _product(left: Array, right: Array, turned: tuple[bool, bool]) -> Array:
 
 
 @step(static=("is_turned", "is_single"))
-def _with_gram(total: Array, rows: Array, sign: Array, is_turned: bool, is_single: bool) -> Array:
+def _with_gram(total: Array, rows: Array, is_turned: bool, is_single: bool) -> Array:
     rows = rows.T if is_turned else rows
     if not is_single:
-        return total + sign * (rows.T @ rows)
+        return total + rows.T @ rows
     blocks = rows.astype(jnp.float32).reshape(-1, SINGLE_ROWS, rows.shape[1])
-    return jax.lax.scan(lambda sums, own: (sums + sign * (own.T @ own), None), total, blocks)[0]
+    return jax.lax.scan(lambda sums, own: (sums + own.T @ own, None), total, blocks)[0]
 
 
 @step
@@ -143,11 +143,9 @@ class Held:
     def __rmatmul__(self, other: Floats) -> Floats:
         return (self.T @ other.T).T
 
-    def add_gram(self, rows: Any, is_single: bool, sign: float) -> None:
+    def add_gram(self, rows: Any, is_single: bool) -> None:
         own = Held.of(rows)
-        self.array = _with_gram(
-            self.array, own.array, devices.put(sign), is_turned=own.is_turned, is_single=is_single
-        )
+        self.array = _with_gram(self.array, own.array, is_turned=own.is_turned, is_single=is_single)
 
     def sizes(self) -> Floats:
         return devices.fetch(_sizes(self.array))

@@ -1,12 +1,11 @@
 """Tikhonov regularisation, with the design matrix given in blocks of rows."""
 
 from collections.abc import Callable, Iterable
-from copy import copy
 
 import numpy as np
 
 from . import dense
-from .criteria import Eigenspectrum, Floats, Solution
+from .criteria import Curves, Eigenspectrum, Floats, Solution
 from .devices import is_used
 from .lanczos import lanczos
 from .matrices import Held
@@ -16,16 +15,12 @@ LARGEST_EXACT = 1500
 # One factor serves for α within this ratio of its own, to 1e-4 in x after these many steps.
 TRUSTED_RATIO = 100.0
 LANCZOS_STEPS = 48
-# A given α is solved for exactly, and the steps only draw the curves around it.
-STEPS_FOR_CURVES = 16
 PROBES = 15
 MOST_FACTORS = 4
 # Rounding makes eigenvalues of about this share of the trace, of either sign.
 ROUNDING = 1e-15
 # With float32 products, it is this share of Frobenius's norm.
 SINGLE_ROUNDING = 2e-8
-# In `reduced`: the information below which a direction is dropped, and a prior variance that is as good as free.
-UNSEEN, WIDE_VARIANCE = 1e-6, 100.0
 
 
 class NormalEquations:
@@ -56,7 +51,7 @@ class NormalEquations:
         blocks : iterable of ndarray
             Consecutive rows of A.
         data : ndarray
-            The values l. Several columns are for a `Batch`, or to be taken apart by `column`.
+            The values l.
         unknowns : int
             The number of A's columns.
         draws : int
@@ -69,7 +64,7 @@ class NormalEquations:
         shape, size = (len(data) if self.is_dual else 0, unknowns), min(unknowns, len(data))
         self.design: dense.Matrix = Held.zeros(*shape) if is_used() and self.is_dual else np.empty(shape)
         self.gram: dense.Matrix = Held.zeros(size, size) if is_used() else dense.zeros(size)
-        self.right = data if self.is_dual else np.zeros((unknowns, *data.shape[1:]))
+        self.right = data if self.is_dual else np.zeros(unknowns)
         self.projected_noise = np.zeros((unknowns, draws))
         random, start = np.random.default_rng(0), 0
         for block in blocks:
@@ -78,9 +73,7 @@ class NormalEquations:
                 dense.set_rows(self.design, start, block)
             else:
                 dense.add_gram(self.gram, block, is_single)
-                self.right += dense.product(block.T, data[rows].reshape(len(block), -1)).reshape(
-                    self.right.shape
-                )
+                self.right += dense.product(block.T, data[rows, None])[:, 0]
             self.projected_noise += dense.product(block.T, random.normal(size=(len(block), draws)))
             start = rows.stop
         if self.is_dual:
@@ -89,62 +82,6 @@ class NormalEquations:
             SINGLE_ROUNDING * dense.norm(self.gram) if is_single else ROUNDING * dense.trace(self.gram)
         )
 
-    def column(self, index: int) -> "NormalEquations":
-        """The system of one column of the data, which shares its matrices with this one."""
-        own = copy(self)
-        if self.data.ndim > 1:
-            own.data, own.right = self.data[:, index], self.right[:, index]
-        return own
-
-    def marginal(self, last: int, alpha: float) -> tuple[Floats, Floats, float]:
-        """With B the `last` columns, F the others and W = α(FFᵀ + αI)⁻¹: BᵀWB, BᵀWl and lᵀWl.
-
-        That is the small problem left for the last unknowns once the others are integrated out.
-        """
-        alpha = max(alpha, self.least_alpha)
-        if self.is_dual:
-            columns = self.design[:, -last:]
-            factor = dense.cholesky(self.gram, alpha, less=columns.T)
-            white = dense.whiten(factor, np.column_stack([columns, self.data]))
-            products = alpha * white.T @ white
-            return products[:-1, :-1], products[:-1, -1], products[-1, -1]
-        factor = dense.cholesky(self.gram[:-last, :-last], alpha)
-        white = dense.whiten(factor, np.column_stack([self.gram[-last:, :-last].T, self.right[:-last]]))
-        taken = white.T @ white
-        own = np.tril(self.gram[-last:, -last:])
-        normal = own + np.tril(own, -1).T - taken[:-1, :-1]
-        return normal, self.right[-last:] - taken[:-1, -1], self.data @ self.data - taken[-1, -1]
-
-    def reduced(self, last: int, alpha: float) -> tuple[Floats, Floats]:
-        """A design matrix and values with unit noise, which tell all that is known of the `last` unknowns.
-
-        If the data are rougher than α says, the values are scaled down to fit. They are never scaled up,
-        since the priors of all other unknowns would shrink with them.
-        """
-        normal, right, total = (each / max(alpha, self.least_alpha) for each in self.marginal(last, alpha))
-        values, vectors = dense.eigh(normal)
-        values, vectors = values[values > UNSEEN], vectors[:, values > UNSEEN]
-        left = total - np.sum((right @ vectors) ** 2 / (values + 1 / WIDE_VARIANCE))
-        return (vectors * np.sqrt(values)).T, right @ vectors / np.sqrt(
-            values * max(left / len(self.data), 1)
-        )
-
-    def scale_last(self, factors: Floats) -> "NormalEquations":
-        """Multiply the last columns of A by `factors`, in place: the matrices are too large to copy."""
-        last = slice(len(self.projected_noise) - len(factors), None)
-        self.projected_noise[last] *= factors[:, None]
-        if self.is_dual:
-            columns = np.asarray(self.design[:, last])
-            for sign in (-1.0, 1.0):
-                if (own := sign * (factors**2 - 1) > 0).any():
-                    change = columns[:, own] * np.sqrt(np.abs(factors[own] ** 2 - 1))
-                    dense.add_gram(self.gram, change.T, sign=sign)
-            dense.scale_last(self.design, factors, rows_too=False)
-        else:
-            dense.scale_last(self.gram, factors, rows_too=True)
-            self.right[last] *= factors
-        return self
-
     def solve(self, choice: str | float, guess: float | None = None, least: float = 0.0) -> Solution:
         """Solve with α given, or chosen by one of CRITERIA but no lower than `least`.
 
@@ -152,11 +89,11 @@ class NormalEquations:
         """
         return self._search(choice, guess, least, LANCZOS_STEPS)
 
-    def choose(self, choice: str | float, guess: float, least: float) -> Solution:
-        """As `solve`, for a caller who needs α and the curves alone: they converge twice as fast as x does."""
-        return self._search(choice, guess, least, LANCZOS_STEPS // 2)
+    def curves(self, centre: float) -> Curves:
+        """The criteria around an α. They converge twice as fast as x does."""
+        return self._search(centre, None, 0.0, LANCZOS_STEPS // 2).curves
 
-    def _search(self, choice: str | float, guess: float | None, least: float, most_steps: int) -> Solution:
+    def _search(self, choice: str | float, guess: float | None, least: float, steps: int) -> Solution:
         floor = self.least_alpha
         centre = guess if isinstance(choice, str) else choice
         if centre is None:
@@ -171,7 +108,6 @@ class NormalEquations:
             else:
                 alphas = np.geomspace(max(centre / TRUSTED_RATIO, floor), centre * TRUSTED_RATIO, 81)
                 is_small = len(self.gram) <= LARGEST_EXACT
-                steps = most_steps if isinstance(choice, str) else STEPS_FOR_CURVES
                 spectrum, solver = self._decompose(alphas[0]) if is_small else self._iterate(centre, steps)
             preferred = float(spectrum.choose(choice, alphas)) if isinstance(choice, str) else choice
             alpha = max(preferred, least if isinstance(choice, str) else floor)

@@ -48,17 +48,10 @@ class Posterior:
         """(unknowns, sources, draws) errors of the solution, whose independent sources add up to the whole.
 
         Source 0 includes the noise. `source` says under which the prior of each unknown counts, and `spread`
-        how many times wider than that prior its true value is.
+        how many times wider than that prior its true value is. They are not yet widened by `prior_sd`.
         """
         noise = self.system.projected_noise
         truth = np.random.default_rng(1).normal(size=noise.shape) * np.reshape(spread, (-1, 1))
         right = self.alpha * truth[:, None] * (source[:, None] == np.arange(sources))[..., None]
         right[:, 0] += np.sqrt(self.alpha) * noise
-        return self.prior_sd * self.solve(right.reshape(len(noise), -1)).reshape(right.shape)
-
-    def given(self, rows: Floats, errors: Floats) -> Floats:
-        """Drawn (unknowns, ...) errors, as they would be if `rows @ x` were known."""
-        gain = self.solve(rows.T)
-        covariance, flat = rows @ gain, errors.reshape(len(errors), -1)
-        factor = dense.cholesky(covariance, 1e-7 * np.trace(covariance) / len(rows))
-        return (flat - gain @ dense.solve(factor, rows @ flat)).reshape(errors.shape)
+        return self.solve(right.reshape(len(noise), -1)).reshape(right.shape)

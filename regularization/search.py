@@ -83,6 +83,8 @@ def newton() -> optax.GradientTransformationExtraArgs:
         )
         step = _newton_step(-there.gradient, there.information, damping)
         step = step / xp.maximum(xp.abs(step).max() / LONGEST_STEP, 1)
+        # A variance that is k times too small gives its logarithm the step k − 1.
+        step = xp.where(step > 0, xp.log1p(xp.abs(step)), step)
         return _shaped_like(params, best + step - flat), _NewtonState(best, there, damping)
 
     return optax.GradientTransformationExtraArgs(init, update)
@@ -94,6 +96,7 @@ def maximise_evidence(
     optimiser: optax.GradientTransformation | None = None,
     log_evidence: Callable[[Any], Any] | None = None,
     steps: int = 200,
+    tolerance: float = TOLERANCE,
 ) -> tuple[Any, float]:
     """Search for the parameters with the greatest log evidence.
 
@@ -108,6 +111,8 @@ def maximise_evidence(
         The value alone, traceable, for optimisers that search along a line.
     steps : int
         The most that are taken.
+    tolerance : float
+        The search ends when Newton's step would raise the log evidence by less than half of this.
 
     Returns
     -------
@@ -144,6 +149,6 @@ def maximise_evidence(
             if optimiser is None:
                 # Its damping knows better how much is left to gain.
                 gain = steepest @ (_flattened(parameters) - _flattened(best))
-            if greatest == -np.inf or gain < TOLERANCE or idle == PATIENCE:
+            if greatest == -np.inf or gain < max(tolerance, TOLERANCE) or idle == PATIENCE:
                 break
     return best, greatest

@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 import rbfgeoid as rg
-from rbfgeoid.inference import cascade, overlap, tuning
+from rbfgeoid.inference import conditionals, stacks
 from rbfgeoid.kernels import held
-from rbfgeoid.support.regularization import devices, matrices
+from rbfgeoid.support.regularization import conjugate, devices, matrices
 
 COUNTS, STEPS = Counter(), {}
 FLAT = xr.DataArray(np.zeros((4, 4)), {"lat": np.linspace(59, 62, 4), "lon": np.linspace(59, 62, 4)})
@@ -29,10 +29,6 @@ def observed(count, kind, **columns):
     return rg.ResidualTerrain(FLAT, 200).remove(data).assign(ggm_error_variance=("degree", np.zeros(201)))
 
 
-def spread(size):
-    return 60 + size * np.random.default_rng(0).uniform(0, [[1.4], [2.8]], (2, 300 * size**2))
-
-
 def count_calls(name):
     original = getattr(devices, name)
     setattr(devices, name, lambda *given, **named: COUNTS.update([name]) or original(*given, **named))
@@ -40,8 +36,10 @@ def count_calls(name):
 
 def watch_steps():
     """A step is a closure over its compiled function."""
-    for module in (matrices, held, tuning):
-        for each in vars(module).values():
+    for module in (matrices, held, conditionals, stacks, conjugate):
+        # Those of the blocks lie one closure deeper.
+        cells = [own for each in vars(module).values() for own in getattr(each, "__closure__", None) or ()]
+        for each in [*vars(module).values(), *(own.cell_contents for own in cells)]:
             if inspect.isfunction(each) and each.__code__.co_freevars == ("compiled",):
                 (cell,) = each.__closure__
                 cell.cell_contents = partial(record_step, cell.cell_contents)
@@ -50,12 +48,19 @@ def watch_steps():
 def record_step(compiled, *given, **named):
     """Each step's first call is lowered for accelerators too."""
     if compiled.__name__ not in STEPS:
-        shapes = jax.tree.map(lambda each: jax.ShapeDtypeStruct(each.shape, each.dtype), given)
+        shapes = jax.tree.map(
+            lambda each: jax.ShapeDtypeStruct(np.shape(each), jax.typeof(each).dtype), given
+        )
         modules = [
             jax.export.export(compiled, platforms=[each])(*shapes, **named) for each in ("cuda", "tpu")
         ]
-        STEPS[compiled.__name__] = any("complex<" in each.mlir_module() for each in modules)
-    with jax.transfer_guard_host_to_device("disallow"):
+        words = "complex<", "callback", "lapack", "cpu_"
+        STEPS[compiled.__name__] = [
+            word for word in words if any(word in each.mlir_module() for each in modules)
+        ]
+    # The blocks of the evidence are gathered on the host, and sent stack by stack.
+    is_sent = compiled.__module__ in (conditionals.__name__, stacks.__name__)
+    with jax.transfer_guard_host_to_device("allow" if is_sent else "disallow"):
         return compiled(*given, **named)
 
 
@@ -88,13 +93,6 @@ if __name__ == "__main__":
     tuned = few.tune()
     found["single"] = [fitted(backend, single, tuned) for backend in ("blas", "jax")]
     found["rows"] = [fitted("jax", each, each.parameters) for each in (few, many)]
-    # Small patches: a few, and then more of them over four times the ground.
-    overlap.CORE, overlap.HALO, solver = 5, 3, rg.Splines(**settings | {"gamma": 1500}, solver="patches")
-    few, many = (solver.problem(observed(300 * size**2, "anomaly", places=spread(size))) for size in (1, 2))
-    found["patches"] = [fitted(backend, few, few.parameters) for backend in ("blas", "jax")]
-    found["compiled by patch"], fit_patch = [], cascade.fit_patch
-    cascade.fit_patch = lambda *given: (
-        found["compiled by patch"].append(COUNTS["compile"]) or fit_patch(*given)
-    )
-    fitted("jax", many, many.parameters)
+    iterative = rg.Splines(**settings | {"gamma": 1500}, solver="iterative").problem(observed(640, "anomaly"))
+    found["iterative"] = [fitted(backend, iterative, None) for backend in ("blas", "jax")]
     print(json.dumps(found | {"steps": STEPS}))

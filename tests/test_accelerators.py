@@ -84,4 +84,4 @@ def test_the_benchmark_fits_its_own_signal_and_shows_where_two_devices_differ():
     assert here["Fit of 150 stations, with tuning"][2] == pytest.approx(1, abs=0.3)
     there = {name: (first, 3 * second, spread / 1.02) for name, (first, second, spread) in here.items()}
     rows = accelerator.table(here, there).splitlines()[1:]
-    assert [row.split()[-2:] for row in rows] == [["3.0", "2e-02"]] * 8
+    assert [row.split()[-2:] for row in rows] == [["3.0", "2e-02"]] * 9

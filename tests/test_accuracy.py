@@ -52,32 +52,9 @@ def test_new_mexico_meets_gnss_levelling(model, limit, shared, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("stations", "noise", "scale", "gamma", "most_mm"),
-    [
-        pytest.param(3000, 1, 1, 4000, 1.2, id="sparse data"),
-        pytest.param(6000, 0.3, 1, 3400, 0.8, id="precise data, which show seams"),
-        pytest.param(3000, 10, 0.05, 3400, 0.3, id="a weak field, with the narrowest overlap"),
-        pytest.param(20_000, 1, 1, 3000, 0.8, id="crowded data, which are sampled in the overlap"),
-    ],
-)
-def test_patches_of_the_real_size_move_zeta_by_under_a_tenth_of_its_sigma(
-    shared, stations, noise, scale, gamma, most_mm
-):
-    world = World(seed=0, stations=stations)
-    data, settings = world.observe(world.scatter(), noise), {"gamma": gamma, "screen": False}
-    data["reduced"] *= scale
-    patched = rg.Splines(solver="patches", **settings).fit(data)
-    dense = rg.Splines(solver="dense", reuse=patched, **settings).fit(data).predict(world.inner_places)
-    assert len(patched.patchworks[0].patches) >= 4
-    apart = patched.predict(world.inner_places).zeta - dense.zeta
-    assert np.sqrt(np.mean(apart**2)) < dense.zeta_sigma.mean() / 10
-    assert apart.std() < most_mm / 1000
-
-
-@pytest.mark.parametrize(
     "estimator",
-    [rg.Splines(solver="patches", screen=False), rg.Collocation(solver="dense", screen=False)],
-    ids=["the seams of patches", "the representers that are left out"],
+    [rg.Splines(solver="iterative", screen=False), rg.Collocation(solver="dense", screen=False)],
+    ids=["the lattice", "the representers that are left out"],
 )
 def test_data_without_noise_do_not_lay_the_solver_s_own_errors_on_the_long_waves(shared, estimator):
     world = World(seed=0, stations=9000)

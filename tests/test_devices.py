@@ -25,7 +25,7 @@ def found():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["mixed", "tuned", "patches"])
+@pytest.mark.parametrize("case", ["mixed", "tuned", "iterative"])
 def test_the_devices_give_the_fit_that_blas_gives(found, case):
     host, held = found[case]
     assert "put" not in host and held["put"] > 0
@@ -52,17 +52,19 @@ def test_four_times_the_rows_take_no_more_transfers_or_compilations(found):
 
 
 @pytest.mark.slow
-def test_most_patches_compile_nothing(found):
-    compiled = np.diff(found["compiled by patch"])
-    assert len(compiled) > 12 and np.median(compiled) == 0 < compiled.max()
-
-
-@pytest.mark.slow
-def test_each_step_lowers_for_gpus_and_tpus_without_complex_numbers(found):
-    assert {"_looked_up", "_with_gram", "_cholesky", "_substituted", "_eigh", "_expand_held"} <= {
-        *found["steps"]
+def test_each_step_lowers_for_gpus_and_tpus_and_calls_no_host(found):
+    steps = dict(found["steps"])
+    assert {"_looked_up", "_with_gram", "_cholesky", "_substituted", "_eigh", "whitening", "slopes"} <= {
+        *steps
     }
-    assert not any(found["steps"].values())
+    # Only the FFT needs complex numbers.
+    assert steps.pop("_solved") == ["complex<"]
+    assert not any(steps.values())
+
+
+def test_a_device_s_lack_of_memory_is_named():
+    with pytest.raises(MemoryError, match="The device has too little memory"):
+        devices.step(lambda zero: jax.numpy.sort(jax.numpy.arange(2.0**44) + zero))(0.0)
 
 
 def test_a_device_s_lack_of_memory_is_named():

@@ -6,6 +6,7 @@ import rbfgeoid as rg
 from grids import nodes_near
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.anchors import Anchors
+from rbfgeoid.kernels.bands import BandTable, Values
 from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.kernels.level import Design, Level
 from rbfgeoid.kernels.spectra import half_octave_bands, kaula, spline_weights, taper
@@ -81,6 +82,36 @@ def test_splines_with_independent_coefficients_have_the_intended_covariance():
     design = 9.8 * design_matrix(Level(nodes, spline_weights(variances), frame.radius), sites, "zeta")
     expected = np.tensordot(variances, legendre_p_all(1499, sites.direction @ sites.direction.T)[0], 1)
     np.testing.assert_allclose(design * areas @ design.T, expected, atol=2e-3 * expected.max())
+
+
+def test_the_table_of_bands_has_the_covariances_that_splines_give_any_two_quantities():
+    _, frame, sites = scattered(40, 0)
+    n, names = np.arange(1500.0), np.array(["zeta", "anomaly", "xi", "eta"] * 10)
+    variances = kaula(n) * taper(n, 1000, 1500) * (1 - taper(n, 300, 700))
+    nodes, areas = nodes_near("reuter", 1500, sites.direction, 0.04)
+    design = design_matrix(Level(nodes, spline_weights(variances), frame.radius), sites, names)
+    values, expected = Values.at(sites, names), design * areas @ design.T
+    found = BandTable.among(values, variances[None], frame.radius)(values, np.ones((40, 1)))[..., 0]
+    sd = np.sqrt(expected.diagonal())
+    np.testing.assert_allclose(found / np.outer(sd, sd), expected / np.outer(sd, sd), atol=0.01)
+
+
+@pytest.mark.parametrize("middle", [(62, 6), (89.9, 0), (-10, 180)])
+def test_the_lattice_applies_the_design_matrix_of_any_quantity_at_any_height(middle):
+    random, n = np.random.default_rng(0), np.arange(1500.0)
+    lat, lon, height = random.uniform([[-2], [-1], [0]], [[0.1], [1], [4000]], (3, 200))
+    places = Places(middle[0] + lat, middle[1] + lon / np.cos(np.radians(middle[0] - 1)), height, height)
+    sites = (frame := Frame.under(places, REFERENCE)).sites(places)
+    weights = spline_weights(kaula(n) * taper(n, 1000, 1500) * (1 - taper(n, 250, 500)))
+    level = Level(nodes_near("reuter", 1500, sites.direction, 0.008)[0], weights, frame.radius)
+    names, coefficients = (
+        random.choice(["zeta", "anomaly", "disturbance", "xi", "eta"], 200),
+        random.normal(size=(len(level.nodes), 2)),
+    )
+    found = Design(level, sites, names, np.full(200, 9.8))._convolved(coefficients, slice(None))
+    exact = design_matrix(level, sites, names) @ coefficients
+    for own in (names == name for name in set(names)):
+        np.testing.assert_allclose(found[own], exact[own], atol=3e-4 * np.abs(exact[own]).max(), rtol=0)
 
 
 def test_bands_share_out_their_degrees_and_no_others():

@@ -10,14 +10,13 @@ import pytest
 import xarray as xr
 from jax.flatten_util import ravel_pytree
 from jax.test_util import check_grads
-from scipy.spatial.distance import cdist
+from scipy.interpolate import BSpline
 from scipy.special import legendre_p_all
 from scipy.stats import multivariate_normal
 
 import rbfgeoid as rg
 from experiments import gallery
 from experiments.world import World, points, spoiled
-from rbfgeoid.inference import overlap
 from rbfgeoid.model.priors import Priors
 
 
@@ -78,7 +77,10 @@ def test_the_evidence_is_scipy_s_gaussian_density_times_the_priors(problem, few)
     )
     order, logs = problem._archive.column("point"), parameters["noise"]["log_variances"]
     survey, values, plane = order % 2, 1e-5 * few.reduced.values[order, 0], problem._archive.used.plane
-    near = np.exp(-cdist(plane, plane, "sqeuclidean") / 40e3**2)
+    # The smooth errors are cubic B-splines, which lie √¾ of their length of 40 km apart.
+    offsets = plane[..., None] / (40e3 * 0.75**0.5) - np.arange(-20, 21)
+    north, east = np.nan_to_num(BSpline.basis_element(range(-2, 3), False)(offsets)).swapaxes(0, 1)
+    near = (north @ north.T) * (east @ east.T) / (151 / 315) ** 2
     covariance += 1e-10 * smooth[survey] * (survey[:, None] == survey) * near
     covariance += 30e-5**2 * (survey[:, None] == survey)
     covariance += np.diag(1e-10 * np.exp(logs)[survey] + 1e-6 * values.var(ddof=1))
@@ -95,7 +97,8 @@ def test_the_evidence_is_scipy_s_gaussian_density_times_the_priors(problem, few)
     found = problem.log_evidence(parameters)
 
     assert found.dtype == np.float64
-    assert found == pytest.approx(multivariate_normal(cov=covariance).logpdf(values) + prior, abs=1e-4)
+    # The neighbours and the long waves' lattice are approximations.
+    assert found == pytest.approx(multivariate_normal(cov=covariance).logpdf(values) + prior, abs=0.01)
 
 
 def test_the_evidence_is_differentiated_mapped_and_lowered_for_accelerators(problem, double):
@@ -122,7 +125,7 @@ def test_the_tuning_s_own_gradient_is_jax_s_for_tracks_deflections_and_a_user_s_
     problem = rg.Splines(screen=False, trend="tilt", terms={"mass": mass}).problem(data)
     assert problem.parameters["noise"]["log_track_variances"].shape == (2, 7)
 
-    found = problem._evidence.expansion()(problem.parameters)
+    found = problem._evidence.expand(problem.parameters)
 
     value, gradient = jax.value_and_grad(problem.log_evidence)(problem.parameters)
     assert found.value == pytest.approx(float(value), abs=1e-7)
@@ -155,10 +158,8 @@ def test_a_floor_that_overrides_the_criterion_is_named(world):
     assert free.choices["alpha"] == free.choices["alpha_preferred"] < held.choices["alpha"]
 
 
-@pytest.mark.parametrize("solver", ["dense", "patches"])
-def test_own_terms_are_found_restored_and_allowed_for(shared, solver, monkeypatch):
-    monkeypatch.setattr(overlap, "CORE", 12)
-    monkeypatch.setattr(overlap, "HALO", 9)
+@pytest.mark.parametrize("solver", ["dense", "iterative"])
+def test_own_terms_are_found_restored_and_allowed_for(shared, solver):
     source = next(each for each in gallery.scripts() if "class SheetOffset" in each)
     assert len(source.splitlines()) < 40
     exec(source, names := {"rg": rg, "jnp": jnp, "__name__": __name__})

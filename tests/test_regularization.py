@@ -1,4 +1,4 @@
-from copy import deepcopy
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +10,13 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from regularization import (
-    Component,
+    Expansion,
+    Goal,
     NormalEquations,
     Posterior,
     batch,
+    conjugate_gradients,
     dense,
-    expand_density,
     maximise_evidence,
     newton,
     normals,
@@ -120,10 +121,11 @@ def test_variance_components_reach_the_maximum_of_scipy_s_likelihood():
     data = random.multivariate_normal(np.zeros(200), covariance(np.array([9, 2, 0.1, 1])))
 
     def expand(logs):
-        variances, own = np.exp(logs), np.eye(2)[survey] * np.exp(logs[2:])
-        signal = Component(parts, variances[:2], np.diag(variances[:2]))
-        noise = Component(np.eye(200)[None], variances[2 + survey, None], own[:, None])
-        return expand_density(0 * distance, [signal, noise], data)
+        inverse = np.linalg.inv(whole := covariance(np.exp(logs)))
+        shares = np.array([inverse @ covariance(each) for each in np.diag(np.exp(logs))])
+        gradient = (data @ shares @ inverse @ data - np.trace(shares, axis1=1, axis2=2)) / 2
+        value = multivariate_normal(cov=whole).logpdf(data)
+        return Expansion(value, gradient, np.einsum("aij,bji->ab", shares, shares) / 2)
 
     found = np.exp(maximise_evidence(expand, np.zeros(4))[0])
 
@@ -132,26 +134,38 @@ def test_variance_components_reach_the_maximum_of_scipy_s_likelihood():
     np.testing.assert_allclose(found, np.exp(best.x), rtol=0.1)
 
 
-@pytest.mark.parametrize("shape", [(60, 40), (40, 60)], ids=["primal", "dual"])
-def test_the_marginal_problem_has_the_evidence_and_solution_of_the_whole(shape):
-    matrix, data = blur(*shape)
-    data *= 10
-    whole, alpha, factors = system(matrix, data), 1e-3, np.array([3, 3, 0.1, 0.1, 0.1, 1])
-    scaled = matrix * np.append(np.ones(shape[1] - 6), factors)
+class Plain(NamedTuple):
+    """A system with no preconditioner."""
 
-    def density(design, values, noise):
-        return multivariate_normal(cov=design @ design.T + noise * np.eye(len(values))).logpdf(values)
+    matrix: np.ndarray
 
-    # Data that are no rougher than α says.
-    smooth = matrix @ np.random.default_rng(0).normal(0, 0.5, shape[1])
-    design, values = system(matrix, smooth).reduced(6, alpha)
-    gain = density(scaled, smooth, alpha) - density(matrix, smooth, alpha)
-    assert density(design * factors, values, 1) - density(design, values, 1) == pytest.approx(gain, abs=1e-6)
-    # Rougher ones are scaled down, so that their size no longer matters.
-    np.testing.assert_allclose(system(matrix, 3 * data).reduced(6, alpha)[1], whole.reduced(6, alpha)[1])
+    def times(self, unknowns):
+        return self.matrix @ unknowns
+
+    def transposed(self, values):
+        return self.matrix.T @ values
+
+    def steered(self, values):
+        return values
+
+    def watched(self, unknowns):
+        return unknowns
+
+
+@pytest.mark.parametrize("xp", [np, jnp], ids=["on the host", "on a device"])
+def test_conjugate_gradients_solve_several_columns_though_one_is_empty_and_two_are_the_same(xp):
+    matrix, data = blur(60, 40)
+    matrix, columns = 10 * matrix, np.column_stack([data, 0 * data, data, data[::-1]])
+    with jax.enable_x64(True):
+        goal = Goal(1e-9, 0.0, np.zeros((40, 4)), 1e-6)
+        found = jax.device_get(conjugate_gradients(Plain(matrix), xp.asarray(columns), goal))
+        lost = conjugate_gradients(Plain(matrix), xp.asarray(np.nan * columns), goal)
+    assert found.has_converged and not lost.has_converged
     np.testing.assert_allclose(
-        deepcopy(whole).scale_last(factors).solve(alpha).coefficients, direct(scaled, data, alpha), atol=1e-6
+        found.unknowns, np.transpose([direct(matrix, each, 1.0) for each in columns.T]), atol=1e-7
     )
+    solved = np.linalg.solve(matrix @ matrix.T + np.eye(60), columns)
+    np.testing.assert_allclose(found.squares, np.sum(columns * solved, axis=0), atol=1e-7)
 
 
 @pytest.mark.parametrize("shape", [(60, 40), (40, 60)], ids=["primal", "dual"])
@@ -160,7 +174,7 @@ def test_drawn_errors_have_the_posterior_covariance_and_its_share_of_noise(shape
     whole = NormalEquations([matrix], data, shape[1], draws=4000)
     posterior = Posterior(whole, 0.05)
     np.testing.assert_allclose(posterior.mean, direct(matrix, data, 0.05), atol=1e-9)
-    draws = posterior.draw_errors(np.ones(shape[1], int), 2) / posterior.prior_sd
+    draws = posterior.draw_errors(np.ones(shape[1], int), 2)
     inverse = np.linalg.inv(matrix.T @ matrix + 0.05 * np.eye(shape[1]))
     gain = inverse @ matrix.T
     np.testing.assert_allclose(np.mean(draws**2, axis=2).sum(axis=1), 0.05 * np.diag(inverse), rtol=0.1)
@@ -169,15 +183,15 @@ def test_drawn_errors_have_the_posterior_covariance_and_its_share_of_noise(shape
 
 @pytest.mark.parametrize("shape", [(60, 40), (40, 60)], ids=["primal", "dual"])
 @pytest.mark.parametrize("count", [3, 15], ids=["factors", "batch"])
-def test_many_alphas_each_with_its_own_data_match_plain_algebra(shape, count):
+def test_many_alphas_match_plain_algebra(shape, count):
     matrix, data = blur(*shape)
     random, alphas = np.random.default_rng(1), np.geomspace(1e-3, 1, count)
-    columns, rows = data[:, None] + random.normal(size=(len(data), count)), random.normal(size=(2, shape[1]))
-    found = list(solvers(NormalEquations([matrix[:25], matrix[25:]], columns, shape[1]), alphas))
+    own, rows = data + random.normal(size=len(data)), random.normal(size=(2, shape[1]))
+    found = list(solvers(NormalEquations([matrix[:25], matrix[25:]], own, shape[1]), alphas))
     assert len(found) == (1 if count == 15 else count)
     x, gcv = np.hstack([each.solutions() for each in found]), np.hstack([each.gcv() for each in found])
     products = np.hstack([each.products(rows, np.array([0]), np.array([1])) for each in found])[0]
-    for at, (alpha, own) in enumerate(zip(alphas, columns.T)):
+    for at, alpha in enumerate(alphas):
         inverse = np.linalg.inv(matrix.T @ matrix + alpha * np.eye(shape[1]))
         unfitted = np.eye(len(own)) - matrix @ inverse @ matrix.T
         np.testing.assert_allclose(x[:, at], inverse @ matrix.T @ own, atol=1e-7)
@@ -254,10 +268,9 @@ def test_dense_algebra_agrees_with_numpy_in_any_layout(layout, shape):
     np.testing.assert_allclose(dense.product(rows, right), rows @ right)
     np.testing.assert_allclose(dense.solve(factor, right), np.linalg.solve(whole, right))
     np.testing.assert_allclose(np.linalg.cholesky(whole) @ dense.whiten(factor, right[:, 0]), right[:, 0])
-    np.testing.assert_allclose(dense.inverse(factor), np.linalg.inv(whole), atol=1e-14)
     with pytest.raises(np.linalg.LinAlgError):
         dense.cholesky(gram, -100.0)
-    with pytest.raises(ValueError, match="sides do not match"):
+    with pytest.raises(ValueError, match="incompatible dimensions"):
         dense.solve(factor, np.ones(20))
 
 

@@ -1,12 +1,10 @@
-"""Patches, the cache and a cluster give what the plain run gives."""
+"""Conjugate gradients, the cache and a cluster give what the plain run gives."""
 
 import gc
 import os
 import time
 import weakref
-from dataclasses import replace
 from threading import Barrier, Thread
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,37 +12,31 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 from helpers import cli, points_at
-from scipy import sparse
 
 import rbfgeoid as rg
 from experiments.world import World
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.formats.cache import StepCache, cached_bytes, work_folder
 from rbfgeoid.formats.models import write_ggm
-from rbfgeoid.inference import cascade, overlap
-from rbfgeoid.inference.solving import solve
-from rbfgeoid.inference.thinning import _misplaced, allowing_for_leak
-from rbfgeoid.kernels.tiling import Tiling
-from rbfgeoid.support.regularization import batch
+from rbfgeoid.inference import simulation
+from rbfgeoid.solution.patchwork import Tiling
 from rbfgeoid.support.resources import map_tasks, remembered, using
-from rbfgeoid.surveys.tracks import TRACK_LENGTHS
 
 
-def test_the_weights_of_the_tiles_sum_to_one_also_beyond_the_data():
+def test_the_weights_of_stored_patches_sum_to_one_also_beyond_the_data():
     random = np.random.default_rng(0)
     directions = random.normal([0, 0, 1], 0.1, (2000, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    tiling, total = Tiling.over(directions[:100], 0.1, 0.02, 0.03), np.zeros(2000)
+    tiling, total = Tiling(np.eye(3), np.full(2, -0.2), np.full(2, 0.1), np.full(2, 4), 0.02), np.zeros(2000)
     position = tiling.position(directions)
     for cell, index in tiling.members(position, tiling.blend):
         total[index] += tiling.weights(position[index], cell)
-    assert tiling.counts.min() > 2
     np.testing.assert_allclose(total, 1)
 
 
 @pytest.fixture(scope="module")
 def job(shared, tmp_path_factory):
-    """A closed loop with stations up to 1.4 km high, whose patches are made small enough to be several."""
+    """A closed loop with stations up to 1.4 km high."""
     folder, world = tmp_path_factory.mktemp("job"), World(seed=0, degree=900, stations=3000)
     places = world.scatter()
     data = world.observe(places.assign(height=700 * (1 + np.sin(19 * places.lat) * np.cos(11 * places.lon))))
@@ -60,62 +52,53 @@ def job(shared, tmp_path_factory):
     (folder / "project.toml").write_text(
         "[region]\nsouth = 61.5\nnorth = 62.5\nwest = 3.5\neast = 7.5\nspacing = 0.1\n"
         '[ggm]\nfile = "cut.gfc"\n[terrain]\nfile = "dem.tif"\n[[observations]]\nfile = "g.csv"\nkind = "anomaly"\n'
-        '[model]\ngamma = 1700\nsolver = "patches"\nscreen = false\n[output]\nfigures = []\n'
+        '[model]\ngamma = 1700\nsolver = "iterative"\nscreen = false\n[output]\nfigures = []\n'
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(overlap, "CORE", 9)
-        patch.setattr(overlap, "HALO", 8)
         # The report is not what these tests are about.
         patch.setattr("rbfgeoid.workflow.run.write_report", lambda *_: None)
         yield folder / "project.toml", rg.run(folder / "project.toml")
 
 
-def test_patches_agree_with_the_dense_solver_and_survive_the_model_file(job, tmp_path):
-    project, patched = job
-    # Each solver weighs the long waves on its own rows. Here they are to solve one and the same model.
-    dense = rg.run(
-        project, tmp_path, {"model.solver": "dense", "model.reuse": str(patched.folder / "model.nc")}
-    )
-    assert (patched.summary["solver"], dense.summary["solver"]) == ("patches", "dense")
-    assert len(patched.field._parts[-1].patchworks[0].patches) > 3
-    # These patches overlap less than real ones do.
-    assert (patched.grid.zeta - dense.grid.zeta).std() < 0.002
-    ratio = patched.grid.zeta_sigma / dense.grid.zeta_sigma
-    assert 0.8 < ratio.min() < ratio.median() < 1.25 and ratio.max() < 1.6
-    residuals = [pd.read_csv(each.folder / "observations.csv").residual for each in (patched, dense)]
-    assert (residuals[0] - residuals[1]).std() < 0.15
+def test_conjugate_gradients_agree_with_the_dense_solver_and_survive_the_model_file(job, tmp_path):
+    project, iterated = job
+    dense = rg.run(project, tmp_path, {"model.solver": "dense"})
+    assert (iterated.summary["solver"], dense.summary["solver"]) == ("iterative", "dense")
+    assert (iterated.grid.zeta - dense.grid.zeta).std() < 3e-4
+    ratio = iterated.grid.zeta_sigma / dense.grid.zeta_sigma
+    assert 0.8 < ratio.min() < ratio.median() < 1.05 and ratio.max() < 1.25
+    residuals = [pd.read_csv(each.folder / "observations.csv").residual for each in (iterated, dense)]
+    assert (residuals[0] - residuals[1]).std() < 0.05
     # Both leave out the same rows, or a sweep could not compare their scores.
-    checks = [each.summary["cross_validation"][0] for each in (patched, dense)]
-    assert checks[0] == checks[1] | {"rms": pytest.approx(checks[1]["rms"], rel=0.05)}
+    checks = [each.summary["cross_validation"][0] for each in (iterated, dense)]
+    assert checks[0] == checks[1] | {"rms": pytest.approx(checks[1]["rms"], rel=0.08)}
 
     places = points_at([62, 62.01, 61.7, 66], [5.5, 5.5, 7, 5], [0] * 4).assign(id=("point", list("abcd")))
-    fields = patched.field, rg.read_model(patched.folder / "model.nc"), dense.field
+    fields = iterated.field, rg.read_model(iterated.folder / "model.nc"), dense.field
     direct, stored, whole = (each.predict(places, relative_to="a") for each in fields)
     xr.testing.assert_allclose(stored, direct, rtol=1e-4)
     np.testing.assert_allclose(stored.zeta_difference_sigma[1:], whole.zeta_difference_sigma[1:], rtol=0.5)
 
 
-def test_a_second_run_takes_terrain_tuning_and_patches_from_the_cache(job, tmp_path, monkeypatch):
+def test_a_second_run_takes_terrain_tuning_and_draws_from_the_cache(job, tmp_path, monkeypatch):
     project, first = job
     for step in (
         "terrain.sheet.Sheet.attraction",
-        "inference.tuning.expand_evidence",
-        "inference.patches._equations",
+        "inference.tuning.Evidence.expand",
         "formats.models.read_coefficients",
     ):
         monkeypatch.setattr(f"rbfgeoid.{step}", lambda *_, step=step: pytest.fail(f"{step} ran again"))
-    xr.testing.assert_allclose(rg.run(project, tmp_path).grid, first.grid)
-    # The normal equations serve for any α.
+    with monkeypatch.context() as patch:
+        patch.setattr(simulation, "Goal", lambda *_: pytest.fail("the draws ran again"))
+        xr.testing.assert_allclose(rg.run(project, tmp_path).grid, first.grid)
+    # They serve for any α.
     assert rg.run(project, tmp_path, {"model.regularization": 0.5}).summary["alpha"] == 0.5
     with pytest.raises(pytest.fail.Exception, match="attraction ran again"):
         rg.run(project, tmp_path, {"terrain.density": 2000.0})
 
 
-def test_a_sweep_through_two_levels_of_patches_equals_its_runs(job, tmp_path, monkeypatch):
+def test_a_sweep_by_conjugate_gradients_equals_its_runs(job, tmp_path):
     project, _ = job
-    # Patches for the second level too, whose data then differ with α.
-    monkeypatch.setattr(cascade, "is_small", lambda _, gamma: gamma < 400)
-    monkeypatch.setattr(batch, "SMALLEST_BATCH", 3)
     (tmp_path / "gnss.csv").write_text("lat,lon,zeta\n61.6,4,46\n62.4,5.5,45\n62,7.2,46\n")
     fixed, choices = {"validation.file": (tmp_path / "gnss.csv").as_posix()}, [0.001, "gcv", 0.5]
     vary = "".join(f'"{key}" = ["{value}"]\n' for key, value in fixed.items())
@@ -124,7 +107,6 @@ def test_a_sweep_through_two_levels_of_patches_equals_its_runs(job, tmp_path, mo
     table = rg.sweep(file, tmp_path / "swept")
     for at in (1, 2):
         result = rg.run(project, tmp_path / "run", fixed | {"model.regularization": choices[at]})
-        assert len(result.field._parts[-1].patchworks) == 2
         for name in ("alpha", "nodes", "gcv", "cv_rms_mgal"):
             assert table[name][at] == pytest.approx(result.summary[name], rel=1e-4)
         assert table.validation_sd_m[at] == pytest.approx(result.summary["validation"]["sd_m"], abs=1e-6)
@@ -140,7 +122,7 @@ def test_two_workers_give_the_same_zeta_though_one_is_killed(job, tmp_path):
         def kill_a_busy_worker():
             while not killed and client.status == "running":
                 for address, tasks in client.processing().items():
-                    if not killed and any(str(each).startswith("fit_patch") for each in tasks):
+                    if not killed and any(str(each).startswith("_batch_errors") for each in tasks):
                         os.kill(pids[address], 9)
                         killed.append(address)
                 time.sleep(0.1)
@@ -156,16 +138,6 @@ def test_a_job_that_cannot_fit_is_refused_before_any_work(job, monkeypatch):
     result = cli("run", job[0], "--set", "compute.memory=300 MB")
     assert result.exit_code == 2
     assert "the limit is 0.3 GB. Raise compute.memory" in result.stderr
-
-
-def test_a_thinned_row_of_a_track_allows_for_the_noise_that_its_mean_misplaces():
-    along, weights = np.array([0.0, 700, 1400, 2100]), np.array([0.4, 0.3, 0.2, 0.1])
-    rows = SimpleNamespace(along=along, track_noise=np.tile(np.eye(7)[4], (4, 1)))
-    covariance = np.exp(-((np.subtract.outer(along, along) / TRACK_LENGTHS[4]) ** 2))
-    for central in range(4):
-        difference = weights - np.eye(4)[central]
-        found = _misplaced(rows, sparse.csr_array(weights[None]), np.array([central]))
-        assert found == pytest.approx(difference @ covariance @ difference, rel=0.2)
 
 
 def squared(offset, item):
@@ -226,17 +198,3 @@ def test_a_cache_that_cannot_be_written_only_warns(tmp_path, monkeypatch, caplog
     with using(None, StepCache(), None):
         assert remembered(lambda: 1, lambda: 2) == 2
     assert "Nothing is cached" in caplog.text
-
-
-def test_the_last_level_takes_up_waves_beyond_its_bandwidth_unless_they_are_below_the_noise(shared):
-    world, estimator = World(seed=5, degree=420, stations=1500), rg.Splines(gamma=330, screen=False)
-    archive, model = estimator._tuned(world.observe(world.scatter(), noise=0.02))
-    whole = estimator._adjustment(rows := model.noise.applied(archive.used), model)[0]
-    last = replace(whole, omitted=0 * whole.omitted, is_thinned=True)
-    narrow, wide = (
-        world.error_mm(solve(each, 1.0, rows).restored)
-        for each in (last, allowing_for_leak(last, model.short_waves))
-    )
-    assert wide < narrow / 3
-    noisy = replace(last, rows=rows.changed(noise=0 * rows.noise + (5e-5) ** 2))
-    assert allowing_for_leak(noisy, model.short_waves) is noisy

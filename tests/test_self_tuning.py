@@ -8,7 +8,7 @@ import rbfgeoid as rg
 from experiments import self_tuning as loops
 from experiments.world import World, spoiled
 from rbfgeoid.inference.crossvalidation import HeldOut, LeaveOut
-from rbfgeoid.inference.solving import Normals
+from rbfgeoid.inference.solving import Fit
 from rbfgeoid.kernels.families import FAMILIES
 from rbfgeoid.kernels.spectra import tscherning_rapp
 from regularization import Posterior
@@ -81,7 +81,7 @@ def test_cross_validation_gives_the_errors_of_fits_without_each_block(shared, co
     world, estimator = World.quick(0), rg.Splines(gamma=400)
     archive, model = estimator._tuned(world.observe(world.scatter(count)))
     rows = model.noise.applied(archive.used)
-    normals = next(Normals.of(estimator._adjustment(rows, model)[0]))
+    normals = Fit(estimator._adjustment(rows, model)[0]).solver
     equations, blocks = normals.equations, HeldOut.of(rows, model.spacing).squares[:3]
     posterior = Posterior(normals.system, 0.01)
     found = LeaveOut(equations, blocks)(posterior, posterior.solutions())[0, :, 0]

@@ -40,7 +40,7 @@ def reporting(shows_readings: bool = True) -> Iterator[None]:
     try:
         with rg.show_progress(), ledger(_aside if shows_readings else None):
             yield
-    except rg.InputError as error:
+    except (rg.InputError, MemoryError) as error:
         print(f"Error: {error}", file=sys.stderr)
         raise typer.Exit(2) from None
     finally:

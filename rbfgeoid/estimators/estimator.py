@@ -112,7 +112,9 @@ class Estimator(Checked, ABC):
             archive, priors, self._long_wave_limit, self.trend == "tilt", least_degree, spacing
         )
         if taken := [
-            name for name in self.terms or () if name in (*model.terms, "noise", "finest") or "/" in name
+            name
+            for name in self.terms or ()
+            if name in (*model.terms, "noise", "finest", "doubt") or "/" in name
         ]:
             raise InputError(
                 f"terms has one named {taken[0]!r}, which the model uses itself. Give it another name."

@@ -9,6 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from rbfgeoid.inference.covariance import Covariance, Layout
+from rbfgeoid.inference.handover import weigh_long_waves
 from rbfgeoid.inference.localising import local_factors
 from rbfgeoid.inference.stretches import contradicted
 from rbfgeoid.inference.tuning import Evidence
@@ -51,14 +53,16 @@ class InverseProblem:
 
     @cached_property
     def _evidence(self) -> Evidence:
-        return Evidence.of(self._model, self._archive.used)
+        rows = self._archive.used
+        return Evidence(self._model, rows, Covariance.of(Layout.of(rows), rows, self._model))
 
     @in_double_precision
     def log_evidence(self, parameters: Parameters) -> Any:
         """The log density of the values in SI units, plus the log prior. It works under `jit`, `grad` and `vmap`.
 
-        It is exact for up to 640 values of one quantity. More values are seen in samples, which count as
-        independent, and so do different quantities. Parameters that are not given keep their starting values.
+        It covers all the data. The long waves and the terms enter exactly; in the short waves and the noise, each
+        block of 32 values is given its 64 nearest earlier ones.
+        Parameters that are not given keep their starting values.
         """
         return self._evidence(self._completed(parameters))
 
@@ -92,22 +96,43 @@ class InverseProblem:
         The roughness, each value's own noise, the grid, α and the long-wave errors are then chosen on all the data.
         If the screening finds a stretch that another survey contradicts, the tuning goes on without it.
         """
-        return self._solve(*self._localised(parameters))
+        found = self._localised(parameters)
+        # The solver needs that memory.
+        vars(self).pop("_evidence", None)
+        return self._solve(*found)
 
     def _localised(self, parameters: Parameters) -> tuple[Archive, ResidualModel]:
         archive, model = self._archive, self._model.at(self._completed(parameters))
-        if not archive.column("is_new").any():
-            return archive, model
-        identity = archive.used, archive.column("keep"), model, self._screens
-        if self._screens:
-            found = remembered(lambda: ("stretches", identity), lambda: contradicted(archive, model))
+        problem, is_new = self, archive.column("is_new").any()
+        if self._screens and is_new:
+            identity = "stretches", archive.used, archive.column("keep"), model
+            found = remembered(lambda: identity, lambda: contradicted(archive, model))
             found += [""] * (len(archive.rows) - len(found))
             if (is_wrong := archive.column("is_new") & (np.array(found) != "")).any():
                 archive = archive.judged(reason=np.where(is_wrong, found, archive.column("reason")))
-                model = model.at(replace(self, _archive=archive).tune(start=parameters))
+                problem = replace(self, _archive=archive)
+                model = model.at(problem.tune(start=parameters))
+        if is_new:
+            archive, model = problem._with_local_factors(model)
+        if model.settled.is_weighed:
+            return archive, model
+        rows = model.noise.applied(archive.used)
+
+        def weighed() -> tuple[Parameters, dict[str, float]]:
+            found = weigh_long_waves(problem._evidence.covariance, rows, model)
+            return found.parameters, found.wider
+
+        weighted, wider = remembered(lambda: ("handover", rows, model), weighed)
+        return archive, model.at(weighted).changed(wider=wider)
+
+    def _with_local_factors(self, model: ResidualModel) -> tuple[Archive, ResidualModel]:
+        archive, rows = self._archive, self._archive.used
+        has_tails = self._screens & ~archive.column("keep")[: len(rows)]
         factors, roughness = remembered(
-            lambda: ("local", identity, archive.used), lambda: local_factors(archive, model, self._screens)
+            lambda: ("local", rows, has_tails, model),
+            lambda: local_factors(self._evidence.covariance, rows, model, has_tails),
         )
+        factors = np.append(factors, np.ones(len(archive.rows) - len(rows)))
         archive = archive.judged(
             noise=archive.column("noise") * np.where(archive.column("is_new"), factors, 1)
         )

@@ -49,10 +49,10 @@ class Splines(Regularised):
         The degree at which the kernel has tapered to zero. At most γ, and γ by default.
     regularization : {"evidence", "gcv", "lcurve"} or float
         The criterion for α, or α itself, as the variance of the noise over that of the signal.
-    solver : {"auto", "dense", "patches"}
-        "auto" picks by the job's size and the memory.
+    solver : {"auto", "dense", "iterative"}
+        The normal equations or conjugate gradients, which give the same field. "auto" picks the quicker.
     precision : {"double", "single"}
-        Of the products that make up the normal equations.
+        Of the products with the design matrix.
     grid : {"reuter", "regular", "data-driven"}
     node_threshold : float
         On a data-driven grid, the residual that earns a node, in standard deviations of the noise.

@@ -1,6 +1,6 @@
 """Stokes's integral as an estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -20,6 +20,7 @@ from rbfgeoid.model.bandwidth import Resolution
 from rbfgeoid.model.priors import Priors
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.solution.fitted import FittedField
+from rbfgeoid.solution.record import Record
 from rbfgeoid.solution.reporting import Estimate
 from rbfgeoid.solution.uncertainty import Uncertainty
 from rbfgeoid.stokes.blocks import Blocks, lattice_around
@@ -181,4 +182,5 @@ class Stokes(Estimator):
             "alpha": alpha,
             "verdict": verdict(estimate, archive, region),
         }
-        return estimate.reported(archive, model, choices, found.budget)
+        # A later fit takes up the long-wave error as it was weighed, and not the kernel's greatest.
+        return replace(estimate.reported(archive, choices, found.budget), _record=Record.of(archive, model))

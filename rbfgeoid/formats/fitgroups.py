@@ -1,7 +1,7 @@
 """A fitted field as groups of netCDF, and back."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -14,12 +14,11 @@ from rbfgeoid.earth.reference import Reference
 from rbfgeoid.kernels.frame import Frame, Sites
 from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.representers import Representers
-from rbfgeoid.kernels.tiling import Tiling
-from rbfgeoid.model.roughness import Factors, Roughness
+from rbfgeoid.model.roughness import FactorMap, Roughness
 from rbfgeoid.solution.fitted import FittedField
 from rbfgeoid.solution.ground import GroundGravity
 from rbfgeoid.solution.integral import Integral
-from rbfgeoid.solution.patchwork import Patch, Patchwork
+from rbfgeoid.solution.patchwork import Patch, Patchwork, Tiling
 from rbfgeoid.solution.record import Record
 from rbfgeoid.solution.uncertainty import LevelErrors, Uncertainty
 from rbfgeoid.support.compute import Floats
@@ -35,14 +34,11 @@ def fit_groups(fit: FittedField) -> dict[str, xr.Dataset]:
         "centre": fit.frame.centre,
         "radius": fit.frame.radius,
         "levels": len(fit.levels),
-        "patchworks": len(fit.patchworks),
         "terrain_excess": fit._terrain_excess,
     }
     groups = {"fit": xr.Dataset({"omitted_variance": ("any_degree", fit.uncertainty.omitted)}, attrs=attrs)}
     for index, ((level, values), errors) in enumerate(zip(fit.levels, fit.uncertainty.levels, strict=True)):
-        groups[f"fit/level{index}"] = _level_group([level], [errors]).assign(coefficient=("node", values))
-    for index, patchwork in enumerate(fit.patchworks):
-        groups |= _patchwork_groups(f"fit/patchwork{index}", patchwork)
+        groups[f"fit/level{index}"] = _level_group(level, values, errors)
     for name, own in vars(fit.uncertainty.roughness).items():
         variables = {
             "centre": (("tile", "axis3"), own.centres),
@@ -90,54 +86,30 @@ def _roughness(group: xr.DataTree | xr.DataArray) -> Roughness:
     }
     names = "centre", "radius", "log"
     return Roughness(
-        **{name: Factors(*(own[each].to_numpy() for each in names)) for name, own in found.items()}
+        **{name: FactorMap(*(own[each].to_numpy() for each in names)) for name, own in found.items()}
     )
 
 
-def _level_group(levels: Sequence[Level], errors: Sequence[LevelErrors]) -> xr.Dataset:
-    """One level, or the same level of several patches, one after another."""
-    lat, lon = latitude_longitude(np.concatenate([level.nodes for level in levels]))
+def _level_group(level: Level, coefficients: Floats, errors: LevelErrors) -> xr.Dataset:
+    lat, lon = latitude_longitude(level.nodes)
     variables = {
         "lat": ("node", lat),
         "lon": ("node", lon),
-        "area": ("node", np.concatenate([each.areas for each in errors])),
-        "error": (("node", "source", "draw"), np.concatenate([each.draws for each in errors])),
-        "count": ("part", [len(level.nodes) for level in levels]),
-        "weight": ("degree", levels[0].weights),
-        "unfitted": ("part", [each.unfitted for each in errors]),
+        "area": ("node", errors.areas),
+        "error": (("node", "source", "draw"), errors.draws),
+        "count": ("part", [len(level.nodes)]),
+        "weight": ("degree", level.weights),
+        "unfitted": ("part", [errors.unfitted]),
+        "coefficient": ("node", coefficients),
     }
-    if observed := [each for each in levels if isinstance(each, Representers)]:
+    if isinstance(level, Representers):
         variables |= {
-            "site_radius": ("node", np.concatenate([each.sites.radius for each in observed])),
-            "site_axes": (("node", "local", "xyz"), np.concatenate([each.sites.axes for each in observed])),
-            "quantity": (
-                "node",
-                np.searchsorted(_QUANTITIES, np.concatenate([each.quantity for each in observed])),
-            ),
-            "scale": ("node", np.concatenate([each.scale for each in observed])),
+            "site_radius": ("node", level.sites.radius),
+            "site_axes": (("node", "local", "xyz"), level.sites.axes),
+            "quantity": ("node", np.searchsorted(_QUANTITIES, level.quantity)),
+            "scale": ("node", level.scale),
         }
-    return xr.Dataset(variables, attrs={"source": errors[0].source})
-
-
-def _patchwork_groups(name: str, patchwork: Patchwork) -> dict[str, xr.Dataset]:
-    patches, tiling = list(patchwork.patches.values()), patchwork.tiling
-    variables = {
-        "cell": (("patch", "axis"), np.reshape(list(patchwork.patches), (-1, 2))),
-        "level_variance": ("level_degree", patchwork.variances),
-    }
-    groups = {name: xr.Dataset(variables, attrs=vars(tiling) | {"axes": tiling.axes.ravel()})}
-    for index in range(len(patches[0].levels) if patches else 0):
-        levels, errors = (
-            [each.levels[index] for each in patches],
-            [each.uncertainty.levels[index] for each in patches],
-        )
-        groups[f"{name}/level{index}"] = _level_group(levels, errors)
-    if patches:
-        groups[f"{name}/level0"]["coefficient"] = (
-            "node",
-            np.concatenate([each.coefficients for each in patches]),
-        )
-    return groups
+    return xr.Dataset(variables, attrs={"source": errors.source})
 
 
 def read_fit(group: xr.DataTree | xr.DataArray, reference: Reference) -> FittedField:
@@ -152,7 +124,10 @@ def read_fit(group: xr.DataTree | xr.DataArray, reference: Reference) -> FittedF
             tuple(errors for *_, errors in parts), group["omitted_variance"].to_numpy(), _roughness(group)
         ),
         float(attrs["terrain_excess"]),
-        tuple(_patchwork(group[f"patchwork{index}"], frame.radius) for index in range(attrs["patchworks"])),
+        tuple(
+            _patchwork(group[f"patchwork{index}"], frame.radius)
+            for index in range(attrs.get("patchworks", 0))
+        ),
         _integral(group["integral"].to_dataset()) if "integral" in group.children else None,
         _record=_record(group["record"].to_dataset()) if "record" in group.children else None,
         _ground_gravity=_ground(group["ground"].to_dataset()) if "ground" in group.children else None,

@@ -1,1 +1,1 @@
-"""What is done with a model: tuning, solving at once or in patches, and cross-validation."""
+"""What is done with a model: tuning, solving, and cross-validation."""

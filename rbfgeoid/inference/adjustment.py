@@ -1,17 +1,16 @@
-"""A tuned model on a grid: the unknowns that carry its signal, and the weights that follow."""
+"""A tuned model on a grid: the unknowns that carry its signal, and the noise that follows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-from scipy import sparse
 
-from rbfgeoid.inference.cost import CROWD, means_per_spacing
-from rbfgeoid.inference.equations import Equations
+from rbfgeoid.fields.quantities import GGM, GRAVITY, NOISE
+from rbfgeoid.inference.equations import FINEST
 from rbfgeoid.kernels.refinement import refined_nodes
+from rbfgeoid.kernels.spectra import half_octave_bands
 from rbfgeoid.model.levels import (
-    FINE_MARGIN,
     SIGNAL_SHARE,
     band_limited,
     coarse_splines,
@@ -20,17 +19,17 @@ from rbfgeoid.model.levels import (
     share_out,
     splines,
 )
-from rbfgeoid.model.observations import Indices, Observations
-from rbfgeoid.model.residual import ResidualModel
+from rbfgeoid.model.observations import QUANTITIES, Observations
+from rbfgeoid.model.residual import ABSENT, HANDOVER_DEGREE, ResidualModel
 from rbfgeoid.model.roughness import EVEN, Roughness
+from rbfgeoid.model.terms.spectra import Spectrum
 from rbfgeoid.model.unknowns import Unknowns
 from rbfgeoid.solution.uncertainty import uncovered
 from rbfgeoid.support.compute import Floats, resized
 from rbfgeoid.support.grids import GRID_KINDS
-from rbfgeoid.surveys.tracks import whitening
 
-# The name of the finest level's unknowns.
-FINEST = "finest"
+# The name of the global model's errors that the data do not show. They are not fitted, but σ allows for them.
+DOUBT = "doubt"
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Adjustment:
     carried, omitted : potential degree variances of what the splines carry, bar the long waves of the handover,
         and of the signal beyond them.
     grid, gamma, node_threshold : of the finest level. The grid "observations" stands for collocation.
-    is_thinned : whether the rows stand for those of a finer level, which has been fitted.
+    solver : "dense" or "iterative".
     """
 
     rows: Observations
@@ -53,7 +52,7 @@ class Adjustment:
     gamma: int
     node_threshold: float = 0.0
     is_single: bool = False
-    is_thinned: bool = False
+    solver: str = "dense"
 
     @staticmethod
     def split(model: ResidualModel, bandwidth: int) -> tuple[Floats, Floats]:
@@ -66,9 +65,6 @@ class Adjustment:
     def roughness(self) -> Roughness:
         """Collocation has no nodes whose variances could follow it."""
         return EVEN if self.grid == "observations" else self.model.roughness
-
-    def take(self, index: Indices) -> "Adjustment":
-        return replace(self, rows=self.rows.take(index))
 
     def lost(self, omitted: Floats) -> Floats:
         """Omitted signal as each row's noise. The rows in one cell of the grid share it, so it does not average out.
@@ -85,41 +81,29 @@ class Adjustment:
         harmless = self.model.priors.harmless_noise * rows.variances_of(self.carried)
         return np.clip(harmless, own * np.sqrt(crowd), own * crowd)
 
-    def weights(self, omitted: Floats) -> tuple[sparse.csr_array, float, float]:
-        """Row weights that give the signal a mean variance of one, the α that goes with them, and its floor.
+    def with_noise(self, more: Floats) -> "Adjustment":
+        return replace(self, rows=self.rows.changed(noise=self.rows.noise + more))
 
-        Dense data have small residuals, and would tell any criterion that the omitted signal is no noise. Hence
-        the floor: below it, they bend the long waves to chase what the kernels cannot carry.
-        """
-        rows, lost = self.rows, self.lost(omitted)
-        signal = rows.variances_of(self.carried) + rows.variances_of(self.model.stated_long_waves)
-        alpha = float(1 / np.mean(signal / (rows.noise + lost)))
-        floor = self.model.priors.alpha_floor * alpha * float(np.mean(lost / (rows.noise + lost)))
-        weights = whitening(rows.noise + lost, rows.track_noise, rows.track, rows.along)
-        return np.sqrt(alpha) * weights, alpha, floor
+    @cached_property
+    def expected_alpha(self) -> float:
+        """The variance of the noise over that of the signal."""
+        signal = self.rows.variances_of(self.carried) + self.rows.variances_of(self.model.stated_long_waves)
+        return float(1 / np.mean(signal / self.rows.noise))
 
-    @property
-    def _rows_per_node(self) -> float:
-        return (np.pi / self.gamma / self.model.spacing) ** 2
-
-    def _small_squares(self) -> Indices:
-        side = np.pi / self.gamma / means_per_spacing(self._rows_per_node)
-        return self.rows.squares(side, self.rows.survey, self.rows.track)
-
-    def sample(self) -> NDArray[np.bool_]:
-        """Marks one row in each small square where they are crowded, and else all."""
-        return ~pd.Index(self._small_squares()).duplicated() | (self._rows_per_node <= CROWD)
-
-    def means(self, single: Indices | None = None) -> sparse.csr_array:
-        """What averages whitened rows in small squares, bar some that stay `single`.
-
-        A mean of rows is an exact observation too, and knows nearly all that they do.
-        """
-        square = self._small_squares()
-        if single is not None:
-            square[single] = len(square) + single
-        square = pd.factorize(square)[0]
-        return sparse.csr_array((np.bincount(square)[square] ** -0.5, (square, np.arange(len(square)))))
+    @cached_property
+    def carried_model(self) -> ResidualModel:
+        """With just the field that the splines carry, in bands that each weaken alike with height."""
+        model, count = self.model, len(self.model.degrees)
+        first = min(model.ggm_degree, HANDOVER_DEGREE, len(self.carried) // 2)
+        windows = half_octave_bands(model.degrees, first, len(self.carried))[1]
+        spectra = {
+            "signal": windows * resized(self.carried, count),
+            "ggm_stated": model.stated_long_waves[None],
+        }
+        terms = {
+            name: Spectrum(bands=each) for name, each in (spectra | {"ggm_short_waves": windows[:0]}).items()
+        }
+        return model.changed(terms=model.terms | terms, roughness=self.roughness)
 
     def beside(self, finest: Unknowns) -> "Adjustment":
         """With the finest level as noise, as far as a data-driven grid has left a row without nodes."""
@@ -132,32 +116,40 @@ class Adjustment:
             * rows.variances_of(level.variances)
             * self.roughness.at(rows.sites.direction, level.variances)
         )
-        return replace(self, rows=rows.changed(noise=rows.noise + missed))
+        return self.with_noise(missed)
 
-    def trends(self) -> dict[str, Unknowns]:
-        """Bar those of the handover."""
-        terms, weighed = self.model.trends, self.model.weighed
-        return {name: Unknowns.of(term, self.rows) for name, term in terms.items() if name not in weighed}
+    def _others(self) -> dict[str, Unknowns]:
+        """All but the signal. The errors of the global model are restored, and the gravity data's own are not."""
+        rows, model = self.rows, self.model
+        errors = model.ggm_long_waves()
+        spectra: dict[str, tuple[Floats, int, tuple[str, ...]]] = {
+            "ggm": (errors, GGM, QUANTITIES),
+            DOUBT: (ABSENT * (model.doubted_long_waves - errors), GGM, QUANTITIES),
+        }
+        if not model.is_absent("long_wave_error"):
+            spectra["long_wave_error"] = model["long_wave_error"].degree_variances, NOISE, GRAVITY
+        found: dict[str, Unknowns] = {}
+        for name, (variances, source, seen_by) in spectra.items():
+            found |= coarse_splines(rows, name, share_out(np.trim_zeros(variances, "b")), source, seen_by)
+        return found | {
+            name: Unknowns.of(term, rows) for name, term in model.trends.items() if not model.is_absent(name)
+        }
 
-    def signal(self) -> dict[str, Unknowns]:
-        """Collocation needs no coarser levels, since a covariance reaches as far as its waves do."""
-        finest, *coarser = [self.carried] if self.grid == "observations" else share_out(self.carried)
-        coarse = coarse_splines(self.rows, "signal", coarser, roughness=self.roughness)
-        return self.with_finest(finest, coarse)
-
-    def with_finest(
-        self, variances: Floats, coarse: dict[str, Unknowns], margin: int = FINE_MARGIN
-    ) -> dict[str, Unknowns]:
+    def unknowns(self, fitted: Callable[["Adjustment", dict[str, Unknowns]], Floats]) -> dict[str, Unknowns]:
+        """`fitted` gives what a fit with some unknowns makes of the rows. A data-driven grid needs that."""
         rows = self.rows
         noise = rows.noise + rows.variances_of(self.omitted)
-        if self.grid == "observations":
-            return {FINEST: representers(rows, variances, noise)} | coarse
-        if self.grid in GRID_KINDS:
-            nodes = fine_nodes(rows, self.grid, self.gamma, margin)
+        if self.grid == "observations" and self.solver == "dense":
+            # Collocation needs no coarser levels, since a covariance reaches as far as its waves do.
+            return {FINEST: representers(rows, self.carried, noise)} | self._others()
+        finest, *coarser = share_out(self.carried)
+        coarse = coarse_splines(rows, "signal", coarser, roughness=self.roughness) | self._others()
+        if self.grid == "data-driven":
+            left = self.omitted + resized(finest, len(self.omitted))
+            without = replace(self.with_noise(self.lost(left)), carried=self.carried - finest)
+            scores = (rows.value - fitted(without, coarse)) / np.sqrt(noise)
+            nodes = refined_nodes(rows.sites.direction, scores, finest, self.gamma, self.node_threshold)
         else:
-            weights, alpha, _ = self.weights(self.omitted + resized(variances, len(self.omitted)))
-            equations = Equations(rows, coarse | self.trends(), weights)
-            fitted = sum(equations.predicted(equations.normals().solve(alpha).coefficients, rows).values())
-            scores = (rows.value - fitted) / np.sqrt(noise)
-            nodes = refined_nodes(rows.sites.direction, scores, variances, self.gamma, self.node_threshold)
-        return {FINEST: splines(*nodes, variances, rows.frame.radius, self.roughness)} | coarse
+            # Splines on Reuter's grid have the covariance of collocation, and serve for it among many values.
+            nodes = fine_nodes(rows, self.grid if self.grid in GRID_KINDS else "reuter", self.gamma)
+        return {FINEST: splines(*nodes, finest, rows.frame.radius, self.roughness)} | coarse

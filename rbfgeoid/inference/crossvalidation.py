@@ -69,6 +69,16 @@ def rows_of(squares: list[Indices]) -> Indices:
     return np.concatenate([np.empty(0, int), *squares])
 
 
+def held_errors(inverse: Floats, weighted: Floats, squares: list[Indices]) -> Floats:
+    """(rows of the squares, 2) errors, and those over their sd; from C⁻¹ among those rows, and C⁻¹l there."""
+    found = np.empty((len(weighted), 2))
+    for start, end in pairwise(np.cumsum([0, *map(len, squares)])):
+        covariance = np.linalg.inv(inverse[start:end, start:end])
+        errors = covariance @ weighted[start:end]
+        found[start:end] = np.column_stack([errors, errors / np.sqrt(np.abs(covariance.diagonal()))])
+    return found
+
+
 class LeaveOut:
     """The errors in each square when it is held out, with the spectrum and the noise that all data gave.
 

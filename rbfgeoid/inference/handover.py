@@ -1,73 +1,70 @@
-"""Who is believed in the long waves: the global model or the gravity data.
+"""Who is believed in the long waves: the global model or the gravity data."""
 
-Samples cannot tell, since they alias the short waves into the long ones. So the evidence is that of all the data,
-with the other unknowns integrated out of their normal equations.
-"""
-
-from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
-from rbfgeoid.fields.quantities import GGM, NOISE
-from rbfgeoid.inference.tuning import Sample, expand_evidence
-from rbfgeoid.model.levels import coarse_splines
+from rbfgeoid.earth.reference import MGAL
+from rbfgeoid.inference.columns import Marginal
+from rbfgeoid.inference.covariance import Covariance, variances_of
+from rbfgeoid.inference.tuning import added, expand_priors
+from rbfgeoid.model.model import Parameters
 from rbfgeoid.model.observations import Observations
-from rbfgeoid.model.residual import DATA_ERRORS, MODEL_ERRORS, ResidualModel
-from rbfgeoid.model.terms.spectra import Spectrum
-from rbfgeoid.model.unknowns import Unknowns
-from rbfgeoid.support.regularization import NormalEquations, expand_density, maximise_evidence
+from rbfgeoid.model.residual import ABSENT, DATA_ERRORS, MODEL_ERRORS, ResidualModel
+from rbfgeoid.support.regularization import Expansion, maximise_evidence
 
-# The least share of its variance that a term keeps. Its columns stay, so that σ can allow for it.
-_ABSENT = 1e-10
-
-
-def long_wave_unknowns(rows: Observations, model: ResidualModel) -> dict[str, Unknowns]:
-    """Each band with an sd of 1 mGal. The global model's errors are restored, and the gravity data's own are not."""
-    found: dict[str, Unknowns] = {}
-    for name in model.weighed:
-        if isinstance(term := model[name], Spectrum):
-            source = GGM if name in MODEL_ERRORS else NOISE
-            found |= coarse_splines(rows, name, list(term.bands), source, term.seen_by)
-        else:
-            found[name] = Unknowns.of(term.changed(log_variances=np.zeros(1)), rows)
-    return found
+# The cases' log evidences need to be known to about this.
+TOLERANCE = 0.1
+# Of the values' variance. Where the noise is less, what the neighbours fail to tell would pass for a smooth error.
+UNTOLD = 1e-3
 
 
-def weigh_long_waves(
-    model: ResidualModel, normals: NormalEquations, counts: list[int], alpha: float
-) -> ResidualModel:
-    """The model with the sizes of its long waves. Their unknowns are the last ones, so many to each band.
+def weigh_long_waves(covariance: Covariance, rows: Observations, model: ResidualModel) -> ResidualModel:
+    """The model with the sizes of the errors that compete in the long waves. They change the columns' prior alone.
 
-    The data may have such errors or not, and so may the global model. Each variance is the mean over those four
-    cases, weighted by their evidence, so that what the data cannot decide is not decided by chance.
+    The data may have such errors or not, and so may the global model. Those four cases are weighted by their evidence,
+    so that what the data cannot decide is not decided by chance. σ takes each error's mean variance. The fit takes
+    the mean of its sd together with the model's stated errors: beside an exact model, even an unlikely error would
+    otherwise decide.
     """
-    if not counts or model.settled.long_waves:
-        return model.at(model.settled.long_waves or {})
-    design, values = normals.reduced(sum(counts), alpha)
-    bands = np.array([each @ each.T for each in np.split(design, np.cumsum(counts)[:-1], axis=1)])
-    ends = np.cumsum([len(model[name].weights(None)) for name in model.weighed])
-    sample = Sample(
-        values, np.eye(len(values)), dict(zip(model.weighed, np.split(bands, ends), strict=False))
+    if not model.weighed:
+        return model
+    factors = covariance.factorised(
+        rows.changed(noise=np.maximum(rows.noise, UNTOLD * covariance.layout.spread)), model
     )
-    kinds = [[name for name in each if name in model.weighed] for each in (DATA_ERRORS, MODEL_ERRORS)]
+    gram, columns = factors.whitened()[0], factors.columns.at_rest()
+
+    def with_variances(found: dict[str, Any]) -> ResidualModel:
+        terms = {name: model[name].with_variances(each + ABSENT) for name, each in found.items()}
+        return model.changed(terms=model.terms | terms)
+
+    without = with_variances({name: 0 * model[name].weights() for name in model.weighed})
+
+    def marginal(parameters: Parameters) -> Marginal:
+        return Marginal(columns, gram, np.concatenate(list(variances_of(without.at(parameters)).values())))
+
+    def expand(parameters: Parameters) -> Expansion:
+        prior, jacobian = expand_priors(model, parameters)
+        return added(prior, marginal(parameters).expansion(jacobian))
 
     def best(case: tuple[list[str], ...]) -> tuple[Any, float]:
         if not (start := {name: model[name].parameters for each in case for name in each}):
-            return {}, expand_density(sample.fixed, [], values).value
-        found, value = maximise_evidence(partial(expand_evidence, model, [sample]), start)
-        return found, value - sum(map(bool, case)) * model.odds_against_error
+            return without, marginal({}).log_density
+        found, value = maximise_evidence(expand, start, tolerance=TOLERANCE)
+        return without.at(found), value - sum(map(bool, case)) * model.odds_against_error
 
-    found, evidences = zip(*map(best, product(*(([], each) for each in kinds if each))), strict=True)
-
-    def mean(name: str) -> Any:
-        cases = [
-            (odds, model.at(own)[name])
-            for odds, own in zip(softmax(evidences), found, strict=True)
-            if name in own
-        ]
-        return model[name].with_variances(sum(odds * term.weights(None) for odds, term in cases) + _ABSENT)
-
-    return model.changed(terms=model.terms | {name: mean(name) for name in model.weighed})
+    kinds = [[name for name in each if name in model.weighed] for each in (DATA_ERRORS, MODEL_ERRORS)]
+    with columns.fitting_threads():
+        cases, evidences = zip(*map(best, product(*(([], each) for each in kinds if each))), strict=True)
+    odds, stated = softmax(evidences), model.stated_long_waves @ model.to_anomaly / MGAL**2
+    found = {name: np.array([each[name].weights() for each in cases]) for name in model.weighed}
+    fitted = {
+        name: np.maximum((odds @ np.sqrt(stated + each)) ** 2 - stated, ABSENT)
+        for name, each in found.items()
+    }
+    wider = {
+        name: max(float(np.sum(odds @ found[name]) / each.sum()), 1.0) ** 0.5 for name, each in fitted.items()
+    }
+    return with_variances(fitted).changed(wider=wider)

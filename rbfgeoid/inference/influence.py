@@ -35,12 +35,7 @@ def survey_influence(
     first, weight = np.unique(square, return_index=True)[1], np.bincount(square, 1 / rows.noise)
     values = (rows.value - residuals)[first] + np.bincount(square, residuals / rows.noise) / weight
     rows = rows.take(first).changed(noise=1 / weight)
-    medium, short, *others = LocalCovariances.of(model, rows)(rows)
-    factors = (
-        np.sqrt(each.at(rows.sites.direction)) for each in (model.roughness.medium, model.roughness.short)
-    )
-    rough = sum(np.outer(own, own) * share for own, share in zip(factors, (medium, short), strict=True))
-    inverse = np.linalg.inv(rough + sum(others))
+    inverse = np.linalg.inv(LocalCovariances.of(model, rows)(rows))
     cross = (model.short_waves + model.ggm_long_waves()) * np.sqrt(model.to_anomaly) / MEAN_GRAVITY
     chords = cdist(places, rows.sites.direction)
     weights = covariance_function(cross[:LAST_DEGREE], chords.max())(chords) @ inverse

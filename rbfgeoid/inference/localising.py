@@ -1,79 +1,104 @@
-"""What the tuning cannot see, since it changes from place to place: the roughness, the noise, and its heavy tails."""
+"""The variances that change from place to place: the roughness, the noise, and its heavy tails.
 
-from itertools import chain
+They follow from the same evidence as all others. Each value's share of its derivative is summed over a window.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
 from scipy.special import betaln
 
-from rbfgeoid.inference.tiles import LocalCovariances, Tile, tiles
-from rbfgeoid.model.archive import Archive
+from rbfgeoid.inference import conditionals
+from rbfgeoid.inference.columns import Marginal
+from rbfgeoid.inference.covariance import Covariance, Factors
+from rbfgeoid.inference.neighbours import OWN
+from rbfgeoid.inference.stacks import Stack
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import ResidualModel
-from rbfgeoid.model.roughness import Factors, Roughness
-from rbfgeoid.support.compute import Floats, in_threads, on_one_core
-from rbfgeoid.support.grids import first_in_squares
-from rbfgeoid.support.regularization import dense
+from rbfgeoid.model.roughness import FactorMap, Roughness
+from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.grids import square_numbers
+from rbfgeoid.surveys.blocks import clusters
 
-# The rows that belong to a tile, and all that it has: for the short waves, and for the medium ones.
-SHORT_TILE, MEDIUM_TILE = (64, 128), (12, 64)
-# The medium waves are seen by one row of each survey in each square of so many metres.
+# How many places lie between the windows' centres, and how many each holds: for short waves, and for medium ones.
+SHORT_WINDOW, MEDIUM_WINDOW = (64, 128), (12, 64)
+# To the medium waves, the values of a survey in a square of so many metres are one place.
 MEDIUM_SQUARE = 6000.0
-# So many tiles tell how much the factors vary; and more than so many are worth a second thread.
-SAMPLED_TILES, MANY_TILES = 100, 300
-SCORING_STEPS, LONGEST_STEP = 4, 1.5
+SCORING_STEPS = 3
 # Student's degrees of freedom that are tried. The last is as good as Gaussian.
 FREEDOMS = (3, 4, 6, 10, 20, 1000)
 MEDIUM, SHORT, WHITE = range(3)
 
 
-def _scored(shares: Floats, rest: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """The log evidence's gradient and Fisher's information by the log of each share; and the standardised residuals."""
-    inverse = dense.inverse(dense.cholesky((shares.sum(axis=0) + rest).T, 0.0))
-    weighted, products = inverse @ values, np.empty_like(shares)
-    np.matmul(inverse, shares[:WHITE], out=products[:WHITE])
-    np.multiply(inverse, shares[WHITE].diagonal(), out=products[WHITE])
-    gradient = (shares @ weighted @ weighted - np.trace(products, axis1=1, axis2=2)) / 2
-    information = products.reshape(len(shares), -1) @ products.mT.reshape(len(shares), -1).T / 2
-    return gradient, information, weighted / np.sqrt(np.diag(inverse))
+def _scored(factors: Factors, marginal: Marginal) -> tuple[Floats, ...]:
+    """For each value: `conditionals.local_scores`, and its misfit when it is left out, over the sd of that."""
+
+    def of(stack: Stack) -> tuple:
+        residuals, moments = stack.moments(marginal)
+        *found, whitening = conditionals.local_scores(factors.waves, stack.blocks, residuals, moments)
+        weighted = (whitening @ np.asarray(residuals)[..., None] * whitening).sum(axis=1)
+        return stack.numbers, found, weighted, np.sum(whitening**2, 1)
+
+    # The last entries take the padding.
+    count = len(factors.values) + 1
+    totals, (weighted, precision) = (
+        [np.zeros((count, *each)) for each in ([3], [3, 3], [2])],
+        np.zeros((2, count)),
+    )
+    for index, found, own_weighted, own_precision in factors.each_stack(of, "Roughness"):
+        for total, own in zip(totals, found, strict=True):
+            total[index[:, -OWN:]] = own
+        np.add.at(weighted, index, own_weighted)
+        np.add.at(precision, index, own_precision)
+    return *(each[:-1] for each in totals), weighted[:-1] / np.sqrt(precision[:-1])
 
 
-def _in_tiles(
-    covariances: LocalCovariances, rows: Observations, found: list[Tile], widest: Floats
-) -> tuple[list[Factors], Floats]:
-    """Those of the medium waves, the short ones and the white noise; and each row's standardised residual."""
+@dataclass
+class _Windows:
+    """`members` is (windows, rows). `spread` is the prior variance of each factor's logarithm, once it is known."""
 
-    def parts_of(tile: Tile) -> tuple[Floats, Floats, Floats]:
-        *shares, rest = covariances(own := rows.take(tile.members))
-        return np.array(shares), rest, own.value
+    centres: Floats
+    radii: Floats
+    members: sparse.csr_array
+    logs: Floats
+    spread: Floats | None = None
 
-    sampled = [_scored(*parts_of(each)) for each in found[:: len(found) // SAMPLED_TILES + 1]]
-    moments = [(gradient**2, np.diag(matrix), np.diag(matrix) ** 2) for gradient, matrix, _ in sampled]
-    # A log factor with the variance v gives its gradient the variance I + I²v. So an even field stays even.
-    squares, expected, slope = np.sum(moments, axis=0)
-    prior = np.clip((squares - expected) / np.maximum(slope, 1e-300), 1e-9, np.maximum(widest**2, 1e-9))
+    @classmethod
+    def over(cls, rows: Observations, own: Indices, place: Indices, sizes: tuple[int, int]) -> "_Windows":
+        """Over the `own` rows, which have these numbers of their places."""
+        directions = rows.sites.direction[own[np.unique(place, return_index=True)[1]]]
+        centres = np.array([directions[each].mean(axis=0) for each in clusters(directions, sizes[0])])
+        chords, near = KDTree(directions).query(
+            centres, np.arange(min(sizes[1], len(directions))) + 1, workers=-1
+        )
+        windows = sparse.csr_array(
+            (np.ones(near.size), near.ravel(), np.arange(len(near) + 1) * near.shape[1]),
+            (len(near), len(directions)),
+        )
+        places = sparse.csr_array((np.ones(len(own)), (place, own)), (len(directions), len(rows)))
+        centres /= np.linalg.norm(centres, axis=1, keepdims=True)
+        return cls(centres, chords[:, -1] + 1e-9, windows @ places, np.zeros((len(centres), 3)))
 
-    def in_turn(part: Indices) -> list[tuple[Floats, Floats]]:
-        """Tiles follow their neighbours, so each starts from the last one's factors."""
-        logs, solved = np.zeros(3), []
-        for tile in (found[at] for at in part):
-            shares, rest, values = parts_of(tile)
-            for _ in range(SCORING_STEPS):
-                gradient, information, residuals = _scored(np.exp(logs)[:, None, None] * shares, rest, values)
-                step = np.linalg.solve(information + np.diag(1 / prior), gradient - logs / prior)
-                logs = logs + np.clip(step, -LONGEST_STEP, LONGEST_STEP)
-                if np.abs(step).max() < 0.2:
-                    break
-            solved.append((logs, residuals[: tile.own]))
-        return solved
+    def step(self, scores: Floats, information: Floats, logs: Floats, widest: Floats) -> None:
+        """One of Fisher's scoring, from the scores of rows whose factors have these logarithms."""
+        matrix = (self.members @ information.reshape(-1, 9)).reshape(-1, 3, 3)
+        gradient = self.members @ (scores + np.einsum("rij,rj->ri", information, logs))
+        gradient -= np.einsum("wij,wj->wi", matrix, self.logs)
+        if self.spread is None:
+            # A log factor with the variance v gives its gradient the variance I + I²v. So an even field stays even.
+            expected = matrix.diagonal(0, 1, 2)
+            found = np.sum(gradient**2 - expected, axis=0) / np.maximum(np.sum(expected**2, axis=0), 1e-300)
+            self.spread = np.maximum(np.minimum(found, widest**2), 1e-9)
+        step = np.linalg.solve(
+            matrix + np.diag(1 / self.spread), (gradient - self.logs / self.spread)[..., None]
+        )[..., 0]
+        # A variance that is k times too small has the step k − 1.
+        self.logs = self.logs + np.where(step > 0, np.log1p(np.abs(step)), step)
 
-    # On such small matrices, more threads would spend their time in passing the interpreter's lock.
-    parts = np.array_split(np.arange(len(found)), 2 if len(found) > MANY_TILES else 1)
-    solved = in_threads(in_turn, parts, "Roughness")
-    logs, residuals = zip(*chain(*solved), strict=True)
-    standardised = np.zeros(len(rows))
-    standardised[np.concatenate([each.members[: each.own] for each in found])] = np.concatenate(residuals)
-    centres, radii = np.array([each.centre for each in found]), np.array([each.radius for each in found])
-    return [Factors(centres, radii, own) for own in np.transpose(logs).copy()], standardised
+    def __getitem__(self, factor: int) -> FactorMap:
+        return FactorMap(self.centres, self.radii, self.logs[:, factor].copy())
 
 
 def student_factors(residuals: Floats) -> Floats:
@@ -89,28 +114,39 @@ def student_factors(residuals: Floats) -> Floats:
     return max(found, key=lambda each: each[0])[1]
 
 
-@on_one_core()
-def local_factors(archive: Archive, model: ResidualModel, has_tails: bool) -> tuple[Floats, Roughness]:
+def local_factors(
+    covariance: Covariance, rows: Observations, model: ResidualModel, has_tails: np.ndarray
+) -> tuple[Floats, Roughness]:
     """The factor on each row's noise variance, and the roughness that the commonest quantity shows."""
-    every, priors = model.noise.applied(archive.used), model.priors
-    widest, factors = (
-        np.array([priors.roughness_sd, priors.roughness_sd, priors.local_noise_sd]),
-        np.ones(len(every)),
+    rows, priors, directions = model.noise.applied(rows), model.priors, rows.sites.direction
+    widest = np.array([priors.roughness_sd, priors.roughness_sd, priors.local_noise_sd])
+    members = {
+        name: own for name in rows.kinds if len(own := np.flatnonzero(rows.holds(name))) >= SHORT_WINDOW[1]
+    }
+    noise, roughness = np.ones(len(rows)), Roughness()
+    if not members:
+        return noise, roughness
+    windows = {
+        name: _Windows.over(rows, own, np.arange(len(own)), SHORT_WINDOW) for name, own in members.items()
+    }
+    main = members[rows.commonest]
+    wide = _Windows.over(
+        rows, main, square_numbers(rows.plane[main], MEDIUM_SQUARE, rows.survey[main]), MEDIUM_WINDOW
     )
-    roughness = Roughness()
-    for name in every.kinds:
-        rows = every.take(is_own := every.holds(name))
-        if len(rows) < SHORT_TILE[1]:
-            continue
-        covariances, directions = LocalCovariances.of(model, rows), rows.sites.direction
-        found, residuals = _in_tiles(
-            covariances, rows, tiles(rows, np.arange(len(rows)), *SHORT_TILE), widest
+    marginal = None
+    for _ in range(SCORING_STEPS):
+        factors = covariance.factorised(
+            rows.changed(noise=rows.noise * noise), model.changed(roughness=roughness)
         )
-        tails = student_factors(residuals) if has_tails else 1.0
-        is_kept = archive.column("keep")[: len(every)][is_own]
-        factors[is_own] = found[WHITE].at(directions) * np.where(is_kept, 1, tails)
-        if name == every.commonest:
-            rows = rows.changed(noise=rows.noise * factors[is_own])
-            thinned = tiles(rows, first_in_squares(rows.plane, MEDIUM_SQUARE, rows.survey), *MEDIUM_TILE)
-            roughness = Roughness(_in_tiles(covariances, rows, thinned, widest)[0][MEDIUM], found[SHORT])
-    return np.append(factors, np.ones(len(archive.rows) - len(every))), roughness
+        # The columns' unknowns hardly feel these factors.
+        marginal = marginal or Marginal(factors.columns, factors.whitened()[0], factors.variances)
+        scores, information, logs, residuals = _scored(factors, marginal)
+        logs = np.column_stack([logs, np.log(noise)])
+        for each in (wide, *windows.values()):
+            each.step(scores, information, logs, widest)
+        roughness = Roughness(wide[MEDIUM], windows[rows.commonest][SHORT])
+        for name, own in members.items():
+            noise[own] = windows[name][WHITE].at(directions[own])
+    for own in members.values():
+        noise[own] *= np.where(has_tails[own], student_factors(residuals[own]), 1)
+    return noise, roughness

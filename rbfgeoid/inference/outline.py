@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from rbfgeoid.kernels.tiling import data_spacing
+from rbfgeoid.kernels.spacing import data_spacing
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.support.compute import Floats
 

@@ -19,9 +19,6 @@ from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.surveys.screening import duplicates
 
-# A single survey's smooth error, and those of several.
-_SURVEY_ERRORS = ("smooth_error", "survey_errors")
-
 
 class Reuse(EarlierData):
     @classmethod
@@ -58,27 +55,37 @@ class Reuse(EarlierData):
         old = self.rows[name].reindex(archive.keys).where(archive.column("is_unchanged"))
         return old.groupby(archive.column(name)).first().fillna(-1).to_numpy(int)
 
-    def _parameters(self, stage: str) -> dict[str, dict[str, Floats]]:
-        """As they were "tuned", or as the handover "weighed" them."""
-        stored = self.record.facts[stage].items()
-        return {name: {key: np.array(each) for key, each in own.items()} for name, own in stored}
+    @property
+    def _facts(self) -> dict[str, Any]:
+        """Format version 2 kept the handover's parameters apart, and had another name for a single survey's error."""
+        facts = self.record.facts | {
+            "tuned": self.record.facts["tuned"] | self.record.facts.get("weighed", {})
+        }
+        for key in ("tuned", "lengths", "owners"):
+            facts[key] = {
+                name.replace("smooth_error", "survey_errors"): own for name, own in facts[key].items()
+            }
+        return facts
+
+    def _parameters(self) -> dict[str, dict[str, Floats]]:
+        return {
+            name: {key: np.array(each) for key, each in own.items()}
+            for name, own in self._facts["tuned"].items()
+        }
 
     def _smooth_errors(self, archive: Archive, name: str, term: SmoothErrors) -> SmoothErrors:
         """With the earlier length and variances; NaN where there were none."""
-        facts, sizes = self.record.facts, np.full(len(term.log_variances), np.nan)
-        names = (name, *_SURVEY_ERRORS) if name in _SURVEY_ERRORS else (name,)
-        if (old := next((each for each in names if each in facts["lengths"]), None)) is None:
+        facts, sizes = self._facts, np.full(len(term.log_variances), np.nan)
+        if name not in facts["lengths"]:
             return term.changed(log_variances=sizes)
-        # A survey that was alone had its error weighed, and among others it keeps that size.
-        stage = "weighed" if old != name and old in facts["weighed"] else "tuned"
-        owners = np.append(facts["owners"][old], -1)[self._earlier(archive, "survey")]
+        owners = np.append(facts["owners"][name], -1)[self._earlier(archive, "survey")]
         before = [owners[term.owner == each].max() for each in range(len(sizes))]
-        sizes = np.append(self._parameters(stage)[old]["log_variances"], np.nan)[before]
-        return term.with_length(archive.used, facts["lengths"][old]).changed(log_variances=sizes)
+        sizes = np.append(self._parameters()[name]["log_variances"], np.nan)[before]
+        return term.with_length(archive.used, facts["lengths"][name]).changed(log_variances=sizes)
 
     def _noise(self, archive: Archive, noise: SurveyNoise) -> dict[str, Floats]:
         """Its earlier parameters, by today's numbers of the surveys and groups; NaN for new ones."""
-        own = self._parameters("tuned").get("noise", {})
+        own = self._parameters().get("noise", {})
         if "log_variances" in own:
             own["log_variances"] = np.append(own["log_variances"], np.nan)[self._earlier(archive, "survey")]
         if "log_track_variances" in own:
@@ -89,7 +96,7 @@ class Reuse(EarlierData):
 
     def model(self, archive: Archive, fresh: ResidualModel) -> tuple[ResidualModel, Parameters]:
         """The model at the earlier parameters, and for each parameter whether it is new."""
-        facts, terms, known = self.record.facts, dict(fresh.terms), self._parameters("tuned")
+        facts, terms, known = self.record.facts, dict(fresh.terms), self._parameters()
         if len(fresh.degrees) - 1 != (last := facts["last_degree"]):
             raise InputError(
                 f"reuse has a spectrum to degree {last}. Give that run's priors, or leave reuse out."
@@ -109,10 +116,18 @@ class Reuse(EarlierData):
         old = {
             name: {key: earlier(name, key, np.shape(own[key])) for key in own} for name, own in start.items()
         }
-        is_new, weighed = jax.tree.map(np.isnan, old), self._parameters("weighed")
-        is_whole = all(
-            name in weighed and not any(map(np.any, is_new[name].values())) for name in fresh.weighed
+        # In format version 2, Stokes's integral kept the greatest long-wave error, whose parameter is infinite.
+        is_new = jax.tree.map(lambda own: ~np.isfinite(own), old)
+        # The errors that compete in the long waves are weighed together: all anew, if one of them is new.
+        is_weighed = not any(map(np.any, jax.tree.leaves([is_new[name] for name in fresh.weighed])))
+        is_new |= {
+            name: jax.tree.map(lambda own: own | (not is_weighed), is_new[name]) for name in fresh.weighed
+        }
+        settled = Settled(is_weighed, facts["gamma"], facts["alpha_ratio"])
+        model = fresh.changed(
+            terms=terms,
+            settled=settled,
+            wider=facts.get("wider", {}) if is_weighed else {},
+            roughness=self.fit.uncertainty.roughness,
         )
-        settled = Settled(weighed if is_whole else None, facts["gamma"], facts["alpha_ratio"])
-        model = fresh.changed(terms=terms, settled=settled, roughness=self.fit.uncertainty.roughness)
         return model.at(jax.tree.map(np.where, is_new, start, old)), is_new

@@ -1,121 +1,157 @@
-"""The dense fit: build the normal equations, weigh the long waves, solve, and draw the errors."""
+"""From an adjustment to a field: choose α, solve, and gather what is restored."""
 
-from collections.abc import Iterator, Sequence
-from copy import deepcopy
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rbfgeoid.fields.quantities import GGM
-from rbfgeoid.inference.adjustment import FINEST, Adjustment
-from rbfgeoid.inference.crossvalidation import MOST_ROWS, HeldOut, LeaveOut
-from rbfgeoid.inference.equations import Equations
-from rbfgeoid.inference.handover import long_wave_unknowns, weigh_long_waves
+from rbfgeoid.inference.adjustment import DOUBT, Adjustment
+from rbfgeoid.inference.crossvalidation import HeldOut
+from rbfgeoid.inference.direct import Direct
+from rbfgeoid.inference.equations import FINEST, Equations
+from rbfgeoid.inference.iterative import Iterative
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.model.levels import coarse_splines, share_out
 from rbfgeoid.model.observations import Observations
-from rbfgeoid.model.residual import HANDOVER_DEGREE, ResidualModel
+from rbfgeoid.model.residual import ABSENT
+from rbfgeoid.model.unknowns import Unknowns
 from rbfgeoid.solution.fitted import FittedField
-from rbfgeoid.solution.reporting import Estimate
-from rbfgeoid.solution.uncertainty import DRAWS, Uncertainty
+from rbfgeoid.solution.reporting import Estimate, gravity_rms
+from rbfgeoid.solution.uncertainty import Uncertainty
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.regularization import NormalEquations, Posterior, Solution, devices
-from rbfgeoid.support.resources import remembered
+from rbfgeoid.support.errors import log
+from rbfgeoid.surveys.tracks import whitening
 
 # A criterion's name, or α itself.
 Choice = str | float
-# More thinned rows than this are averaged, as those of a patch are. With fewer, that would save no time.
-MOST_SINGLE_ROWS = 6000
+SOLVERS: dict[str, type[Direct] | type[Iterative]] = {"dense": Direct, "iterative": Iterative}
 
 
-@dataclass(frozen=True)
-class Normals:
-    """An adjustment's equations, with the long waves of the `model` weighed: all that does not depend on α."""
+def solver_for(adjustment: Adjustment, unknowns: dict[str, Unknowns]) -> Direct | Iterative:
+    """For rows whose noise is all that these unknowns leave. The weights give the signal a mean variance of one."""
+    rows, alpha = adjustment.rows, adjustment.expected_alpha
+    weights = np.sqrt(alpha) * whitening(rows.noise, rows.track_noise, rows.track, rows.along)
+    return SOLVERS[adjustment.solver](adjustment, Equations(rows, unknowns, weights), alpha)
 
-    equations: Equations
-    system: NormalEquations
-    model: ResidualModel
-    expected_alpha: float
-    least_alpha: float
 
-    @classmethod
-    def of(cls, adjustment: Adjustment, draws: int = 0, values: Floats | None = None) -> Iterator["Normals"]:
-        """One for the rows' own values, or one for each of (sets, rows) others."""
-        rows, model = adjustment.rows, adjustment.model
-        stated = coarse_splines(rows, "ggm_stated", share_out(model.stated_long_waves[:HANDOVER_DEGREE]), GGM)
-        others = adjustment.signal() | stated | adjustment.trends()
-        long_waves = long_wave_unknowns(rows, model)
-        weights, expected_alpha, least_alpha = adjustment.beside(others[FINEST]).weights(adjustment.omitted)
-        if adjustment.is_thinned and len(rows) > MOST_SINGLE_ROWS:
-            weights = adjustment.means() @ weights
-        shared = Equations(rows, others | long_waves, weights).normals(draws, adjustment.is_single, values)
-        counts = [len(each) for each in long_waves.values()]
-        for system in map(shared.column, range(1 if values is None else len(values))):
-            weighed = weigh_long_waves(model, system, counts, expected_alpha)
-            sizes = np.sqrt(
-                np.concatenate([np.empty(0), *(weighed[name].weights(None) for name in model.weighed)])
-            )
-            scaled = {
-                name: long_waves[name].scaled(size) for name, size in zip(long_waves, sizes, strict=True)
-            }
-            system = (system if values is None else deepcopy(system)).scale_last(np.repeat(sizes, counts))
-            yield cls(Equations(rows, others | scaled, weights), system, weighed, expected_alpha, least_alpha)
+def _fitted(adjustment: Adjustment, unknowns: dict[str, Unknowns]) -> Floats:
+    solver = solver_for(adjustment, unknowns)
+    solved = solver.solve(solver.expected_alpha, HeldOut(adjustment.rows, [], 0.0))
+    return solved.predicted(np.ones(len(solved.mean), bool))
 
-    def potential(self, x: Floats, sites: Sites) -> Any:
-        """(sites, ...) what is restored of (unknowns, ...) solutions."""
-        found = self.equations.coefficients(x)
-        return sum(each.level.potential(found[name], sites) for name, each in self.equations.restored.items())
 
-    def choose(self, choice: Choice) -> Solution:
-        if isinstance(choice, str) and self.model.settled.alpha_ratio:
-            choice = self.model.settled.alpha_ratio * self.expected_alpha
-        return self.system.choose(choice, self.expected_alpha, self.least_alpha)
+class Fit:
+    """An adjustment with its unknowns and its solver: all that does not depend on α."""
 
-    def alphas(self, choices: Sequence[Choice]) -> Floats:
-        """Those that `choose` takes, without solving for one that is given."""
-        found = [self.choose(each).alpha if isinstance(each, str) else each for each in choices]
-        return np.maximum(found, self.system.least_alpha)
+    def __init__(self, adjustment: Adjustment) -> None:
+        unknowns = adjustment.unknowns(_fitted)
+        own = adjustment.beside(unknowns[FINEST])
+        lost = own.lost(own.omitted)
+        self.solver = solver_for(own.with_noise(lost), unknowns)
+        self.equations, self.held = (
+            self.solver.equations,
+            HeldOut.of(adjustment.rows, adjustment.model.spacing),
+        )
+        # Dense data have small residuals, and would tell GCV and the L-curve that the omitted signal is no noise.
+        self._least_ratio = adjustment.model.priors.alpha_floor * float(
+            np.mean(lost / (own.rows.noise + lost))
+        )
+
+    def alpha(self, choice: Choice) -> dict[str, Any]:
+        """The α that is taken, with the one that was preferred and its source, as summary.json has them."""
+        expected, earlier = self.solver.expected_alpha, self.solver.adjustment.model.settled.alpha_ratio
+        floor = self.solver.least_alpha
+        if not isinstance(choice, str):
+            preferred, source = choice, "given"
+        elif earlier or choice == "evidence":
+            # The tuning has already maximised the evidence by the variances of the noise and of the signal.
+            preferred, source = (earlier or 1.0) * expected, "reused" if earlier else choice
+        else:
+            floor = max(floor, self._least_ratio * expected)
+            (preferred, is_at_limit), source = self.solver.preferred(choice, floor), choice
+            if preferred > floor and is_at_limit:
+                log.warning("%s found no best α; the last one searched, %.3g, is used.", choice, preferred)
+        source = "floor" if floor > preferred else source
+        return {"alpha": max(preferred, floor), "alpha_preferred": preferred, "alpha_source": source}
 
 
 def solve(adjustment: Adjustment, choice: Choice, everything: Observations) -> Estimate:
-    """`everything` are the rows to predict. If the adjustment's are thinned, `choice` is α over its expected value."""
-    is_thinned = adjustment.is_thinned
-    normals = remembered(
-        lambda: ("normals", adjustment),
-        lambda: next(Normals.of(adjustment, DRAWS)),
-        not (is_thinned or devices.is_used()),
-    )
-    equations, model, frame = normals.equations, normals.model, everything.frame
-    # The curves of α would take a factor of their own, and those of thinned rows are never shown.
-    solution = None if is_thinned else normals.choose(choice)
-    alpha = solution.alpha if solution else float(choice) * normals.expected_alpha
-    posterior = Posterior(normals.system, alpha)
-    coefficients = equations.coefficients(posterior.mean)
-    predicted = equations.predicted(posterior.mean, everything)
-    fitted: Any = sum(predicted[name] for name in [*equations.restored, "terrain_density"])
-
-    held = HeldOut.of(adjustment.rows, model.spacing, 0 if is_thinned else MOST_ROWS)
-    missed, ratios = LeaveOut(equations, held.squares)(posterior, posterior.solutions())[0].T
+    """`everything` are the adjustment's rows, and then others that are only predicted."""
+    fit, model, frame = Fit(adjustment), adjustment.model, everything.frame
+    equations, choices = fit.equations, fit.alpha(choice)
     # Errors that the data do not show are not restored, but σ has to allow for them.
-    wider = np.sqrt(np.maximum(model.assumed / model["ggm_long_waves"].variances(), 1))
-    spreads = {f"ggm_long_waves/{band}": each for band, each in enumerate(wider)}
-    draws = equations.draw_errors(posterior, spreads)
-    errors = equations.level_errors(draws, posterior.prior_sd, spreads)
+    wider = {DOUBT: ABSENT**-0.5} | model.wider
+    spreads = {name: wider.get(name.partition("/")[0], 1.0) for name in equations.unknowns}
+    solved = fit.solver.solve(choices["alpha"], fit.held, equations.sources(spreads))
+    assert solved.errors is not None
+    coefficients, draws = equations.coefficients(solved.mean), solved.errors.draws
+    is_restored, others = (
+        equations.marks([*equations.restored, "terrain_density"]),
+        everything.take(slice(len(adjustment.rows), None)),
+    )
+    fitted, bias = (
+        np.append(solved.predicted(own), equations.predicted(solved.mean * own, others))
+        for own in (is_restored, ~is_restored)
+    )
+    errors = equations.level_errors(solved.errors, solved.prior_sd, spreads)
     uncertainty = Uncertainty(errors, adjustment.omitted, adjustment.roughness)
     levels = tuple((each.level, coefficients[name]) for name, each in equations.restored.items())
-    excess = float(coefficients["terrain_density"].sum())
-    field = FittedField(frame, levels, frame.reference, uncertainty, excess)
+    field = FittedField(
+        frame, levels, frame.reference, uncertainty, float(coefficients["terrain_density"].sum())
+    )
 
     def table(name: str) -> pd.DataFrame:
         own = equations.unknowns[name]
-        sigma = np.sqrt(own.variances * np.mean(draws[equations.columns[name]] ** 2, axis=2).sum(axis=1))
+        sigma = solved.prior_sd * np.sqrt(
+            own.variances * np.mean(draws[equations.columns[name]] ** 2, axis=2).sum(axis=1)
+        )
         return pd.DataFrame({"value": coefficients[name], "sigma": sigma}, own.level.nodes)
 
-    solution = solution and replace(solution, gcv=solution.gcv * equations.unit_variance)
-    counts = {"nodes": len(coefficients[FINEST]), "unknowns": len(equations)}
-    tables = {name: table(name) for name in model.trends}
-    bias = sum(predicted.values()) - fitted
-    found = held.scores(missed), counts, solution, tables, held.mapped(ratios)
-    return Estimate(field, model, fitted, bias, *found, alpha / normals.expected_alpha)
+    choices |= {"solver": adjustment.solver, "nodes": len(coefficients[FINEST]), "unknowns": len(equations)}
+    choices |= {"gcv": solved.gcv * equations.unit_variance} | (
+        {"steps": solved.steps} if solved.steps else {}
+    )
+    missed, ratios = solved.held_errors.T
+    tables = {name: table(name) for name in model.trends if name in equations.unknowns}
+    alpha_ratio = choices["alpha"] / fit.solver.expected_alpha
+    return Estimate(
+        field,
+        model,
+        fitted,
+        bias,
+        fit.held.scores(missed),
+        choices,
+        solved.curves,
+        tables,
+        fit.held.mapped(ratios),
+        alpha_ratio,
+    )
+
+
+class Trial(NamedTuple):
+    """Some of a fit's `choices`, its `potential` at some places, and the terrain's excess density."""
+
+    choices: Mapping[str, Any]
+    potential: Floats
+    excess: float
+
+
+def trials(adjustment: Adjustment, choices: Sequence[Choice], sites: Sites) -> Iterator[Trial]:
+    """One adjustment at many values of α, with only what a sweep keeps of each fit."""
+    fit = Fit(adjustment)
+    equations, alphas = fit.equations, [fit.alpha(each) for each in choices]
+    solved = fit.solver.sweep(np.array([each["alpha"] for each in alphas]), fit.held)
+    means, gcvs, missed = zip(
+        *((each.mean, each.gcv, each.held_errors[:, 0]) for each in solved), strict=True
+    )
+    found = equations.coefficients(np.column_stack(means))
+    potential: Any = sum(
+        each.level.potential(found[name], sites) for name, each in equations.restored.items()
+    )
+    for at, alpha in enumerate(alphas):
+        scores = {
+            "gcv": gcvs[at] * equations.unit_variance,
+            "cv_rms_mgal": gravity_rms(fit.held.scores(missed[at])),
+        }
+        excess = float(found["terrain_density"][:, at].sum())
+        yield Trial(alpha | scores | {"nodes": len(found[FINEST])}, potential[:, at], excess)

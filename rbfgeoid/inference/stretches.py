@@ -44,7 +44,7 @@ def _worst(covariances: LocalCovariances, rows: Observations, middles: int) -> _
     tried = np.flatnonzero((own.sum(axis=0) >= FEWEST_ROWS) & ((discs & ~own).sum(axis=0) >= FEWEST_ROWS))
     if not len(tried):
         return None
-    factor = dense.cholesky(np.sum(covariances(rows), axis=0).T, 0.0)
+    factor = dense.cholesky(covariances(rows), 0.0)
     white = dense.whiten(factor, np.column_stack([own[:, tried], discs[:, tried], rows.value]))
     (alone, common), values = np.split(white[:, :-1], 2, axis=1), white[:, -1]
     # What is left of the survey's shift once all surveys may shift together.

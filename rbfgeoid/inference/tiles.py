@@ -6,17 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from rbfgeoid.kernels.covariances import BandCovariances
+from rbfgeoid.kernels.bands import TABLE_ERROR, BandTable, Values
 from rbfgeoid.kernels.spectra import taper
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.roughness import medium_share
+from rbfgeoid.model.unknowns import design_of
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.regularization import in_double_precision
 from rbfgeoid.surveys.blocks import clusters
 from rbfgeoid.surveys.tracks import track_correlations
-
-# Of a variance. It keeps the matrices definite where data without noise meet the rounding of the tables.
-TABLE_ERROR = 3e-5
 
 
 class Tile(NamedTuple):
@@ -40,40 +39,32 @@ def tiles(rows: Observations, among: Indices, own: int, size: int) -> list[Tile]
     return found
 
 
-class Shares(NamedTuple):
-    """Of a covariance matrix."""
-
-    medium: Floats
-    short: Floats
-    white: Floats
-    rest: Floats
-
-
 @dataclass(frozen=True)
 class LocalCovariances:
-    """Among rows of one quantity, with the noise applied. The `table` has two bands of each kind of wave."""
+    """Among a few rows of gravity, with the noise applied."""
 
     model: ResidualModel
-    table: BandCovariances
+    table: BandTable
 
     @classmethod
     def of(cls, model: ResidualModel, rows: Observations) -> "LocalCovariances":
-        (name,), waves, degrees = rows.kinds, model.short_waves, model.degrees
-        medium, lower = medium_share(len(waves)), taper(degrees, 2500, 5000)
-        error = model["long_wave_error"].degree_variances * (name in model["long_wave_error"].seen_by)
-        bands = [
-            waves * medium,
-            waves * (1 - medium) * lower,
-            waves * (1 - lower),
-            model.ggm_long_waves() + error,
-        ]
-        return cls(model, BandCovariances.among(rows.sites, name, np.array(bands), rows.frame.radius))
+        waves, medium, lower = (
+            model.short_waves,
+            medium_share(len(model.degrees)),
+            taper(model.degrees, 2500, 5000),
+        )
+        long = model.ggm_long_waves() + model["long_wave_error"].degree_variances
+        bands = np.array([waves * medium, waves * (1 - medium) * lower, waves * (1 - lower), long])
+        return cls(model, BandTable.among(Values.at(rows.sites, rows.names), bands, rows.frame.radius))
 
-    def __call__(self, rows: Observations) -> Shares:
-        bands = self.table(rows.sites)
-        bands[:, *np.diag_indices(len(rows))] *= 1 + TABLE_ERROR
-        medium, lower, upper, rest = bands
-        rest += sum(np.asarray(term.covariance(rows)) for term in self.model.trends.values())
+    def __call__(self, rows: Observations) -> Floats:
+        medium, short = self.model.roughness.both(rows.sites.direction).T
+        factors = np.column_stack([medium, short, short, np.ones(len(rows))])
+        found = self.table(Values.at(rows.sites, rows.names), factors).sum(axis=2)
+        found += np.diag(rows.noise + 10 * TABLE_ERROR * found.diagonal())
+        for term in self.model.trends.values():
+            design = design_of(term, rows)
+            found += ((design * in_double_precision(term.variances)()) @ design.T).toarray()
         if rows.track_noise.any():
-            rest += np.einsum("lij,il->ij", track_correlations(rows.track, rows.along), rows.track_noise)
-        return Shares(medium, lower + upper, np.diag(rows.noise), rest)
+            found += np.einsum("lij,il->ij", track_correlations(rows.track, rows.along), rows.track_noise)
+        return found

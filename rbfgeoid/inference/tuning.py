@@ -1,186 +1,146 @@
-"""The parameters of a model, from the evidence of all the data if they are few, and else of samples."""
+"""The evidence of all the data, and the parameters at which it is greatest."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import block_diag
 
-from rbfgeoid.model.model import Model, Parameters
+from rbfgeoid.inference import conditionals
+from rbfgeoid.inference.columns import Marginal
+from rbfgeoid.inference.covariance import Covariance, spans_of, variances_of
+from rbfgeoid.inference.density import log_evidence
+from rbfgeoid.inference.neighbours import OWN
+from rbfgeoid.inference.stacks import Stack
+from rbfgeoid.model.model import Parameters
 from rbfgeoid.model.observations import Indices, Observations
+from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.terms.spectra import Spectrum
 from rbfgeoid.support import regularization
 from rbfgeoid.support.compute import Floats, in_threads
 from rbfgeoid.support.errors import InputError
-from rbfgeoid.support.regularization import Component, Expansion, devices
+from rbfgeoid.support.regularization import Expansion
 
-SAMPLE_SIZE = 320
-SAMPLES = 20
+# To save steps on all the data, the search starts on so many stacks of blocks, and then on so many times more.
+FIRST_STACKS, GROWTH = 6, 8
+# It ends when a step would gain less than (values / this)^1.5 in the log evidence, as each step costs more too.
+VALUES_PER_GAIN = 2000
 # These functions are so small that optimising them would take longer than all their calls.
 _quickly_compiled = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
-class Sample(NamedTuple):
-    """Values whose covariance is `fixed`, plus the `matrices` of the parts that are tuned, by name."""
-
-    values: Floats
-    fixed: Floats
-    matrices: Mapping[str, Floats | None]
-    rows: Observations | None = None
-
-
-def _linearised(part: Any, parameters: Any, rows: Observations | None) -> Any:
-    return regularization.linearise(lambda own: part.changed(**own).weights(rows), parameters)
-
-
-_weights = _quickly_compiled(_linearised)
+@_quickly_compiled
+def _noise_jacobian(noise: Any, parameters: Any, rows: Observations) -> Any:
+    return regularization.linearise(lambda own: noise.changed(**own).weights(rows), parameters)[1]
 
 
 @_quickly_compiled
 def _prior(part: Any, parameters: Any) -> tuple[Expansion, Any]:
-    """With the weights too, where they need no rows."""
+    """With the derivatives of a term's variances."""
     prior = regularization.expand_prior(lambda own: part.changed(**own).log_prior(), parameters)
-    return prior, _linearised(part, parameters, None) if isinstance(part, Spectrum) else None
+    if not hasattr(part, "design"):
+        return prior, None
+    return prior, regularization.linearise(
+        lambda own: jnp.atleast_1d(part.changed(**own).weights()), parameters
+    )[1]
 
 
-def expand_evidence(model: Model, samples: Sequence[Sample], parameters: Parameters) -> Expansion:
-    """That of independent samples, with the priors of the parts that these parameters belong to."""
-    parts = {name: model.parts[name] for name in sorted(parameters)}
-    # A spectrum's weights need neither rows nor degrees, whose numbers would make each data set compile anew.
-    spectra = [name for name, each in parts.items() if isinstance(each, Spectrum)]
-    bare = {name: parts[name].changed(bands=(), tables=(), seen_by=()) for name in spectra}
+def expand_priors(model: ResidualModel, parameters: Parameters) -> tuple[Expansion, Floats]:
+    """Those of the parts that these parameters belong to; and the (variances, parameters) Jacobian of the terms."""
 
-    def expand_part(name: str) -> tuple[Expansion, Any]:
-        return jax.device_get(_prior(bare.get(name, parts[name]), parameters[name]))
+    def expand(name: str) -> tuple[Expansion, Any]:
+        part = model.parts[name]
+        # A spectrum's variances need no degrees, whose number would make each data set compile anew.
+        bare = part.changed(bands=(), seen_by=()) if isinstance(part, Spectrum) else part
+        return jax.device_get(_prior(bare, parameters[name]))
 
-    def expand_sample(sample: Sample) -> Expansion:
-        components, count = [], len(sample.values)
-        for (name, part), own in zip(parts.items(), shared, strict=True):
-            own = own or (np.asarray(each)[:count] for each in _weights(part, parameters[name], sample.rows))
-            components.append(Component(sample.matrices[name], *own))
-        return regularization.expand_density(sample.fixed, components, sample.values)
-
-    priors, shared = zip(*in_threads(expand_part, list(parts)), strict=True)
+    rows, columns = spans_of(variances_of(model)), spans_of(dict(sorted(parameters.items())))
+    priors, parts = zip(*in_threads(expand, list(columns)), strict=True)
+    jacobian = np.zeros([max(each.stop for each in own.values()) for own in (rows, columns)])
+    for name, own in zip(columns, parts, strict=True):
+        if own is not None:
+            jacobian[rows[name], columns[name]] = own
     values, gradients, curvatures = zip(*priors, strict=True)
-    prior = Expansion(sum(values), np.concatenate(gradients), block_diag(*curvatures))
-    return jax.tree.map(lambda *each: sum(each), prior, *in_threads(expand_sample, samples))
+    return Expansion(sum(values), np.concatenate(gradients), block_diag(*curvatures)), jacobian
 
 
-def _sample(model: Model, rows: Observations) -> Sample:
-    parts, tuned = model.parts, model.parameters
-    fixed: Any = sum(each.covariance(rows) for name, each in parts.items() if name not in tuned)
-    return Sample(rows.value, fixed, {name: parts[name].matrices(rows) for name in tuned}, rows)
-
-
-@devices.step
-def _held_samples(model: Model, stacks: list[Observations]) -> list[Sample]:
-    return [jax.vmap(partial(_sample, model))(each) for each in stacks]
-
-
-@devices.step
-def _expand_held(model: Model, stacks: list[Sample], parameters: Parameters) -> Expansion:
-    """As `expand_evidence`, for all the samples at once."""
-
-    def component(name: str, sample: Sample) -> Component:
-        return Component(
-            sample.matrices[name], *_linearised(model.parts[name], parameters[name], sample.rows)
-        )
-
-    def expand_sample(sample: Sample) -> Expansion:
-        components = [component(name, sample) for name in sorted(parameters)]
-        return regularization.expand_density(sample.fixed, components, sample.values)
-
-    prior = regularization.expand_prior(
-        lambda own: sum(model.at(own).parts[name].log_prior() for name in own), parameters
-    )
-    found = (devices.mapped(expand_sample, each) for each in stacks)
-    return jax.tree.map(
-        lambda first, *others: first + sum(each.sum(axis=0) for each in others), prior, *found
-    )
-
-
-@jax.jit
-def _log_evidence(model: Model, stacks: list[Observations]) -> Any:
-    return model.log_prior() + sum(jax.lax.map(model.log_likelihood, each).sum() for each in stacks)
+def added(*expansions: Expansion) -> Expansion:
+    return Expansion(*map(sum, zip(*expansions, strict=True)))
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The product of the samples' evidences: dense ones tell the noise, and wide ones the signal."""
+    model: ResidualModel
+    rows: Observations
+    covariance: Covariance
 
-    model: Model
-    samples: list[list[Observations]]
+    def expand(self, parameters: Parameters, stacks: list[Indices] | None = None) -> Expansion:
+        """Its logarithm with the priors, in all the model's parameters."""
+        model, (prior, jacobian) = self.model.at(parameters), expand_priors(self.model, parameters)
+        factors = self.covariance.factorised(model.noise.applied(self.rows), model, stacks)
+        gram, log_determinant = factors.whitened()
+        try:
+            marginal = Marginal(factors.columns, gram, factors.variances)
+        except np.linalg.LinAlgError:
+            return prior._replace(value=-np.inf)
+        of_bands = np.vstack([jacobian, 0 * jacobian[:1]])[self.covariance.bands]
+        of_noise = spans_of(dict(sorted(parameters.items()))).get("noise")
 
-    @classmethod
-    def of(cls, model: Model, rows: Observations) -> "Evidence":
-        samples = [[rows.take(each) for each in _samples(rows, name)] for name in rows.kinds]
-        return cls(model.tabulated(rows), samples)
+        def expand_stack(stack: Stack) -> Expansion:
+            own = conditionals.slopes(factors.waves, stack.blocks, *stack.moments(marginal))
+            gradient, effects = own.by_band.sum(axis=0) @ of_bands, own.band_effects @ of_bands
+            if of_noise:
+                rows = self.rows.take(stack.numbers.ravel()).changed(kinds=self.rows.kinds)
+                found = np.asarray(_noise_jacobian(model.noise, parameters["noise"], rows))
+                found = found.reshape(*stack.numbers.shape, *found.shape[1:])[:, :, : own.by_noise.shape[2]]
+                gradient[of_noise] += np.tensordot(own.by_noise, found, 3)
+                effects[..., of_noise] += own.whitening @ (own.noise_effects[:, :, None] @ found)[:, :, 0]
+            return Expansion(0.0, gradient, np.tensordot(effects, effects, ((0, 1), (0, 1))))
+
+        constant = Expansion(-(log_determinant + factors.count * np.log(2 * np.pi)) / 2, 0.0, 0.0)
+        return added(
+            prior, constant, marginal.expansion(jacobian), *factors.each_stack(expand_stack, "Tuning")
+        )
 
     def __call__(self, parameters: Parameters) -> Any:
-        """Its logarithm, with the priors."""
-        return _log_evidence(self.model.at(parameters), self._stacks)
+        """The value alone, as a function that JAX can trace."""
+        return log_evidence(self.covariance, self.rows, self.model.at(parameters))
 
-    @property
-    def _stacks(self) -> list[Observations]:
-        return [jax.tree.map(lambda *rows: np.stack(rows), *each) for each in self.samples]
-
-    def expansion(self) -> Callable[[Parameters], Expansion]:
-        """It holds the samples' matrices, on the host or on the devices."""
-        if devices.is_used():
-            held = _held_samples(
-                model := devices.put_on_first(self.model), devices.put_on_first(self._stacks)
-            )
-            return lambda parameters: devices.fetch(
-                _expand_held(model, held, devices.put_on_first(parameters))
-            )
-
-        def prepare(rows: Observations) -> Sample:
-            padded = rows.take(np.arange(len(rows) + -len(rows) % SAMPLE_SIZE) % len(rows))
-            own = _sample(self.model, rows)
-            return own._replace(fixed=np.asarray(own.fixed), rows=padded)
-
-        samples = in_threads(
-            prepare, [rows for each in self.samples for rows in each], "Sampling the spectrum"
-        )
-        return partial(expand_evidence, self.model, samples)
+    def _previews(self, stacks: list[Indices]) -> Iterator[list[Indices]]:
+        """Ever more of the stacks. Among them are the coarsest, and for each survey the one that has most of it."""
+        surveys = [self.rows.survey[own[own >= 0]] for own in (each[:, -OWN:] for each in stacks)]
+        sizes = [np.bincount(each, minlength=self.rows.survey.max() + 1) for each in surveys]
+        count, richest = FIRST_STACKS, np.argmax(sizes, axis=0)
+        while 2 * count < len(stacks):
+            yield [
+                stacks[at] for at in np.union1d(np.linspace(0, len(stacks) - 2, count).astype(int), richest)
+            ]
+            count *= GROWTH
 
     def maximise(
         self, start: Parameters, optimiser: Any, steps: int, is_free: Parameters | None = None
     ) -> Any:
-        whole, free = (
-            self.expansion(),
-            np.hstack([np.ravel(each) for each in jax.tree.leaves(is_free or True)]),
-        )
+        free = np.hstack([np.ravel(each) for each in jax.tree.leaves(is_free or True)])
+        every = self.covariance.layout.stacks()
 
-        def expand(parameters: Parameters) -> Expansion:
-            value, gradient, information = whole(parameters)
-            return Expansion(
-                value, free * gradient, np.where(np.outer(free, free), information, np.eye(len(gradient)))
+        def on(stacks: list[Indices]) -> Callable[[Parameters], Expansion]:
+            def expand(parameters: Parameters) -> Expansion:
+                with self.covariance.columns.fitting_threads():
+                    value, gradient, information = self.expand(parameters, stacks)
+                fixed = np.eye(len(gradient))
+                return Expansion(value, free * gradient, np.where(np.outer(free, free), information, fixed))
+
+            return expand
+
+        for stacks in [*(self._previews(every) if optimiser is None else ()), every]:
+            tolerance = (len(self.rows) * len(stacks) / len(every) / VALUES_PER_GAIN) ** 1.5
+            start, value = regularization.maximise_evidence(
+                on(stacks), start, optimiser, self, steps, tolerance
             )
-
-        best, value = regularization.maximise_evidence(expand, start, optimiser, self, steps)
         if not np.isfinite(value):
             raise InputError("The evidence is no number. Give each term and noise variances above zero.")
-        return best
-
-
-def _samples(rows: Observations, name: str) -> list[Indices]:
-    """Random rows of one quantity, from patches of several widths: from the densest to all of the data."""
-    members = np.flatnonzero(rows.holds(name))
-    if len(members) <= 2 * SAMPLE_SIZE:
-        return [members]
-    random, directions, survey = np.random.default_rng(0), rows.sites.direction[members], rows.survey[members]
-    count = min(max(round(SAMPLES * len(members) / len(rows)), 4), -(-len(members) // SAMPLE_SIZE) + 1)
-    widths = np.geomspace(SAMPLE_SIZE, len(members), count // 2 + 1)[1:].astype(int)
-    uses, samples = np.zeros(len(members)), []
-    for width in [SAMPLE_SIZE] * (count - len(widths)) + list(widths):
-        # Centre on the survey that has been seen least, and within it on ground not yet covered.
-        neglect = np.bincount(survey, uses)[survey] * 10 + uses + random.random(len(members))
-        patch = np.argpartition(-directions @ directions[neglect.argmin()], width - 1)[:width]
-        chosen = patch[np.argsort(uses[patch] + random.random(width))[:SAMPLE_SIZE]]
-        uses[chosen] += 1
-        samples.append(members[chosen])
-    return samples
+        return start

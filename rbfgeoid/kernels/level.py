@@ -9,19 +9,17 @@ from numpy.typing import NDArray
 
 from rbfgeoid.kernels import held
 from rbfgeoid.kernels.anchors import Anchors
+from rbfgeoid.kernels.convolution import Accuracy, Convolution, Reading
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.kernels.table import ROWS_PER_CALL, KernelTable
+from rbfgeoid.kernels.graticule import Graticule
+from rbfgeoid.kernels.table import AXIS_OF, PROFILE_OF, ROWS_PER_CALL, KernelTable
 from rbfgeoid.support.compute import Floats, in_threads, slices
 from rbfgeoid.support.regularization import Held, devices
 
-PROFILE_OF = {
-    "zeta": "potential",
-    "anomaly": "anomaly",
-    "disturbance": "disturbance",
-    "xi": "slope",
-    "eta": "slope",
-}
-AXIS_OF = {"eta": 0, "xi": 1}
+# For sums over so many nodes, a lattice may be quicker: one of its cells costs as much as so many look-ups.
+FEWEST_CONVOLVED, CELL_LOOK_UPS = 3000, 150
+# For a field, and for the draws of its errors, which are in single precision.
+EXACT, ROUGH = Accuracy(1e-5, 2.5, 5), Accuracy(1e-3, 2.0, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +45,16 @@ class Level:
     def design(self, sites: Sites, quantity: NDArray[np.str_], normal_gravity: Floats) -> "Design":
         return Design(self, sites, quantity, normal_gravity)
 
+    def is_convolved(self, sites: Sites, columns: int) -> bool:
+        """Whether a lattice gives so many of its fields at these sites more quickly than the sum over its nodes."""
+        if type(self) is not Level or len(self.nodes) < FEWEST_CONVOLVED or not len(sites):
+            return False
+        sides = np.ptp(Graticule.through(self.nodes).angles(np.vstack([self.nodes, sites.direction])), axis=0)
+        cells = np.prod(sides * EXACT.steps * len(self.weights) / np.pi)
+        return sides.max() < 1.5 and cells * CELL_LOOK_UPS * (4 + columns) < len(sites) * len(self.nodes) * (
+            1 + columns / 100
+        )
+
     def potential(self, coefficients: Floats, sites: Sites) -> Floats:
         return self.design(sites, np.full(len(sites), "zeta"), np.ones(len(sites))).times(coefficients)
 
@@ -54,7 +62,7 @@ class Level:
         """(sites, 4) potential and its gradient east, north and up."""
         if not len(sites):
             return np.empty((0, 4))
-        if devices.is_used():
+        if devices.is_used() or self.is_convolved(sites, 1):
             return disturbing_by_quantities(self, coefficients, sites)
         tables = [self.table(profile, sites) for profile in ("potential", "disturbance", "slope")]
 
@@ -88,7 +96,10 @@ class Design:
     ) -> None:
         """A row whose quantity is "" does not see this level."""
         self.level, self.sites, self.quantity, self.normal_gravity = level, sites, quantity, normal_gravity
-        self.tables = {name: self._tabulate(name) for name in PROFILE_OF if np.any(quantity == name)}
+
+    @cached_property
+    def tables(self) -> dict[str, Any]:
+        return {name: self._tabulate(name) for name in PROFILE_OF if np.any(self.quantity == name)}
 
     def _tabulate(self, name: str) -> Any:
         return self.level.table(PROFILE_OF[name], self.sites[self.quantity == name])
@@ -141,12 +152,33 @@ class Design:
             rows = self.held(index[part])
             return (held.squared(rows) if squared else rows) @ coefficients
 
+        if not squared and self.level.is_convolved(self.sites[span], coefficients[:1].size):
+            return self._convolved(coefficients, span)
         if devices.is_used():
             size = devices.block_rows(max(coefficients.shape))
             return np.concatenate([coefficients[:0], *map(on_devices, slices(len(index), size))])
         if (found := self._interpolated(coefficients, span, squared)) is not None:
             return found
         return np.concatenate([coefficients[:0], *in_threads(on_host, slices(len(index), ROWS_PER_CALL))])
+
+    def _convolved(self, coefficients: NDArray, span: slice) -> NDArray:
+        level, flat = self.level, coefficients.reshape(len(coefficients), -1)
+        found = np.zeros((len(self.quantity[span]), flat.shape[1]), flat.dtype)
+        if np.any(self.quantity[span] != ""):
+            accuracy = ROUGH if flat.dtype == np.float32 else EXACT
+            sites, names = self.sites[span], self.quantity[span]
+            reading = Reading.of(sites, names, level, level.variances, accuracy)
+            reader = reading.matrix(sites, names, self.divisors[span])
+            convolution = Convolution.of(
+                level, np.ones(len(flat)), reading, True, accuracy.tolerance, is_finest=True
+            )
+
+            def fill(part: slice) -> None:
+                layers = convolution.times(flat[:, part])
+                found[:, part] = reader @ layers.reshape(len(layers), -1).T
+
+            in_threads(fill, slices(flat.shape[1], 4))
+        return found.reshape(-1, *coefficients.shape[1:])
 
     def _interpolated(self, coefficients: NDArray, span: slice, squared: bool) -> NDArray | None:
         """`times` from a lattice; None where the sites are too few for the level's waves, or hold deflections."""

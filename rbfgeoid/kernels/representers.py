@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.kernels.level import AXIS_OF, PROFILE_OF, Design, Level, disturbing_by_quantities
-from rbfgeoid.kernels.table import ROWS_PER_CALL, KernelTable, degree_factors
+from rbfgeoid.kernels.level import Design, Level, disturbing_by_quantities
+from rbfgeoid.kernels.table import AXIS_OF, PROFILE_OF, ROWS_PER_CALL, KernelTable, degree_factors
 from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.support.compute import Floats, in_threads, slices
 from rbfgeoid.support.regularization import Held, dense

@@ -8,8 +8,7 @@ import numpy as np
 from jax import Array
 
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.kernels.level import AXIS_OF, PROFILE_OF
-from rbfgeoid.kernels.table import look_up_rows, table_axes, table_limits
+from rbfgeoid.kernels.table import AXIS_OF, PROFILE_OF, look_up_rows, table_axes, table_limits
 from rbfgeoid.support.compute import Floats
 
 

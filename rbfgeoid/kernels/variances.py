@@ -3,7 +3,7 @@
 import numpy as np
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY
-from rbfgeoid.kernels.level import AXIS_OF
+from rbfgeoid.kernels.table import AXIS_OF
 from rbfgeoid.support.compute import Floats
 
 

@@ -34,6 +34,7 @@ _KEPT = (
     "sigma",
     "off_ground",
     "relief",
+    "rise",
 )
 
 

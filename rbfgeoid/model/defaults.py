@@ -8,6 +8,7 @@ import pandas as pd
 from rbfgeoid.earth.reference import ARCSECOND, MGAL
 from rbfgeoid.fields.quantities import GRAVITY
 from rbfgeoid.harmonics.published import PUBLISHED
+from rbfgeoid.kernels.spacing import data_spacing
 from rbfgeoid.kernels.spectra import (
     HIGHEST_DEGREE,
     POTENTIAL_SCALE,
@@ -16,14 +17,13 @@ from rbfgeoid.kernels.spectra import (
     half_octave_bands,
     kaula,
 )
-from rbfgeoid.kernels.tiling import data_spacing
 from rbfgeoid.kernels.variances import degree_variances, quantity_variances
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.noise import SurveyNoise
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.priors import Priors
 from rbfgeoid.model.residual import HANDOVER_DEGREE, ResidualModel
-from rbfgeoid.model.terms.smooth import SmoothErrors, TerrainErrors
+from rbfgeoid.model.terms.smooth import HeightErrors, SmoothErrors, TerrainErrors
 from rbfgeoid.model.terms.spectra import CappedError, LikelyErrors, SmoothBands, Spectrum
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.model.terms.trends import Biases, Drifts, TerrainDensity, Tilts, UnseenTerrain
@@ -117,6 +117,9 @@ def default_model(
         for name, share in TERRAIN_LENGTHS.items() if limit is None else ():
             prior = 1000 * share * priors.error_length, priors.unseen_relief, priors
             terms[name] = TerrainErrors.of(rows, np.zeros(surveys, int), *prior)
+    if rows.rise.any():
+        prior = 1000 * priors.error_length, priors.terrain_error, priors
+        terms["height_errors"] = HeightErrors.of(rows, np.zeros(surveys, int), *prior)
     if rows.drifts.any():
         terms["drifts"] = Drifts(sd=priors.drift_share * bias, count=int(every.track.max()) + 1)
     if tilts:
@@ -158,8 +161,7 @@ def _data_errors(
         owner = np.full(surveys, -1)
         owner[largest] = np.arange(len(largest))
         prior = 1000 * priors.error_length, priors.data_error, priors
-        # Where surveys meet, their errors show in the samples. That of a single one shows only in the long waves.
-        terms["survey_errors" if len(largest) > 1 else "smooth_error"] = SmoothErrors.of(rows, owner, *prior)
+        terms["survey_errors"] = SmoothErrors.of(rows, owner, *prior)
     return terms
 
 

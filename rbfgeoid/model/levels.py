@@ -53,8 +53,8 @@ def coarser_share(variances: Floats, bandwidth: int = 0) -> Floats:
     return variances[:coarser] * taper(np.arange(coarser, dtype=float), coarser / 2, coarser)
 
 
-def fine_nodes(rows: Observations, grid: str, gamma: int, margin: int = FINE_MARGIN) -> tuple[Floats, Floats]:
-    return nodes_near(grid, gamma, rows.sites.direction, margin * np.pi / gamma)
+def fine_nodes(rows: Observations, grid: str, gamma: int) -> tuple[Floats, Floats]:
+    return nodes_near(grid, gamma, rows.sites.direction, FINE_MARGIN * np.pi / gamma)
 
 
 def splines(
@@ -70,7 +70,6 @@ def coarse_splines(
     spectra: list[Floats],
     source: int = OMISSION,
     seen_by: tuple[str, ...] = QUANTITIES,
-    margin: int = COARSE_MARGIN,
     roughness: Roughness = EVEN,
 ) -> dict[str, Unknowns]:
     """Splines of each spectrum that holds anything, on the Reuter grid that just carries it, as name/0 and so on."""
@@ -79,7 +78,7 @@ def coarse_splines(
         gamma = max(len(variances), 8)
         # A few rows per cell of the grid show all that the data can see of it.
         sample = rows.take(first_in_squares(rows.sites.direction, np.pi / 4 / gamma, rows.group))
-        nodes = nodes_near("reuter", gamma, sample.sites.direction, margin * np.pi / gamma)
+        nodes = nodes_near("reuter", gamma, sample.sites.direction, COARSE_MARGIN * np.pi / gamma)
         own = replace(
             splines(*nodes, variances, rows.frame.radius, roughness), source=source, seen_by=seen_by
         )

@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from rbfgeoid.model.noise import Noise
-from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.support.parametrised import Parametrised
-from rbfgeoid.support.regularization import log_density
 
 Parameters = Mapping[str, Mapping[str, Any]]
 
@@ -32,16 +30,3 @@ class Model(Parametrised):
         """The model with other values for some or all of its parameters."""
         parts = {name: part.changed(**parameters.get(name, {})) for name, part in self.parts.items()}
         return self.changed(noise=parts.pop("noise"), terms=parts)
-
-    def tabulated(self, rows: Observations) -> "Model":
-        """Ready to be traced on any of these rows."""
-        return Model(
-            terms={name: term.tabulated(rows) for name, term in self.terms.items()}, noise=self.noise
-        )
-
-    def log_prior(self) -> Any:
-        return sum(part.log_prior() for part in self.parts.values())
-
-    def log_likelihood(self, rows: Observations) -> Any:
-        """The log density of the values in SI, with all unknowns integrated out."""
-        return log_density(sum(part.covariance(rows) for part in self.parts.values()), rows.value)

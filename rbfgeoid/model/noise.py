@@ -14,7 +14,7 @@ from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.parametrised import Part, parameter
 from rbfgeoid.support.regularization import in_double_precision
-from rbfgeoid.surveys.tracks import TRACK_LENGTHS, track_correlations
+from rbfgeoid.surveys.tracks import TRACK_LENGTHS
 
 
 class Noise(Part):
@@ -41,12 +41,8 @@ class Noise(Part):
         """(values, 7) variances of Gaussian covariances along each track, from 1.5 to 24 km long; or None."""
         return None
 
-    def matrices(self, rows: Observations) -> Any:
-        xp = rows.value.__array_namespace__()
-        tracks = [] if self.along_tracks(rows) is None else [track_correlations(rows.track, rows.along)]
-        return xp.concatenate([xp.eye(len(rows))[None], *tracks])
-
     def weights(self, rows: Observations) -> Any:
+        """(rows, 1 + lengths) all its variances."""
         white, coloured = self.variances(rows) * jnp.ones(len(rows)), self.along_tracks(rows)
         return white[:, None] if coloured is None else jnp.column_stack([white, coloured])
 

@@ -63,6 +63,8 @@ class Observations(Parametrised):
     sigma: Floats
     off_ground: Floats
     relief: Floats
+    # For gravity on a DEM: the height above the stations around it, in m.
+    rise: Floats
     # What a tuned `Noise` gives: the variance of the white noise, and (rows, lengths) of that along the track.
     noise: Floats
     track_noise: Floats
@@ -124,9 +126,6 @@ class Observations(Parametrised):
     @property
     def total_noise(self) -> Floats:
         return self.noise + self.track_noise.sum(axis=1)
-
-    def at_radius(self, radius: Floats) -> "Observations":
-        return self.changed(sites=Sites(self.sites.direction, radius, self.sites.axes))
 
     def squares(self, side: float, *labels: Indices) -> Indices:
         """Number the rows alike that share a square of so many radians, and these labels."""

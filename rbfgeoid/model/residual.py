@@ -1,13 +1,13 @@
 """The model of what is left of the observations once the global model and the terrain are removed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
 from rbfgeoid.earth.reference import MGAL
 from rbfgeoid.kernels.variances import quantity_variances
-from rbfgeoid.model.model import Model, Parameters
+from rbfgeoid.model.model import Model
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.priors import Priors
 from rbfgeoid.model.roughness import EVEN, Roughness
@@ -20,14 +20,18 @@ from rbfgeoid.support.parametrised import static
 # The global model's errors below this degree compete with the gravity data's own, and are weighed on all the data.
 HANDOVER_DEGREE = 320
 # The terms that are weighed so, if the model has them. Only their priors can tell the two kinds apart.
-DATA_ERRORS, MODEL_ERRORS = ("long_wave_error", "smooth_error"), ("ggm_long_waves",)
+DATA_ERRORS, MODEL_ERRORS = ("long_wave_error", "survey_errors"), ("ggm_long_waves",)
+# The variance in mGal² that such a term keeps where there is no error.
+ABSENT = 1e-10
+# An error of less than this, in mGal², moves ζ by under 0.2 mm, and gets no unknowns.
+NEGLIGIBLE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """What is otherwise chosen on all the data: the handover's parameters, γ, and α over its expected value."""
+    """What an earlier fit has chosen: whether it weighed the handover, γ, and α over its expected value."""
 
-    long_waves: Parameters | None = None
+    is_weighed: bool = False
     gamma: int = 0
     alpha_ratio: float = 0.0
 
@@ -43,6 +47,7 @@ class ResidualModel(Model):
     assumed : the variance in mGal² that σ allows for in each of "ggm_long_waves", where the model states no errors.
     spacing : of the data, in radians.
     doubt : the factor on the typical variance of the data's errors, by which the odds against them shrink too.
+    wider : for the terms of the handover, the factor on their sds that σ allows for.
     """
 
     assumed: Floats
@@ -50,6 +55,7 @@ class ResidualModel(Model):
     sphere: float
     ggm_degree: int
     doubt: float = 1.0
+    wider: dict[str, float] = field(default_factory=dict)
     priors: Priors = static(Priors())
     roughness: Roughness = static(EVEN)
     settled: Settled = static(Settled())
@@ -63,9 +69,20 @@ class ResidualModel(Model):
         return {name: term for name, term in self.terms.items() if not isinstance(term, Spectrum)}
 
     @property
+    def handover(self) -> list[str]:
+        """The terms that compete in the long waves."""
+        return [name for name in (*DATA_ERRORS, *MODEL_ERRORS) if name in self.terms]
+
+    @property
     def weighed(self) -> list[str]:
         """The terms of the handover that have any parameters."""
-        return [name for name in (*DATA_ERRORS, *MODEL_ERRORS) if name in self.parameters]
+        return [name for name in self.handover if name in self.parameters]
+
+    def is_absent(self, name: str) -> bool:
+        """Whether this is an error of the data that the handover has found to be negligible."""
+        return name in DATA_ERRORS and bool(
+            np.all(self[name].weights() * self.wider.get(name, 1.0) ** 2 < NEGLIGIBLE)
+        )
 
     @property
     def degrees(self) -> Floats:
@@ -95,6 +112,12 @@ class ResidualModel(Model):
         return self.stated_long_waves + np.maximum(unstated.variances(), least) @ unstated.bands
 
     @property
+    def doubted_long_waves(self) -> Floats:
+        """The global model's errors that σ allows for."""
+        widened = self.wider.get("ggm_long_waves", 1.0) ** 2 * self["ggm_long_waves"].variances()
+        return self.ggm_long_waves(np.maximum(self.assumed, widened))
+
+    @property
     def greatest_long_wave_error(self) -> Floats:
         return self["long_wave_error"].limit ** 2 * self["long_wave_error"].bands.sum(axis=0)
 
@@ -109,10 +132,10 @@ class ResidualModel(Model):
         return float(odds / (1 + own / (self.priors.data_error * MGAL) ** 2))
 
     def allowing_for_mixed_surveys(self, rows: Observations) -> Self:
-        """One survey whose noise differs from place to place is likely several, each with errors of its own."""
-        if "smooth_error" not in self.terms:
+        """A survey whose noise differs from place to place is likely several, each with errors of its own."""
+        if "survey_errors" not in self.terms:
             return self
-        rows = self.noise.applied(rows).take(self["smooth_error"].owner[rows.survey] >= 0)
+        rows = self.noise.applied(rows).take(self["survey_errors"].owner[rows.survey] >= 0)
         low, high = np.sqrt(np.quantile(rows.relative_variance, [0.05, 0.95]))
         uneven = (high - low) * np.sqrt(np.mean(rows.noise / rows.relative_variance)) / MGAL
         doubt = float(1 + (self.priors.mixed_error * uneven / self.priors.data_error) ** 2)

@@ -10,7 +10,7 @@ from rbfgeoid.support.compute import Floats
 
 # Between these degrees the medium waves give way to the short ones.
 LAST_MEDIUM, FIRST_SHORT = 700, 1400
-# A place takes so many of the nearest tiles, and with this weight the factor one, which holds far from all.
+# A place takes so many of the nearest windows, and with this weight the factor one, which holds far from all.
 NEAREST, WEIGHT_OF_ONE = 8, 0.01
 
 
@@ -20,8 +20,8 @@ def medium_share(count: int) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Factors:
-    """Factors on a variance, as found in tiles: their `centres` as unit vectors, `radii` as chords, and logarithms."""
+class FactorMap:
+    """Factors on a variance in windows: their `centres` as unit vectors, `radii` as chords, and logarithms."""
 
     centres: Floats = field(default_factory=lambda: np.empty((0, 3)))
     radii: Floats = field(default_factory=lambda: np.empty(0))
@@ -30,7 +30,9 @@ class Factors:
     def at(self, directions: Floats) -> Floats:
         if not self.logs.any():
             return np.ones(len(directions))
-        chords, near = KDTree(self.centres).query(directions, np.arange(min(NEAREST, len(self.logs))) + 1)
+        chords, near = KDTree(self.centres).query(
+            directions, np.arange(min(NEAREST, len(self.logs))) + 1, workers=-1
+        )
         weights = np.exp(-2 * (chords / self.radii[near]) ** 2)
         return np.exp(np.sum(weights * self.logs[near], axis=1) / (weights.sum(axis=1) + WEIGHT_OF_ONE))
 
@@ -39,8 +41,12 @@ class Factors:
 class Roughness:
     """By default the field is equally rough everywhere."""
 
-    medium: Factors = field(default_factory=Factors)
-    short: Factors = field(default_factory=Factors)
+    medium: FactorMap = field(default_factory=FactorMap)
+    short: FactorMap = field(default_factory=FactorMap)
+
+    def both(self, directions: Floats) -> Floats:
+        """(points, 2) the factors on the medium and on the short waves."""
+        return np.column_stack([self.medium.at(directions), self.short.at(directions)])
 
     def at(self, directions: Floats, variances: Floats) -> Floats:
         """The factor on a part of the field that has these potential degree variances."""

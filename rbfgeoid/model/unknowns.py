@@ -1,6 +1,6 @@
 """A term's unknowns as a solver takes them: independent, and of unit variance."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -99,11 +99,6 @@ class Unknowns:
         names = np.where(rows.holds(*self.seen_by), rows.names, "")
         return self.level.design(rows.sites, names, rows.normal_gravity)
 
-    def scaled(self, factor: float) -> "Unknowns":
-        if isinstance(self.level, TermLevel):
-            return replace(self, variances=factor**2 * self.variances)
-        return replace(self, level=replace(self.level, weights=factor * self.level.weights))
-
     def to_columns(self, rows: Floats, out: Floats | None = None) -> Floats:
         """From (rows, nodes) of the level's design matrix."""
         if self.mixing is None:
@@ -121,9 +116,13 @@ class Unknowns:
         """From (unknowns,) or (unknowns, draws)."""
         return (np.sqrt(self.variances) * unknowns.T).T if self.mixing is None else self.mixing @ unknowns
 
-    def draw_unseen(self, random: np.random.Generator, draws: int) -> Floats | float:
-        """(nodes, draws) coefficients from the prior that has no unknowns. Representers work that out exactly."""
-        if self.mixing is None or isinstance(self.level, Representers):
-            return 0.0
-        sd, white = np.sqrt(self.variances)[:, None], random.normal(size=(len(self.variances), draws))
+    @property
+    def has_unseen(self) -> bool:
+        """Whether a part of its prior has no unknowns, and is to be drawn. Representers work that out exactly."""
+        return self.mixing is not None and not isinstance(self.level, Representers)
+
+    def unseen(self, white: Floats) -> Floats:
+        """The coefficients of that part, from (nodes, draws) numbers of unit variance."""
+        assert self.mixing is not None
+        sd = np.sqrt(self.variances)[:, None]
         return sd * white - self.mixing @ (self.mixing.T @ (white / sd))

@@ -46,6 +46,7 @@ _CHOICE_LABELS = {
     "nodes": "{nodes}",
     "unknowns": "Unknowns, with long waves and biases",
     "solver": "Solver",
+    "steps": "Steps of conjugate gradients",
     "alpha": "α, noise over signal variance",
     "alpha_source": "Source of α",
     "terrain_factor": "Density of the terrain, over that assumed",

@@ -33,7 +33,7 @@ class Coverage:
 
     @classmethod
     def of(cls, rows: Observations, model: ResidualModel) -> "Coverage":
-        signal = model.short_waves + model.ggm_long_waves(model.assumed)
+        signal = model.short_waves + model.doubted_long_waves
         data_error, columns = model["long_wave_error"].degree_variances, [sparse.csr_array((len(rows), 1))]
         for name, term in model.trends.items():
             if name != "biases" and not term.restored:

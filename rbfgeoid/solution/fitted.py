@@ -67,9 +67,9 @@ class FitReport:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedField(Field):
-    """What is restored of a fit: levels with their coefficients, finer ones in patches, and Stokes's integral.
+    """What is restored of a fit: levels with their coefficients, and Stokes's integral.
 
-    The errors are the integral's, where there is one.
+    The errors are the integral's, where there is one. Only a field from an older file has `patchworks`.
     """
 
     frame: Frame
@@ -102,9 +102,7 @@ class FittedField(Field):
     def filtered(self, factors: Floats) -> "FittedField":
         """With each degree of its levels multiplied. Their errors no longer hold."""
         levels = tuple((level.filtered(factors), values) for level, values in self.levels)
-        return replace(
-            self, levels=levels, patchworks=tuple(one.filtered(factors) for one in self.patchworks)
-        )
+        return replace(self, levels=levels)
 
     def _disturbing(self, places: Places) -> Floats:
         sites = self.frame.sites(places)

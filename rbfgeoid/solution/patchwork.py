@@ -1,18 +1,70 @@
-"""One level of splines, held as overlapping patches whose fields are blended."""
+"""A level of splines in overlapping patches that are blended, as files of format versions 1 and 2 may hold it."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from rbfgeoid.fields.quantities import ERROR_SOURCES, OMISSION
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.level import Level
-from rbfgeoid.kernels.tiling import Cell, Tiling
 from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.solution.uncertainty import Uncertainty
 from rbfgeoid.support.compute import Floats, track
+
+Cell = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Cells on the plane of a stereographic projection, with lengths in radians at its centre.
+
+    Attributes
+    ----------
+    axes : (3, 3) east, north and up at that centre.
+    corner, sides : (2,) of the cell (0, 0).
+    counts : (2,) cells along each axis. The outermost ones reach on for ever.
+    blend : how far to either side of its edge a cell's weight passes from one to zero.
+    """
+
+    axes: Floats
+    corner: Floats
+    sides: Floats
+    counts: NDArray[np.int_]
+    blend: float
+
+    def position(self, directions: Floats) -> Floats:
+        """(points, 2) in cells from the corner."""
+        local = directions @ self.axes.T
+        return (2 * local[:, :2] / np.maximum(1 + local[:, 2:], 1e-9) - self.corner) / self.sides
+
+    def cell_of(self, position: Floats) -> NDArray[np.int_]:
+        return np.clip(np.floor(position), 0, self.counts - 1).astype(int)
+
+    def beyond(self, position: Floats, cell: Cell) -> Floats:
+        """(points, 2) how far outside a cell points lie along each axis; negative inside."""
+        before = np.where(np.array(cell) > 0, cell - position, -np.inf)
+        after = np.where(np.array(cell) < self.counts - 1, position - cell - 1, -np.inf)
+        return np.maximum(before, after) * self.sides
+
+    def weights(self, position: Floats, cell: Cell) -> Floats:
+        return (
+            np.prod(1 - np.sin(np.pi / 2 * np.clip(self.beyond(position, cell) / self.blend, -1, 1)), axis=1)
+            / 4
+        )
+
+    def members(self, position: Floats, reach: float) -> Iterator[tuple[Cell, NDArray[np.int_]]]:
+        """Each cell that has points within `reach`, which is less than a side, and their rising indices."""
+        own = self.cell_of(position)
+        inside: dict = pd.DataFrame(own).groupby([0, 1]).indices
+        steps = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)]
+        for i, j in sorted({(int(i + di), int(j + dj)) for i, j in inside for di, dj in steps}):
+            if 0 <= i < self.counts[0] and 0 <= j < self.counts[1]:
+                near = np.sort(np.concatenate([inside.get((i + di, j + dj), own[:0, 0]) for di, dj in steps]))
+                if (near := near[self.beyond(position[near], (i, j)).max(axis=1) < reach]).size:
+                    yield (i, j), near
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,34 +101,14 @@ class Patchwork:
                 )
         return total
 
-    def values(self, sites: Sites, quantity: NDArray[np.str_], normal_gravity: Floats) -> Floats:
-        """(..., sites) as `Design.times`, for coefficients that are (nodes, ...)."""
-        sets = next((each.coefficients.shape[1:] for each in self.patches.values()), ())
-        total = np.zeros((*sets, len(sites)))
-        for patch, index, weights in self._shares(sites, "Splines"):
-            if patch:
-                design = patch.levels[0].design(sites[index], quantity[index], normal_gravity[index])
-                total[..., index] += weights * design.times(patch.coefficients).T
-        return total
-
     def potential(self, sites: Sites) -> Floats:
-        return self.values(sites, np.full(len(sites), "zeta"), np.ones(len(sites)))
-
-    def _each(self, change: Callable[[Patch], Patch]) -> "Patchwork":
-        return replace(self, patches={cell: change(patch) for cell, patch in self.patches.items()})
-
-    def column(self, index: int) -> "Patchwork":
-        """With one of several sets of coefficients."""
-        return self._each(lambda patch: replace(patch, coefficients=patch.coefficients[:, index]))
+        return self.disturbing(sites)[:, 0]
 
     @property
     def nodes(self) -> int:
         """How many there are, with those that patches share counted once."""
         nodes = np.concatenate([np.empty((0, 3)), *(each.levels[0].nodes for each in self.patches.values())])
         return len(np.unique(nodes, axis=0))
-
-    def filtered(self, factors: Floats) -> "Patchwork":
-        return self._each(lambda own: replace(own, levels=(own.levels[0].filtered(factors), *own.levels[1:])))
 
     def error_variances(
         self, sites: Sites, normal_gravity: Floats, names: Sequence[str], base: int | None

@@ -36,7 +36,6 @@ class Record:
         cls,
         archive: Archive,
         tuned: ResidualModel,
-        weighed: ResidualModel,
         gamma: int = 0,
         alpha_ratio: float = 0.0,
     ) -> "Record":
@@ -48,7 +47,7 @@ class Record:
             "spacing": tuned.spacing,
             "last_degree": len(tuned.degrees) - 1,
             "tuned": tuned.parameters,
-            "weighed": {name: weighed[name].parameters for name in weighed.weighed},
+            "wider": tuned.wider,
             "lengths": {name: each.length for name, each in smooth.items()},
             "owners": {name: each.owner for name, each in smooth.items()},
             "tracked_groups": np.argmax(getattr(tuned.noise, "tracks_of", np.ones((1, 0))), axis=0),

@@ -16,7 +16,7 @@ from rbfgeoid.solution.fitted import FitReport, FittedField
 from rbfgeoid.solution.ground import GroundGravity
 from rbfgeoid.solution.record import Record
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.regularization import Solution
+from rbfgeoid.support.regularization import Curves
 from rbfgeoid.surveys.rows import by_survey, unstack
 
 
@@ -27,9 +27,8 @@ class Estimate:
     ----------
     model : with the long waves weighed.
     fitted, bias : for each row of the archive, what is restored and what is not.
-    counts : of nodes and unknowns.
-    solution : that whose α and curves are reported. Its GCV is in the commonest quantity's unit squared.
-    held_out : as in the report.
+    choices : what the solver has to report. Its GCV is in the commonest quantity's unit squared.
+    curves, held_out : as in the report.
     alpha_ratio : α over the one that the tuning implies.
     """
 
@@ -38,8 +37,8 @@ class Estimate:
     fitted: Floats
     bias: Floats
     cross_validation: list[dict]
-    counts: dict[str, int]
-    solution: Solution | None = None
+    choices: dict[str, Any]
+    curves: Curves | None = None
     terms: dict[str, pd.DataFrame] = field(default_factory=dict)
     held_out: xr.Dataset | None = None
     alpha_ratio: float = 0.0
@@ -56,13 +55,11 @@ class Estimate:
     def reported(
         self,
         archive: Archive,
-        tuned: ResidualModel,
         choices: dict[str, Any],
         budget: xr.Dataset | None = None,
     ) -> FittedField:
         model, rows = self.model, self.model.noise.applied(archive.used)
         found = {
-            "gcv": self.solution and float(self.solution.gcv),
             "terrain_factor": round(1 + self.restored._terrain_excess, 4),
             "unstated_ggm_error_mgal": model.sd_mgal("ggm_long_waves"),
             "long_wave_error_mgal": model.sd_mgal("long_wave_error"),
@@ -74,8 +71,8 @@ class Estimate:
         noise["smooth_error"] = np.sqrt(model.smooth_variances(rows))
         residual = archive.everything.value - self.fitted - self.bias
         report = FitReport(
-            choices | self.counts | found,
-            self.solution.curves if self.solution else None,
+            choices | {"gcv": None} | self.choices | found,
+            self.curves,
             by_survey(archive.datasets, archive.rows, **noise, bias=self.bias),
             self.cross_validation,
             unstack(archive.datasets, archive.rows, fitted=self.fitted, bias=self.bias, residual=residual),
@@ -85,7 +82,7 @@ class Estimate:
             self.held_out,
         )
         record = Record.of(
-            archive, tuned, model, choices.get("gamma", choices.get("bandwidth", 0)), self.alpha_ratio
+            archive, model, choices.get("gamma", choices.get("bandwidth", 0)), self.alpha_ratio
         )
         return replace(self.restored, _report=report, _record=record, _coverage=Coverage.of(rows, model))
 

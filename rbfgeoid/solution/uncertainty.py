@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from rbfgeoid.fields.quantities import ERROR_SOURCES, GGM, OMISSION
 from rbfgeoid.kernels.covariances import difference_variances
@@ -18,11 +19,11 @@ from rbfgeoid.support.compute import Floats, slices, track
 from rbfgeoid.support.grids import square_numbers
 from rbfgeoid.support.resources import remembered
 
-# A standard deviation from these many draws is itself uncertain by 7%.
-DRAWS = 96
 # Nodes that carry this share of their level's variance at a point are complete there; and with the next, nearby too.
 COMPLETE, AMPLE = 0.9, 0.98
-SITES_AT_ONCE = 32_768
+# Where nodes fill a disc of so many spacings to that share, they are ample without a sum over all of them.
+WIDE_DISC = 10
+SITES_AT_ONCE = 65_536
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +95,13 @@ def uncovered(level: Level, areas: Floats, sites: Sites) -> Floats:
     """The share of a level's variance that its nodes fail to carry at each site."""
 
     def carried(own: Sites) -> Floats:
-        design = Design(level, own, np.full(len(own), "disturbance"), np.ones(len(own)))
-        return design.times(areas, squared=True) / variance_at(
-            level.variances, "disturbance", level.sphere, own.radius
-        )
+        radius, found = WIDE_DISC * np.pi / len(level.weights), np.ones(len(own))
+        near = KDTree(level.nodes).query_ball_point(own.direction, radius, return_length=True, workers=-1)
+        if len(own := own[is_near_edge := near * areas.min() < AMPLE * np.pi * radius**2]):
+            design = Design(level, own, np.full(len(own), "disturbance"), np.ones(len(own)))
+            whole = variance_at(level.variances, "disturbance", level.sphere, own.radius)
+            found[is_near_edge] = design.times(areas, squared=True) / whole
+        return found
 
     # One site speaks for the others within a spacing of the nodes, if it is far from lacking any.
     square = square_numbers(sites.direction, np.pi / len(level.weights))

@@ -113,14 +113,12 @@ class SplineBasis:
 
     @classmethod
     def of(cls, fit: FittedField) -> list[tuple["SplineBasis", Floats]]:
-        """Take a dense fit of `Splines` apart: a basis and its coefficients for each level, the finest first.
+        """Take a fit of `Splines` apart: a basis and its coefficients for each level, the finest first.
 
         The levels' fields add up to the fit's.
         """
         if fit.patchworks or fit.integral or any(type(level) is not Level for level, _ in fit.levels):
-            raise InputError(
-                'This fit is no plain sum of splines. Use Splines(solver="dense"), with no restored term.'
-            )
+            raise InputError("This fit is no plain sum of splines. Use Splines, with no restored term.")
         found = []
         for level, coefficients in fit.levels:
             nodes = labelled_nodes(*latitude_longitude(level.nodes))

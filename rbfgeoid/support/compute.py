@@ -92,15 +92,6 @@ def workers(count: int) -> Iterator[ThreadPoolExecutor]:
             pool.shutdown(cancel_futures=True)
 
 
-@contextmanager
-def on_one_core() -> Iterator[None]:
-    """For many small steps in this thread, which get double precision as they would in `in_threads`."""
-    import jax
-
-    with single_threaded_blas(), jax.enable_x64(True):
-        yield
-
-
 def in_threads(
     work: Callable[[Item], Outcome], items: Sequence[Item], label: str | None = None
 ) -> list[Outcome]:

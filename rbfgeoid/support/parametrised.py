@@ -7,8 +7,6 @@ from typing import Any, Self, dataclass_transform
 import jax
 import numpy as np
 
-from rbfgeoid.support.regularization import Component
-
 
 def parameter(default: Any = 0.0) -> Any:
     """Mark an attribute of a `Term` or a `Noise` as one that the evidence tunes.
@@ -69,17 +67,8 @@ class Parametrised:
 
 
 class Part(Parametrised):
-    """A term or a noise. Its share of the values' covariance is a `regularization.Component`."""
+    """A term or a noise."""
 
     def log_prior(self) -> Any:
         """The logarithm of the prior density of the parameters, up to a constant. By default it is flat."""
         return 0.0
-
-    def matrices(self, rows: Any) -> Any:
-        """The component's matrices, which no parameter may change."""
-
-    def weights(self, rows: Any) -> Any:
-        raise NotImplementedError
-
-    def covariance(self, rows: Any) -> Any:
-        return Component(self.matrices(rows), self.weights(rows)).matrix

@@ -16,14 +16,16 @@ from rbfgeoid.surveys.screening import AIRBORNE
 SQUARE, NEIGHBOURS = 2000.0, 16
 # The relief is that among more of them, so that it spans a valley and varies smoothly.
 RELIEF_NEIGHBOURS = 48
+# A station's rise counts from those within about so many metres. Wider hills show the rock, which ζ needs.
+RISE_LENGTH = 2000.0
 # The gravity has to rise with the height by this share of a plate, and by so many of that slope's sds.
 LEAST_SLOPE, LEAST_SCORE = 0.15, 3.0
 
 
 def with_ground(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
-    """Add `off_ground`, the height above the DEM, and `relief`, the sd of the heights nearby; both in m.
+    """Add `off_ground`, the height above the DEM; `relief`, the sd of the heights nearby; and `rise`, in m.
 
-    They are zero but for gravity on land.
+    They are zero but for gravity on land. The rise is the height above the stations around, where there is a DEM.
     """
     off_ground = rows["normal_height"] - rows["dem_height"]
     is_low = ~(off_ground.groupby(rows["survey"]).transform("median") >= AIRBORNE)
@@ -34,13 +36,22 @@ def with_ground(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     lacking = is_on_land & np.isnan(found[0]) & (rows["track_name"] == "").to_numpy()
     found[:, lacking] = _among_stations(xyz[lacking], *rows[["normal_height", "value"]].to_numpy()[lacking].T)
     found = np.nan_to_num(found) * is_on_land
-    return rows.assign(off_ground=found[0], relief=found[1])
+    rise, on_dem = np.zeros(len(rows)), found[1] > 0
+    if (on_dem := on_dem & ~lacking).any():
+        rise[on_dem] = _rise(xyz[on_dem], rows["normal_height"].to_numpy()[on_dem])
+    return rows.assign(off_ground=found[0], relief=found[1], rise=rise)
+
+
+def _rise(xyz: Floats, height: Floats) -> Floats:
+    ground = first_in_squares(xyz, RISE_LENGTH / 2)
+    distances, near = KDTree(xyz[ground]).query(xyz, range(1, min(NEIGHBOURS, len(ground)) + 1), workers=-1)
+    return height - np.average(height[ground][near], 1, np.exp(-((distances / RISE_LENGTH) ** 2)))
 
 
 def nearby(stations: Floats, xyz: Floats, count: int) -> tuple[Callable[[Floats], Floats], Floats]:
     """What takes a weighted mean over so many stations around each point; and the distance to the nearest."""
     distances, near = KDTree(stations).query(xyz, range(1, min(count, len(stations)) + 1))
-    weights = np.exp(-3 * (distances / distances[:, -1:]) ** 2)
+    weights = np.exp(-3 * (distances / (distances[:, -1:] + 1e-9)) ** 2)
     return lambda values: np.average(values[near], 1, weights), distances[:, 0]
 
 

@@ -43,7 +43,7 @@ SAMPLE = 3000
 GAP_SPACINGS, LEAST_GAP = 3.0, 10e3
 REPORT_SECONDS = 15.0
 GRID_NODE_OPERATIONS = 2e7
-# The cost is found for so many values of γ, since it drops where patches take over.
+# The cost is found for so many values of γ, since it may drop where the other solver takes over.
 GAMMAS = 5
 
 

@@ -61,7 +61,7 @@ def run(
     overrides : dict, optional
         Values for keys such as "model.regularization" or "observations.0.file".
     scheduler : str, optional
-        The address of a Dask scheduler, whose workers then take the terrain and the patches.
+        The address of a Dask scheduler, whose workers then take the terrain and the draws of the errors.
 
     Returns
     -------

@@ -1,6 +1,7 @@
 """Errors of the gravity data that vary smoothly from place to place."""
 
 import math
+from functools import partial
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -9,26 +10,24 @@ from scipy import sparse
 
 from rbfgeoid.earth.reference import MGAL
 from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.kernels.graticule import SplineLattice
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.priors import Priors
 from rbfgeoid.model.terms.spectra import log_ceiling, log_likely
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.model.terms.trends import PLATE
-from rbfgeoid.support.compute import Floats, slices
+from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.grids import first_in_squares, square_numbers
 from rbfgeoid.support.parametrised import parameter
 
-# In lengths: how far apart the bumps lie, and how far each reaches. Their covariance is then right to 2%.
-STEP, REACH = 0.7, 1.5
+# In lengths: cubic B-splines that lie so far apart have about a Gaussian covariance. Their mean square is the second.
+STEP, MEAN_SQUARE = 0.75**0.5, (151 / 315) ** 2
 # A term that would have more unknowns than this gets a greater length.
-MOST_UNKNOWNS = 2500
-# The same for a single error, which costs more, since it is weighed on all the data.
-MOST_SINGLE_UNKNOWNS = 800
-ROWS_AT_ONCE = 50_000
+MOST_UNKNOWNS = 1500
 
 
 class SmoothErrors(Term):
-    """Independent errors with the covariance σ² exp(−s²/length²), made of Gaussian bumps on a lattice.
+    """Independent errors with the covariance σ² exp(−s²/length²), made of B-splines on a lattice.
 
     Attributes
     ----------
@@ -51,14 +50,14 @@ class SmoothErrors(Term):
     def of(cls, rows: Observations, owner: Indices, length: float, sd: float, priors: Priors) -> Self:
         """`length` is in m, and `sd` is the typical one in mGal."""
         sample = rows.take(first_in_squares(rows.plane, STEP * length / 2, rows.survey))
-        own, around = owner[sample.survey], np.mgrid[-1:2, -1:2].reshape(2, -1, 1).T
+        own, around = owner[sample.survey], np.mgrid[-1:3, -1:3].reshape(2, -1, 1).T
 
         def unknowns(step: float) -> int:
             cells = np.unique(np.column_stack([own, sample.plane // step])[own >= 0], axis=0)
             near = (cells[:, None, 1:] + around).reshape(-1, 2)
-            return square_numbers(near, 1.0, np.repeat(cells[:, 0].astype(int), 9)).max()
+            return square_numbers(near, 1.0, np.repeat(cells[:, 0].astype(int), 16)).max()
 
-        while unknowns(STEP * length) > (MOST_UNKNOWNS if owner.max() else MOST_SINGLE_UNKNOWNS):
+        while unknowns(STEP * length) > MOST_UNKNOWNS:
             length *= 1.2
         typical, start = 2 * math.log(sd), np.full(owner.max() + 1, 2 * math.log(sd))
         sizes = {"length": length, "typical": typical, "spread": priors.error_spread}
@@ -72,52 +71,34 @@ class SmoothErrors(Term):
         """Of each row's error, where its variance is one."""
         return MGAL * rows.holds(*GRAVITY) * (self.owner[rows.survey] >= 0)
 
+    def weights(self) -> Any:
+        return math.e**self.log_variances
+
     def variances(self) -> Any:
-        return np.repeat(self.weights(None), (2 * self.half_width + 1) ** 2)
+        return np.repeat(self.weights(), (2 * self.half_width + 1) ** 2)
 
     def with_variances(self, variances: Floats) -> Self:
         return self.changed(log_variances=np.log(variances))
 
     def row_variances(self, rows: Observations) -> Floats:
-        return self._amplitudes(rows) ** 2 * self.weights(None)[self.owner[rows.survey]]
+        return self._amplitudes(rows) ** 2 * self.weights()[self.owner[rows.survey]]
 
     def design(self, rows: Observations) -> sparse.csr_array:
-        return sparse.vstack(
-            [self._bumps(rows.take(part)) for part in slices(len(rows), ROWS_AT_ONCE)], "csr"
+        width, step = 2 * self.half_width + 1, STEP * self.length
+        own = SplineLattice(np.full(2, -step * self.half_width), step, (width, width)).reader(rows.plane)
+        by_entry = partial(np.repeat, repeats=np.diff(own.indptr))
+        entries = own.data * by_entry(self._amplitudes(rows)) / MEAN_SQUARE**0.5
+        columns = own.indices + by_entry(np.maximum(self.owner, 0)[rows.survey].astype(np.int32)) * width**2
+        matrix = sparse.csr_array(
+            (entries, columns, own.indptr), (len(rows), len(self.log_variances) * width**2)
         )
-
-    def _bumps(self, rows: Observations) -> sparse.csr_array:
-        width, amplitudes = 2 * self.half_width + 1, self._amplitudes(rows)
-        position = np.clip(rows.plane / (STEP * self.length) + self.half_width, 2, width - 3)
-        cells = position.round().astype(int)[:, None] + np.mgrid[-2:3, -2:3].reshape(2, -1).T
-        squares = STEP**2 * np.sum((position[:, None] - cells) ** 2, axis=2)
-        bumps = np.exp(-2 * squares) * (squares < REACH**2)
-        bumps *= (amplitudes / np.linalg.norm(bumps, axis=1))[:, None]
-        columns = (np.maximum(self.owner[rows.survey], 0)[:, None] * width + cells[..., 0]) * width + cells[
-            ..., 1
-        ]
-        row, kept = np.nonzero(bumps)[0], bumps != 0
-        return sparse.csr_array(
-            (bumps[kept], (row, columns[kept])), (len(rows), len(self.log_variances) * width**2)
-        )
-
-    def matrices(self, rows: Observations) -> Any:
-        xp = rows.value.__array_namespace__()
-        owner, amplitudes = xp.asarray(self.owner)[rows.survey], self._amplitudes(rows)
-        squares = sum((each[:, None] - each) ** 2 for each in rows.plane.T / self.length)
-        return ((owner[:, None] == owner) * amplitudes[:, None] * amplitudes * xp.exp(-squares))[None]
-
-    def weights(self, rows: Observations | None) -> Any:
-        variances = math.e**self.log_variances
-        return variances if rows is None or len(variances) == 1 else variances[self.owner[rows.survey], None]
+        matrix.eliminate_zeros()
+        return matrix
 
     def log_prior(self) -> Any:
         excess = jnp.mean(self.log_variances) - self.typical
-        wall = log_ceiling(excess, self.ceiling)
-        if len(self.log_variances) == 1:
-            return log_likely(excess, self.spread) + wall
         steps = (self.log_variances - self.typical - excess) / self.step
-        return -(jnp.sum(steps**2) + (excess / self.spread) ** 2) / 2 + wall
+        return log_likely(excess, self.spread) + log_ceiling(excess, self.ceiling) - jnp.sum(steps**2) / 2
 
 
 class TerrainErrors(SmoothErrors):
@@ -125,3 +106,16 @@ class TerrainErrors(SmoothErrors):
 
     def _amplitudes(self, rows: Observations) -> Any:
         return PLATE * rows.relief
+
+
+class HeightErrors(SmoothErrors):
+    """What follows the stations' heights although the terrain was removed, to a share of a plate that varies smoothly.
+
+    Long waves weaken with height too. Without this term, precise data would bend them by decimetres to explain it.
+    """
+
+    def _amplitudes(self, rows: Observations) -> Any:
+        return PLATE * rows.rise
+
+    def log_prior(self) -> Any:
+        return -jnp.sum(((self.log_variances - self.typical) / (2 * self.spread)) ** 2) / 2

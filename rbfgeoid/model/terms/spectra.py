@@ -9,8 +9,7 @@ import numpy as np
 from scipy.special import logit
 
 from rbfgeoid.fields.quantities import GRAVITY
-from rbfgeoid.kernels.covariances import BandCovariances
-from rbfgeoid.model.observations import QUANTITIES, Observations
+from rbfgeoid.model.observations import QUANTITIES
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.parametrised import parameter, static
@@ -35,13 +34,9 @@ def log_likely(excess: Any, spread: float) -> Any:
 
 
 class Spectrum(Term):
-    """A field with the potential degree variances `variances() @ bands`, on the sphere of the nodes.
-
-    Its covariance is among values of one quantity. The solvers link all five.
-    """
+    """A field with the potential degree variances `variances() @ bands`, on the sphere of the nodes."""
 
     bands: Floats
-    tables: Any = ()
     seen_by: tuple[str, ...] = static(QUANTITIES)
 
     def variances(self) -> Any:
@@ -50,20 +45,6 @@ class Spectrum(Term):
     @property
     def degree_variances(self) -> Floats:
         return self.variances() @ self.bands
-
-    def tabulated(self, rows: Observations) -> Self:
-        def table(name: str) -> BandCovariances:
-            bands = self.bands * (name in self.seen_by)
-            return BandCovariances.among(rows.sites[rows.holds(name)], name, bands, rows.frame.radius)
-
-        return self.changed(tables={name: table(name) for name in rows.kinds})
-
-    def matrices(self, rows: Observations) -> Any:
-        (name,) = rows.kinds
-        return self.tables[name](rows.sites)
-
-    def weights(self, rows: Observations | None) -> Any:
-        return self.variances()
 
 
 # Powers of e serve NumPy's arrays and JAX's alike.

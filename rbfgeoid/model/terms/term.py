@@ -1,9 +1,13 @@
 """What every term of the observation equation has."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
-from rbfgeoid.model.observations import Observations
+import numpy as np
+
+from rbfgeoid.model.observations import Indices, Observations
+from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.parametrised import Part
+from rbfgeoid.support.regularization import in_double_precision
 
 
 class Term(Part):
@@ -42,9 +46,15 @@ class Term(Part):
         """The prior variance of the unknowns: one number, or one for each. By default it is one."""
         return 1.0
 
-    def weights(self, observations: Observations) -> Any:
-        return self.design(observations) * self.variances() ** 0.5
+    def weights(self) -> Any:
+        """The distinct variances, which unknowns may share."""
+        return self.variances()
 
-    def tabulated(self, observations: Observations) -> Self:
-        """The term with whatever tables `matrices` needs for any of these rows. It is called before tracing."""
-        return self
+    def owners(self, count: int) -> Indices:
+        """Which of the `weights` each of so many unknowns has. They share them in equal runs."""
+        distinct = np.size(in_double_precision(self.weights)())
+        if count % distinct:
+            raise InputError(
+                f"{type(self).__name__} has {count} unknowns and {distinct} variances. Give one, or one for each."
+            )
+        return np.repeat(np.arange(distinct), count // distinct)

@@ -30,11 +30,6 @@ class Biases(Term):
         parts = [sparse.csr_array((each * self.sd[rows.quantity], places), size) for each in shapes]
         return sparse.hstack(parts, format="csr")
 
-    def covariance(self, rows: Observations) -> Any:
-        owner, shapes = self._shapes(rows)
-        entries = [each * self.sd[rows.quantity] for each in shapes]
-        return (owner[:, None] == owner) * sum(each[:, None] * each for each in entries)
-
 
 class Drifts(Biases):
     """An offset and a drift for each track of the data sets that ask for them."""

@@ -18,7 +18,7 @@ from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.formats.cache import sweep_folder
 from rbfgeoid.formats.files import FilePath
-from rbfgeoid.inference.trials import Trial
+from rbfgeoid.inference.solving import Trial
 from rbfgeoid.support.cluster import ClusterError
 from rbfgeoid.support.errors import InputError, collect_warnings, log
 from rbfgeoid.support.ledger import ledger

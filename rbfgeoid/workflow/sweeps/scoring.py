@@ -7,7 +7,7 @@ import numpy as np
 
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.fields.quantities import Places
-from rbfgeoid.inference.trials import Trial
+from rbfgeoid.inference.solving import Trial
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import log
 from rbfgeoid.workflow.gridspacing import grid_spacing

@@ -1,0 +1,158 @@
+"""The solver for many unknowns: conjugate gradients on all the data, and on simulated data for the errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from rbfgeoid.inference.adjustment import Adjustment
+from rbfgeoid.inference.covariance import Covariance, Layout
+from rbfgeoid.inference.crossvalidation import HeldOut, held_errors
+from rbfgeoid.inference.crowds import Crowds
+from rbfgeoid.inference.draws import Sources
+from rbfgeoid.inference.equations import Equations, Solved
+from rbfgeoid.inference.operator import ROUGH, Lattices, System
+from rbfgeoid.inference.simulation import Placed, simulated_errors
+from rbfgeoid.inference.steering import Steering
+from rbfgeoid.model.observations import Observations
+from rbfgeoid.support.compute import Floats, resized
+from rbfgeoid.support.regularization import Eigenspectrum, Goal, Iterated, lanczos
+from rbfgeoid.surveys.tracks import track_columns
+
+# Each block is given so many earlier values, which halves the steps; and more for values with hardly any noise.
+GIVEN, GIVEN_IF_EXACT = 128, 256
+# A solve ends when ζ has less than so many metres to go, and the equations hold to this share of the noise.
+SETTLED = 5e-5, 0.05
+# The same for crowds, whose last millimetre lies at the edges of the data; and for the fit that finds their middles.
+SETTLED_IN_CROWDS, ROUGHLY_SETTLED = (1e-3, 0.05), (np.inf, 0.4)
+# With less noise than this α implies, the residual need not be any smaller.
+QUIET_ALPHA = 1e-3
+# Above this α, single precision serves for the steering, and gives the draws to well within their tolerance.
+LEAST_SINGLE_ALPHA = 1e-5
+# The criteria are known at these multiples of the α that is factorised, from so many Lanczos steps and random signs.
+RATIOS, LANCZOS_STEPS, SIGNS = np.geomspace(0.1, 30, 51), 12, 4
+# A criterion's α is factorised anew until it moves by less than this share, and at most so many times.
+ALPHA_CHANGE, MOST_FACTORS = 0.1, 8
+# Of the expected α. No criterion is followed below this, where a solve would take too many steps.
+LEAST_RATIO = 0.01
+
+
+def slack(alpha: float) -> float:
+    """How many times the noise the equations' residual is measured against."""
+    return max(QUIET_ALPHA / alpha, 1) ** 0.5
+
+
+def _spectrum(
+    rows: Observations, steering: Steering, alpha: float, scatter: float, count: int
+) -> Eigenspectrum:
+    """From the eigenvalues α/(λ + α) of R^½ C⁻¹ R^½, for the means of so many values, which `scatter` about them."""
+    tracks = track_columns(rows.track_noise / rows.noise[:, None], rows.track, rows.along)
+    root = sparse.hstack([sparse.eye_array(len(rows)), tracks], "csr")
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (root.shape[1], SIGNS)) / SIGNS**0.5
+    starts = np.column_stack([resized(rows.value / np.sqrt(rows.noise), len(signs)), signs])
+    shares, parts, _ = lanczos(lambda each: root.T @ steering(root @ each), starts, LANCZOS_STEPS)
+    values = alpha * (1 / (shares := np.clip(shares, 1e-12, 1)) - 1)
+    # The root has more columns than rows, and each one more adds an eigenvalue that is none of C's.
+    trace = np.append(values[1:], 1e12 * alpha), np.append(parts[1:] ** 2, -tracks.shape[1])
+    own = Eigenspectrum.of(count, None, alpha, values[0], parts[0] * shares[0] / alpha**0.5, trace)
+    return replace(own, misfit=own.misfit + scatter)
+
+
+@dataclass(frozen=True)
+class Iterative:
+    """Of an adjustment whose noise includes what its splines omit."""
+
+    adjustment: Adjustment
+    equations: Equations
+    expected_alpha: float
+    least_alpha = 0.0
+
+    @cached_property
+    def _crowds(self) -> Crowds:
+        rows = self.adjustment.rows
+        return Crowds.of(rows, self.adjustment.gamma, HeldOut.of(rows, self.adjustment.model.spacing).rows)
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        rows, given = self._crowds.rows, GIVEN if self.expected_alpha > LEAST_SINGLE_ALPHA else GIVEN_IF_EXACT
+        return Covariance.of(Layout.of(rows, given), rows, self.adjustment.carried_model)
+
+    @cached_property
+    def _lattices(self) -> Lattices:
+        return Lattices.of(self._crowds.rows, self.equations.unknowns)
+
+    def _at(self, alpha: float) -> Observations:
+        """The crowds, with the noise that α implies."""
+        rows, ratio = self._crowds.rows, alpha / self.expected_alpha
+        return rows.changed(noise=ratio * rows.noise, track_noise=ratio * rows.track_noise)
+
+    def _steering(self, alpha: float) -> Steering:
+        factors = self._covariance.factorised(rows := self._at(alpha), self.adjustment.carried_model)
+        return Steering.of(factors, np.sqrt(rows.noise), np.float32 if alpha > LEAST_SINGLE_ALPHA else float)
+
+    def system(self, alpha: float) -> System:
+        design = self._lattices.design(self._at(alpha))
+        return System(design, self._steering(alpha), design.ordered(self.equations.probes))
+
+    def _solution(self, system: System, values: Floats, alpha: float, until: tuple[float, float]) -> Iterated:
+        """With the unknowns in the order of the equations."""
+        goal = Goal(until[0], 0.0, np.zeros((len(system.design), 1)), until[1] * slack(alpha))
+        placed = Placed.of(system, np.float32 if self.adjustment.is_single else float)
+        found = placed.solve((values / np.sqrt(self._at(alpha).noise))[:, None], goal)
+        return found._replace(unknowns=found.unknowns[np.argsort(system.design.order), 0].astype(float))
+
+    def _at_middles(self, system: System, alpha: float) -> tuple[Floats, float]:
+        """The crowds' values, reduced to their middles by a rough fit; and the weighted squares within them."""
+        rows, crowds = self.adjustment.rows, self._crowds
+        if crowds.rows is rows:
+            return rows.value, 0.0
+        rough = self._solution(system, crowds.rows.value, alpha, ROUGHLY_SETTLED).unknowns
+        means = crowds.mean @ (misfits := rows.value - self._lattices.predicted(rough, rows))
+        scatter = self.expected_alpha * np.sum((misfits - means[crowds.number]) ** 2 / rows.noise)
+        return self._lattices.predicted(rough, crowds.rows) + means, scatter
+
+    def preferred(self, criterion: str, least: float) -> tuple[float, bool]:
+        """The α that a criterion prefers, and whether it lies at the end of those that were searched.
+
+        The search ends below the `least` that would be taken.
+        """
+        system, lowest = self.system(alpha := self.expected_alpha), LEAST_RATIO * alpha
+        steering, count = system.steered, len(self.adjustment.rows)
+        values, scatter = self._at_middles(system, alpha)
+        for _ in range(MOST_FACTORS):
+            spectrum = _spectrum(self._at(alpha).changed(value=values), steering, alpha, scatter, count)
+            alpha = float(spectrum.choose(criterion, np.maximum(RATIOS * alpha, lowest)))
+            if abs(alpha / spectrum.anchor - 1) < ALPHA_CHANGE or alpha < least:
+                return alpha, alpha <= lowest
+            steering = self._steering(alpha)
+        return alpha, True
+
+    def solve(self, alpha: float, held: HeldOut, sources: Sources | None = None) -> Solved:
+        """With the errors, if their `sources` are given."""
+        values, scatter = self._at_middles(system := self.system(alpha), alpha)
+        until = SETTLED if self._crowds.rows is self.adjustment.rows else SETTLED_IN_CROWDS
+        found, errors = self._solution(system, values, alpha, until), None
+        rows, steering = self._at(alpha).changed(value=values), system.steered
+        sd, own = np.sqrt(rows.noise), self._crowds.number[held.rows]
+        inverse = steering.among(own) / np.outer(sd[own], sd[own])
+        missed = held_errors(inverse, steering((values / sd)[:, None])[own, 0] / sd[own], held.squares)
+        spectrum = _spectrum(rows, steering, alpha, scatter, len(self.adjustment.rows))
+        gcv, curves = float(spectrum.curves(np.array([alpha])).gcv[0]), spectrum.curves(RATIOS * alpha)
+        prior_sd = max(float(found.squares[0]) / len(rows), 1.0) ** 0.5
+        if sources:
+            design = Lattices.of(rows, self.equations.unknowns, ROUGH).design(rows)
+            system = System(design, steering, design.ordered(self.equations.probes))
+            errors = simulated_errors(system, sources, slack(alpha), lambda: (self.adjustment, alpha))
+
+        def predicted(is_wanted: NDArray[np.bool_]) -> Floats:
+            return self._lattices.predicted(found.unknowns * is_wanted, self.adjustment.rows)
+
+        return Solved(
+            found.unknowns, errors, prior_sd, missed / [1, prior_sd], gcv, predicted, curves, int(found.steps)
+        )
+
+    def sweep(self, alphas: Floats, held: HeldOut) -> Iterator[Solved]:
+        return (self.solve(alpha, held) for alpha in alphas)

@@ -1,0 +1,18 @@
+"""How far apart some points lie."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from rbfgeoid.kernels.spectra import HIGHEST_DEGREE
+from rbfgeoid.support.compute import Floats
+
+
+def data_spacing(directions: Floats) -> float:
+    """The side, in radians, of the area that a typical point has to itself."""
+    distinct = np.unique(directions.round(8), axis=0)
+    neighbours = min(12, len(distinct) - 1)
+    if neighbours < 1:
+        return np.pi / HIGHEST_DEGREE
+    sample = distinct[:: len(distinct) // 5000 + 1]
+    reach = KDTree(distinct).query(sample, [neighbours + 1])[0]
+    return float(np.median(reach) * np.sqrt(np.pi / neighbours))
