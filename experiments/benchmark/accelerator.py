@@ -19,9 +19,7 @@ from experiments.benchmark.timing import timed
 from rbfgeoid.earth.lattice import labelled_grid
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.harmonics.model import GlobalModel
-from rbfgeoid.inference.solving import Normals
 from rbfgeoid.support.compute import device_name
-from rbfgeoid.support.regularization import Posterior
 
 
 class Size(NamedTuple):
@@ -40,6 +38,8 @@ SIZES = {
     "tiny": Size(150, 60, 40, 300, 50, 0.5, 300, 12),
     "small": Size(3000, 360, 400, 1500, 1000, 0.05, 1000, 200),
     "thesis": Size(28_370, 2190, 3000, 7000, 9057, 0.02, 4800, 1000),
+    # Only its fit is timed.
+    "country": Size(1_000_000, 2190, 0, 0, 0, 0, 0, 0),
 }
 SWEPT_STATIONS = 3000
 REGION = (61, 63, 3.5, 7.5)
@@ -101,18 +101,14 @@ def _steps(size: Size, random: np.random.Generator) -> Steps:
 
 
 def _algebra_steps(size: Size, reduced: xr.Dataset, places: Places) -> Steps:
-    """With the model tuned beforehand. The solve is a dense one on any machine, like the bare steps."""
-    estimator = rg.Splines(gamma=size.solved_gamma)
-    archive, model = estimator._tuned(reduced)
-    adjustment = estimator._adjustment(model.noise.applied(archive.used), model)[0]
-
-    def solve() -> Any:
-        normals = next(Normals.of(adjustment))
-        return normals.potential(
-            Posterior(normals.system, normals.expected_alpha).mean, archive.frame.sites(places)
+    """With the model tuned beforehand."""
+    for solver in ("dense", "iterative"):
+        estimator = rg.Splines(gamma=size.solved_gamma, solver=solver)
+        tuned = estimator._tuned(reduced)
+        yield (
+            f"One {solver} solve, from the model",
+            lambda own=estimator, tuned=tuned: own._trials(*tuned, ["evidence"], places)[0].potential,
         )
-
-    yield "Dense solve, with its look-ups", solve
     estimator = rg.Splines(gamma=size.gamma // 2)
     tuned, alphas = (
         estimator._tuned(reduced.isel(point=slice(SWEPT_STATIONS))),
@@ -121,6 +117,19 @@ def _algebra_steps(size: Size, reduced: xr.Dataset, places: Places) -> Steps:
     yield (
         f"{size.settings:,} values of α",
         lambda: [each.choices["cv_rms_mgal"] for each in estimator._trials(*tuned, list(alphas), places)],
+    )
+
+
+def _country_steps(stations: int, degree: int, random: np.random.Generator) -> Steps:
+    """As many stations to the square degree as a million over 15° × 20° have, with 1 mGal of noise."""
+    truth, half = _global_model(degree, random), np.array([[7.5], [10.0]]) * (stations / 1e6) ** 0.5
+    lat, lon = np.array([[47.0], [12.0]]) + half * random.uniform(-1, 1, (2, stations))
+    points = xr.Dataset({"lat": ("point", lat), "lon": ("point", lon), "height": ("point", 0 * lat)})
+    value = truth.predict(points)["anomaly"] + random.normal(size=stations)
+    reduced = truth.truncated(250).remove(points.assign(value=value).assign_attrs(kind="anomaly"))
+    yield (
+        f"Fit of {stations:,} stations, with tuning",
+        lambda: rg.Splines().fit(reduced).report.observations[0]["residual"],
     )
 
 
@@ -133,6 +142,9 @@ def measure_here(size: Size) -> dict[str, tuple[float, float, float]]:
             (_, first), (values, second) = (timed(lambda step=step: np.asarray(step())) for _ in range(2))
             found[name] = first, second, float(np.nanstd(values))
 
+    if size is SIZES["country"]:
+        measure(_country_steps(size.stations, size.degree, random))
+        return found
     with jax.enable_x64(True):
         measure(_bare_steps(size, random))
     measure(_steps(size, random))
