@@ -21,8 +21,10 @@ from rbfgeoid.support.compute import Floats, single_threaded_blas
 from rbfgeoid.support.grids import first_in_squares
 from rbfgeoid.support.regularization import Expansion, dense, devices
 
-# The lattice carries the waves up to this degree, with so many steps to a half-wave, or fewer waves on so many cells.
-LAST_LONG_DEGREE, STEPS_PER_HALF_WAVE, MOST_CELLS = 700, 1.5, 2400
+# The lattice carries the waves up to this degree, with so many steps to a half-wave, or fewer waves on few cells.
+LAST_LONG_DEGREE, STEPS_PER_HALF_WAVE = 700, 1.5
+# Among sparse values the neighbours reach far. So there is at most one cell for so many values, within these limits.
+VALUES_PER_CELL, MOST_CELLS = 6, (1000, 2400)
 # Cubic B-splines have short waves of their own, which would mislead the tuning on data without noise.
 SPLINE_DEGREE = 5
 # Of a variance. The lattice is finer than its waves, so their covariance matrix is singular without it.
@@ -50,15 +52,15 @@ class LongWaves:
     def under(cls, values: Values) -> "LongWaves":
         graticule, middle = Graticule.through(values.direction), float(np.median(values.radius))
         angles, step = graticule.angles(values.direction), np.pi / LAST_LONG_DEGREE / STEPS_PER_HALF_WAVE
-        is_gravity = values.kind == GRAVITY_KIND
+        is_gravity, most = values.kind == GRAVITY_KIND, np.clip(len(angles) / VALUES_PER_CELL, *MOST_CELLS)
         while True:
             lattice = SplineLattice.around(angles, step, SPLINE_DEGREE)
             # The values in one mesh of the lattice see the same cells.
             some = first_in_squares(np.floor((angles - lattice.corner) / step) + 0.5, 1.0, 1 * is_gravity)
             cells = lattice.reader(angles[some]).indices.reshape(len(some), -1)
-            if len(seen := np.unique(cells + len(lattice) * ~is_gravity[some, None])) <= MOST_CELLS:
+            if len(seen := np.unique(cells + len(lattice) * ~is_gravity[some, None])) <= most:
                 break
-            step *= 1.02 * np.sqrt(len(seen) / MOST_CELLS)
+            step *= 1.02 * np.sqrt(len(seen) / most)
         plain, is_slope = lattice.reader(angles), values.kind == SLOPE_KIND
         entries, cells = (each.reshape(len(angles), -1) for each in (plain.data, plain.indices))
         if is_slope.any():
@@ -158,11 +160,18 @@ class Columns:
 
     def fitting_threads(self) -> AbstractContextManager:
         """For work on their `Marginal`. Among few columns, BLAS's threads only wait for each other."""
-        return single_threaded_blas() if self.matrix.shape[1] < FEW_COLUMNS else nullcontext()
+        return single_threaded_blas() if self.cells + len(self.owner) < FEW_COLUMNS else nullcontext()
 
-    def at_rest(self) -> "Columns":
-        """For parameters that change no design."""
-        return replace(self, moving=[])
+    def without(self, names: list[str], gram: Floats, variances: Floats) -> tuple["Columns", Floats]:
+        """With these terms' unknowns integrated out of the `gram` matrix, for parameters that change no design."""
+        gone = np.concatenate([np.empty(0, int), *(self.terms[name][1] for name in names)])
+        kept, sd = np.setdiff1d(np.arange(len(gram)), gone), np.sqrt(variances[self.owner[gone - self.cells]])
+        rows = sd[:, None] * gram[gone]
+        white = linalg.solve_triangular(
+            np.linalg.cholesky(rows[:, gone] * sd + np.eye(len(gone))), rows[:, kept], lower=True
+        )
+        owner = self.owner[kept[self.cells : -1] - self.cells]
+        return replace(self, owner=owner, moving=[]), gram[np.ix_(kept, kept)] - white.T @ white
 
 
 class Marginal:

@@ -34,7 +34,8 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
     factors = covariance.factorised(
         rows.changed(noise=np.maximum(rows.noise, UNTOLD * covariance.layout.spread)), model
     )
-    gram, columns = factors.whitened()[0], factors.columns.at_rest()
+    settled = [name for name in factors.columns.terms if name not in model.weighed]
+    columns, gram = factors.columns.without(settled, factors.whitened()[0], factors.variances)
 
     def with_variances(found: dict[str, Any]) -> ResidualModel:
         terms = {name: model[name].with_variances(each + ABSENT) for name, each in found.items()}

@@ -115,7 +115,8 @@ class Evidence:
         surveys = [self.rows.survey[own[own >= 0]] for own in (each[:, -OWN:] for each in stacks)]
         sizes = [np.bincount(each, minlength=self.rows.survey.max() + 1) for each in surveys]
         count, richest = FIRST_STACKS, np.argmax(sizes, axis=0)
-        while 2 * count < len(stacks):
+        # Beside many columns, the blocks take little of the time.
+        while 2 * count < len(stacks) and len(self.rows) > 3 * self.covariance.columns.matrix.shape[1]:
             yield [
                 stacks[at] for at in np.union1d(np.linspace(0, len(stacks) - 2, count).astype(int), richest)
             ]

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,8 +22,6 @@ from rbfgeoid.support.parametrised import parameter
 
 # In lengths: cubic B-splines that lie so far apart have about a Gaussian covariance. Their mean square is the second.
 STEP, MEAN_SQUARE = 0.75**0.5, (151 / 315) ** 2
-# A term that would have more unknowns than this gets a greater length.
-MOST_UNKNOWNS = 1500
 
 
 class SmoothErrors(Term):
@@ -45,6 +43,8 @@ class SmoothErrors(Term):
     spread: float
     step: float
     ceiling: float
+    # A term that would have more unknowns than this gets a greater length.
+    most_unknowns: ClassVar[int] = 1500
 
     @classmethod
     def of(cls, rows: Observations, owner: Indices, length: float, sd: float, priors: Priors) -> Self:
@@ -57,7 +57,7 @@ class SmoothErrors(Term):
             near = (cells[:, None, 1:] + around).reshape(-1, 2)
             return square_numbers(near, 1.0, np.repeat(cells[:, 0].astype(int), 16)).max()
 
-        while unknowns(STEP * length) > MOST_UNKNOWNS:
+        while unknowns(STEP * length) > cls.most_unknowns:
             length *= 1.2
         typical, start = 2 * math.log(sd), np.full(owner.max() + 1, 2 * math.log(sd))
         sizes = {"length": length, "typical": typical, "spread": priors.error_spread}
@@ -104,6 +104,8 @@ class SmoothErrors(Term):
 class TerrainErrors(SmoothErrors):
     """What is missed of the terrain, and shared by the stations of a valley. Its unit is a plate of the relief."""
 
+    most_unknowns = 700
+
     def _amplitudes(self, rows: Observations) -> Any:
         return PLATE * rows.relief
 
@@ -113,6 +115,8 @@ class HeightErrors(SmoothErrors):
 
     Long waves weaken with height too. Without this term, precise data would bend them by decimetres to explain it.
     """
+
+    most_unknowns = 400
 
     def _amplitudes(self, rows: Observations) -> Any:
         return PLATE * rows.rise
