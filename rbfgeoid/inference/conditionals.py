@@ -23,6 +23,8 @@ from rbfgeoid.surveys.tracks import track_correlations
 
 # Across a block that is narrower than this share of its length, the roughness has no slope.
 NARROWEST = 0.1
+# In a block of this rms radius, 100 km, each value has half of its own roughness beyond that plane.
+WIDE = 100 / 6371
 
 
 class ShortWaves(NamedTuple):
@@ -85,12 +87,16 @@ def _for_stacks(function: Callable) -> Callable:
 
 
 def _log_roughness(block: Block) -> Any:
-    """(values, 2) as a plane. Bends would give a smooth field short waves that the splines do not have."""
+    """(values, 2) as a plane, unless the values lie far apart.
+
+    Among close ones, bends would give a smooth field short waves that the splines do not have.
+    """
     xp = block.white.__array_namespace__()
     weights, logs = block.is_value / xp.maximum(block.is_value.sum(), 1), xp.log(block.roughness)
     offsets = (block.values.direction - weights @ block.values.direction) * block.is_value[:, None]
     normals = offsets.T @ offsets + (NARROWEST**2 * xp.sum(offsets**2) + 1e-20) * np.eye(3)
-    return weights @ logs + offsets @ xp.linalg.solve(normals, offsets.T @ (logs - weights @ logs))
+    plane = weights @ logs + offsets @ xp.linalg.solve(normals, offsets.T @ (logs - weights @ logs))
+    return logs + (plane - logs) / (1 + xp.sum(weights @ offsets**2) / WIDE**2)
 
 
 def _parts(waves: ShortWaves, block: Block) -> tuple[Any, Any, Any]:
