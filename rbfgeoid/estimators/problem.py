@@ -130,7 +130,7 @@ class InverseProblem:
         has_tails = self._screens & ~archive.column("keep")[: len(rows)]
         factors, roughness = remembered(
             lambda: ("local", rows, has_tails, model),
-            lambda: local_factors(self._evidence.covariance, rows, model, has_tails),
+            lambda: local_factors(self._evidence, model, has_tails),
         )
         factors = np.append(factors, np.ones(len(archive.rows) - len(rows)))
         archive = archive.judged(

@@ -12,9 +12,10 @@ from scipy.special import betaln
 
 from rbfgeoid.inference import conditionals
 from rbfgeoid.inference.columns import Marginal
-from rbfgeoid.inference.covariance import Covariance, Factors
+from rbfgeoid.inference.covariance import Factors
 from rbfgeoid.inference.neighbours import OWN
 from rbfgeoid.inference.stacks import Stack
+from rbfgeoid.inference.tuning import Evidence
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.roughness import FactorMap, Roughness
@@ -115,10 +116,11 @@ def student_factors(residuals: Floats) -> Floats:
 
 
 def local_factors(
-    covariance: Covariance, rows: Observations, model: ResidualModel, has_tails: np.ndarray
+    evidence: Evidence, model: ResidualModel, has_tails: np.ndarray
 ) -> tuple[Floats, Roughness]:
     """The factor on each row's noise variance, and the roughness that the commonest quantity shows."""
-    rows, priors, directions = model.noise.applied(rows), model.priors, rows.sites.direction
+    rows, covariance = model.noise.applied(evidence.rows), evidence.covariance
+    priors, directions = model.priors, rows.sites.direction
     widest = np.array([priors.roughness_sd, priors.roughness_sd, priors.local_noise_sd])
     members = {
         name: own for name in rows.kinds if len(own := np.flatnonzero(rows.holds(name))) >= SHORT_WINDOW[1]
@@ -139,7 +141,7 @@ def local_factors(
             rows.changed(noise=rows.noise * noise), model.changed(roughness=roughness)
         )
         # The columns' unknowns hardly feel these factors.
-        marginal = marginal or Marginal(factors.columns, factors.whitened()[0], factors.variances)
+        marginal = marginal or Marginal(factors.columns, evidence.gram(model.parameters), factors.variances)
         scores, information, logs, residuals = _scored(factors, marginal)
         logs = np.column_stack([logs, np.log(noise)])
         for each in (wide, *windows.values()):

@@ -1,7 +1,7 @@
 """The evidence of all the data, and the parameters at which it is greatest."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -72,17 +72,33 @@ def added(*expansions: Expansion) -> Expansion:
     return Expansion(*map(sum, zip(*expansions, strict=True)))
 
 
+def _key(parameters: Parameters) -> bytes:
+    return b"".join(np.asarray(each, float).tobytes() for each in jax.tree.leaves(parameters))
+
+
 @dataclass(frozen=True)
 class Evidence:
     model: ResidualModel
     rows: Observations
     covariance: Covariance
+    # The last Gram matrix of all the blocks, by its parameters.
+    _grams: dict[bytes, Floats] = field(default_factory=dict)
+
+    def gram(self, parameters: Parameters) -> Floats:
+        """That of `Factors.whitened`, which the search has mostly just made."""
+        if (known := self._grams.pop(_key(parameters), None)) is not None:
+            return known
+        model = self.model.at(parameters)
+        return self.covariance.factorised(model.noise.applied(self.rows), model).whitened()[0]
 
     def expand(self, parameters: Parameters, stacks: list[Indices] | None = None) -> Expansion:
         """Its logarithm with the priors, in all the model's parameters."""
         model, (prior, jacobian) = self.model.at(parameters), expand_priors(self.model, parameters)
         factors = self.covariance.factorised(model.noise.applied(self.rows), model, stacks)
+        self._grams.clear()
         gram, log_determinant = factors.whitened()
+        if factors.count == len(self.rows):
+            self._grams[_key(parameters)] = gram
         try:
             marginal = Marginal(factors.columns, gram, factors.variances)
         except np.linalg.LinAlgError:
