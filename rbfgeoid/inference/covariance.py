@@ -28,7 +28,7 @@ from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.roughness import medium_share
 from rbfgeoid.model.terms.spectra import Spectrum
 from rbfgeoid.model.unknowns import design_of
-from rbfgeoid.support.compute import Floats, Outcome, in_threads, slices, track
+from rbfgeoid.support.compute import Floats, Outcome, in_threads, narrow, slices, track
 from rbfgeoid.support.regularization import devices, in_double_precision, linearise
 
 # Each block is given so many earlier values.
@@ -145,7 +145,7 @@ def _columns(long_waves: LongWaves, table: Floats, rows: Observations, model: Re
     parts, owners, terms, moving = [long_waves.reader], [], {}, []
 
     def added(matrix: Any, owner: Any) -> Indices:
-        parts.append(sparse.csr_array(matrix))
+        parts.append(narrow(matrix))
         owners.append(np.broadcast_to(owner, matrix.shape[1]))
         end = sum(each.shape[1] for each in parts)
         return np.arange(end - matrix.shape[1], end)

@@ -69,7 +69,7 @@ class SplineLattice:
             / self.step**order
             for axis, order in enumerate(slopes)
         ]
-        rows, columns = (np.clip(near[:, axis], 0, self.shape[axis] - 1) for axis in (0, 1))
+        rows, columns = (np.clip(near[:, axis], 0, int(self.shape[axis]) - 1) for axis in (0, 1))
         cells = rows[:, :, None] * int(self.shape[1]) + columns[:, None]
         entries = weights[0][:, :, None] * weights[1][:, None]
         starts = np.arange(len(points) + 1, dtype=np.int32) * taps**2

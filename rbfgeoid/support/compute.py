@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 from rbfgeoid.support.machine import usable_cores
@@ -134,6 +135,12 @@ def pad_rows(array: NDArray, rows: int) -> NDArray:
 def resized(values: Floats, count: int) -> Floats:
     """Cut, or continued with zeros."""
     return np.pad(values[:count], (0, max(count - len(values), 0)))
+
+
+def narrow(matrix: sparse.sparray) -> sparse.csr_array:
+    """With 32-bit indices. One part with wider ones would widen all that it is stacked with."""
+    own = sparse.csr_array(matrix)
+    return sparse.csr_array((own.data, own.indices.astype(np.int32), own.indptr.astype(np.int32)), own.shape)
 
 
 def operations_per_second() -> float:
