@@ -67,11 +67,6 @@ def test_a_device_s_lack_of_memory_is_named():
         devices.step(lambda zero: jax.numpy.sort(jax.numpy.arange(2.0**44) + zero))(0.0)
 
 
-def test_a_device_s_lack_of_memory_is_named():
-    with pytest.raises(MemoryError, match="The device has too little memory"):
-        devices.step(lambda zero: jax.numpy.sort(jax.numpy.arange(2.0**44) + zero))(0.0)
-
-
 def test_held_matrices_do_numpy_s_algebra_and_like_sizes_share_their_code():
     def work(size):
         rows, right = (np.random.default_rng(0).normal(size=shape) for shape in ((size + 30, size), size))
