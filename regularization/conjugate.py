@@ -12,8 +12,8 @@ import numpy as np
 
 from .devices import step
 
-# Convergence is judged after so many steps, and a solve that needs more than so many has failed.
-STEPS_PER_ROUND, MOST_STEPS = 3, 10_000
+# Convergence is judged after so many steps.
+STEPS_PER_ROUND = 3
 # A solve of up to so many steps has less left to go than its last round has changed.
 QUICK = 18
 
@@ -24,8 +24,7 @@ class System(Protocol):
     def times(self, unknowns: Any) -> Any: ...
     def transposed(self, values: Any) -> Any: ...
 
-    @property
-    def steered(self) -> Any:
+    def steered(self, values: Any) -> Any:
         """The preconditioner: it applies a positive definite matrix that is near to the inverse of A Aᵀ + I."""
 
     def watched(self, unknowns: Any) -> Any:
@@ -37,12 +36,14 @@ class Goal(NamedTuple):
 
     In each column the watched results may still `change` by so much in rms, or by a `share` of their distance from
     those of the `truth`, if that is more. The rms of the equations' residual has to be below `residual` too.
+    After so many `steps`, the solve has failed.
     """
 
     change: Any
     share: Any
     truth: Any
     residual: Any
+    steps: Any = 10_000
 
 
 class Iterated(NamedTuple):
@@ -116,7 +117,7 @@ def _solved(system: System, values: Any, goal: Goal) -> Iterated:
     def goes_on(state: _State) -> Any:
         return (
             ~state.found.has_converged
-            & (state.found.steps < MOST_STEPS)
+            & (state.found.steps < goal.steps)
             & xp.isfinite(state.found.squares).all()
         )
 

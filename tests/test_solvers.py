@@ -1,7 +1,5 @@
 """Conjugate gradients against the dense normal equations. Each fit tunes itself, and they share nothing."""
 
-import sys
-
 import numpy as np
 import pytest
 from small_project import write_project
@@ -14,7 +12,6 @@ from rbfgeoid.inference import crowds
 from rbfgeoid.inference.draws import Sources, matching, widest_waves
 from rbfgeoid.inference.outline import Outline
 from rbfgeoid.support.grids import unit_vectors
-from rbfgeoid.support.regularization import conjugate_gradients
 from rbfgeoid.support.resources import using
 
 SOLVERS = "dense", "iterative"
@@ -57,6 +54,17 @@ def test_crowded_values_lose_little_by_being_summed(shared, monkeypatch):
     assert iterative.anomaly_sigma.median() / dense.anomaly_sigma.median() == pytest.approx(1, abs=0.1)
 
 
+def test_dense_data_without_long_waves_take_few_steps(shared, monkeypatch):
+    monkeypatch.setattr("rbfgeoid.inference.columns.MOST_CELLS", (200, 200))
+    world = World(4, degree=700, stations=6000)
+    data = world.observe(world.scatter(), 0.3)
+    fits = [rg.Splines(solver=each, long_wave_error=0).fit(data) for each in SOLVERS]
+    monkeypatch.setattr("rbfgeoid.inference.iterative.PLAIN_STEPS", 10_000)
+    plain = rg.Splines(solver="iterative", long_wave_error=0).fit(data)
+    assert fits[1].report.choices["steps"] < plain.report.choices["steps"] / 2
+    assert np.sqrt(np.mean((world.zeta(fits[1]) - world.zeta(fits[0])) ** 2)) < 3e-4
+
+
 @pytest.mark.parametrize("loop", ["Relief", "Tracks"])
 def test_both_draw_the_same_curves_and_gcv_takes_an_alpha_that_is_as_good(shared, loop):
     data = LOOPS[loop](degree=700, stations=1200)[1]
@@ -78,11 +86,10 @@ def data(tmp_path_factory):
 
 
 def test_a_solve_tells_its_steps_and_one_that_has_not_converged_is_an_error(data, monkeypatch):
-    # A compiled solve would keep its limit.
-    monkeypatch.setenv("RBFGEOID_BACKEND", "blas")
     estimator = rg.Splines(solver="iterative", gamma=900)
     assert estimator.fit(data).report.choices["steps"] > 3
-    monkeypatch.setattr(sys.modules[conjugate_gradients.__module__], "MOST_STEPS", 3)
+    for name in ("PLAIN_STEPS", "MOST_STEPS"):
+        monkeypatch.setattr(f"rbfgeoid.inference.iterative.{name}", 3)
     with pytest.raises(rg.InputError, match="have not converged in 3 steps"):
         estimator.fit(data)
 

@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from rbfgeoid.fields.quantities import GRAVITY
 from rbfgeoid.inference.adjustment import Adjustment
 from rbfgeoid.inference.covariance import Covariance, Layout
 from rbfgeoid.inference.crossvalidation import HeldOut, held_errors
 from rbfgeoid.inference.crowds import Crowds
+from rbfgeoid.inference.deflation import Deflation, blind_weights
 from rbfgeoid.inference.draws import Sources
-from rbfgeoid.inference.equations import Equations, Solved
+from rbfgeoid.inference.equations import FINEST, Equations, Solved
 from rbfgeoid.inference.operator import ROUGH, Lattices, System
-from rbfgeoid.inference.simulation import Placed, simulated_errors
+from rbfgeoid.inference.simulation import Placed, converged, simulated_errors
 from rbfgeoid.inference.steering import Steering
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.support.compute import Floats, resized
@@ -26,8 +28,10 @@ from rbfgeoid.surveys.tracks import track_columns
 GIVEN, GIVEN_IF_EXACT = 128, 256
 # A solve ends when ζ has less than so many metres to go, and the equations hold to this share of the noise.
 SETTLED = 5e-5, 0.05
-# The same for crowds, whose last millimetre lies at the edges of the data; and for the fit that finds their middles.
-SETTLED_IN_CROWDS, ROUGHLY_SETTLED = (1e-3, 0.05), (np.inf, 0.4)
+# The same for the fit that finds the crowds' middles.
+ROUGHLY_SETTLED = np.inf, 0.4
+# A solve that takes more steps than the first begins anew with a `Deflation`, and fails after the second.
+PLAIN_STEPS, MOST_STEPS = 60, 10_000
 # With less noise than this α implies, the residual need not be any smaller.
 QUIET_ALPHA = 1e-3
 # Above this α, single precision serves for the steering, and gives the draws to well within their tolerance.
@@ -84,6 +88,10 @@ class Iterative:
     def _lattices(self) -> Lattices:
         return Lattices.of(self._crowds.rows, self.equations.unknowns)
 
+    @cached_property
+    def _rough(self) -> Lattices:
+        return Lattices.of(self._crowds.rows, self.equations.unknowns, ROUGH)
+
     def _at(self, alpha: float) -> Observations:
         """The crowds, with the noise that α implies."""
         rows, ratio = self._crowds.rows, alpha / self.expected_alpha
@@ -97,31 +105,52 @@ class Iterative:
         design = self._lattices.design(self._at(alpha))
         return System(design, self._steering(alpha), design.ordered(self.equations.probes))
 
-    def _solution(self, system: System, values: Floats, alpha: float, until: tuple[float, float]) -> Iterated:
-        """With the unknowns in the order of the equations."""
-        goal = Goal(until[0], 0.0, np.zeros((len(system.design), 1)), until[1] * slack(alpha))
+    def _deflated(self, system: System, alpha: float) -> System:
+        rows, dtype = self._at(alpha), system.steering.whitening.dtype
+        design = Placed.of(system._replace(design=self._rough.design(rows)), dtype).system.design
+        signal = self.equations.marks(
+            [each for each in self.equations.unknowns if each.startswith((FINEST, "signal"))]
+        )
+        even = (np.sqrt(rows.noise) * (is_gravity := rows.holds(*GRAVITY))).astype(dtype)
+        weights = blind_weights(design, design.ordered(signal), system.steering, even / even.max())
+        waves = (
+            (self._covariance.layout.long_waves.reader * (weights * is_gravity)[:, None])
+            .astype(dtype)
+            .tocsc()
+        )
+        return system._replace(deflation=Deflation.of(design, waves[:, waves.power(2).sum(axis=0) > 0]))
+
+    def _solution(
+        self, system: System, values: Floats, alpha: float, until: tuple[float, float]
+    ) -> tuple[System, Iterated]:
+        """The system that served; and the unknowns in the order of the equations."""
+        may_deflate = not system.deflation and self._crowds.rows.holds(*GRAVITY).any()
+        steps = PLAIN_STEPS if may_deflate else MOST_STEPS
+        goal = Goal(until[0], 0.0, np.zeros((len(system.design), 1)), until[1] * slack(alpha), steps)
         placed = Placed.of(system, np.float32 if self.adjustment.is_single else float)
         found = placed.solve((values / np.sqrt(self._at(alpha).noise))[:, None], goal)
-        return found._replace(unknowns=found.unknowns[np.argsort(system.design.order), 0].astype(float))
+        if may_deflate and not found.has_converged:
+            return self._solution(self._deflated(system, alpha), values, alpha, until)
+        unknowns = converged(found).unknowns[np.argsort(system.design.order), 0]
+        return system, found._replace(unknowns=unknowns.astype(float))
 
-    def _at_middles(self, system: System, alpha: float) -> tuple[Floats, float]:
-        """The crowds' values, reduced to their middles by a rough fit; and the weighted squares within them."""
-        rows, crowds = self.adjustment.rows, self._crowds
+    def _at_middles(self, alpha: float) -> tuple[System, Floats, float]:
+        """With the crowds' values, reduced to their middles by a rough fit; and the weighted squares within them."""
+        rows, crowds, system = self.adjustment.rows, self._crowds, self.system(alpha)
         if crowds.rows is rows:
-            return rows.value, 0.0
-        rough = self._solution(system, crowds.rows.value, alpha, ROUGHLY_SETTLED).unknowns
-        means = crowds.mean @ (misfits := rows.value - self._lattices.predicted(rough, rows))
+            return system, rows.value, 0.0
+        system, rough = self._solution(system, crowds.rows.value, alpha, ROUGHLY_SETTLED)
+        means = crowds.mean @ (misfits := rows.value - self._lattices.predicted(rough.unknowns, rows))
         scatter = self.expected_alpha * np.sum((misfits - means[crowds.number]) ** 2 / rows.noise)
-        return self._lattices.predicted(rough, crowds.rows) + means, scatter
+        return system, self._lattices.predicted(rough.unknowns, crowds.rows) + means, scatter
 
     def preferred(self, criterion: str, least: float) -> tuple[float, bool]:
         """The α that a criterion prefers, and whether it lies at the end of those that were searched.
 
         The search ends below the `least` that would be taken.
         """
-        system, lowest = self.system(alpha := self.expected_alpha), LEAST_RATIO * alpha
-        steering, count = system.steered, len(self.adjustment.rows)
-        values, scatter = self._at_middles(system, alpha)
+        system, values, scatter = self._at_middles(alpha := self.expected_alpha)
+        steering, count, lowest = system.steering, len(self.adjustment.rows), LEAST_RATIO * alpha
         for _ in range(MOST_FACTORS):
             spectrum = _spectrum(self._at(alpha).changed(value=values), steering, alpha, scatter, count)
             alpha = float(spectrum.choose(criterion, np.maximum(RATIOS * alpha, lowest)))
@@ -132,10 +161,9 @@ class Iterative:
 
     def solve(self, alpha: float, held: HeldOut, sources: Sources | None = None) -> Solved:
         """With the errors, if their `sources` are given."""
-        values, scatter = self._at_middles(system := self.system(alpha), alpha)
-        until = SETTLED if self._crowds.rows is self.adjustment.rows else SETTLED_IN_CROWDS
-        found, errors = self._solution(system, values, alpha, until), None
-        rows, steering = self._at(alpha).changed(value=values), system.steered
+        system, values, scatter = self._at_middles(alpha)
+        (system, found), errors = self._solution(system, values, alpha, SETTLED), None
+        rows, steering = self._at(alpha).changed(value=values), system.steering
         sd, own = np.sqrt(rows.noise), self._crowds.number[held.rows]
         inverse = steering.among(own) / np.outer(sd[own], sd[own])
         missed = held_errors(inverse, steering((values / sd)[:, None])[own, 0] / sd[own], held.squares)
@@ -143,8 +171,7 @@ class Iterative:
         gcv, curves = float(spectrum.curves(np.array([alpha])).gcv[0]), spectrum.curves(RATIOS * alpha)
         prior_sd = max(float(found.squares[0]) / len(rows), 1.0) ** 0.5
         if sources:
-            design = Lattices.of(rows, self.equations.unknowns, ROUGH).design(rows)
-            system = System(design, steering, design.ordered(self.equations.probes))
+            system = system._replace(design=self._rough.design(rows))
             errors = simulated_errors(system, sources, slack(alpha), lambda: (self.adjustment, alpha))
 
         def predicted(is_wanted: NDArray[np.bool_]) -> Floats:

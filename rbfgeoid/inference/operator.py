@@ -8,11 +8,13 @@ import jax
 import numpy as np
 from scipy import sparse
 
+from rbfgeoid.inference.deflation import Deflation
+from rbfgeoid.inference.steering import Steering
 from rbfgeoid.kernels.convolution import Accuracy, Convolution, Reading, Resampling, Sparse, turned
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.unknowns import TermLevel, Unknowns
-from rbfgeoid.support.compute import Floats, in_threads, resized, slices
+from rbfgeoid.support.compute import Floats, in_threads, narrow, resized, slices
 from rbfgeoid.surveys.tracks import track_columns
 
 # The lattice may miss a level's field by a share of the noise, or of so many mGal if that is less.
@@ -159,7 +161,7 @@ class Lattices:
         columns = [each.design(rows).matrix * np.sqrt(each.variances) for each in self.terms]
         columns.append(track_columns(rows.track_noise, rows.track, rows.along))
         others = sparse.diags_array(1 / sd) @ sparse.hstack(columns, "csr")
-        reader = sparse.hstack([reading.matrix(rows.sites, rows.names, divisors), others], "csr")
+        reader = sparse.hstack([reading.matrix(rows.sites, rows.names, divisors), narrow(others)], "csr")
         shape = len(reading.layers), *map(int, reading.lattice.shape)
         return Design(self.levels, Sparse.of(reader), self.order, self.ends, shape)
 
@@ -178,11 +180,15 @@ def _is_convolved(unknowns: Unknowns) -> bool:
 
 
 class System(NamedTuple):
-    """What `regularization.conjugate_gradients` takes. `steered` is a `Steering`, and `probes` gives ζ in m."""
+    """What `regularization.conjugate_gradients` takes. `probes` gives ζ in m."""
 
     design: Design
-    steered: Any
+    steering: Steering
     probes: Floats
+    deflation: Deflation | None = None
+
+    def steered(self, values: Any) -> Any:
+        return self.steering(values) + (self.deflation(values) if self.deflation else 0)
 
     def times(self, unknowns: Any) -> Any:
         return self.design.times(unknowns)

@@ -60,7 +60,7 @@ class Placed:
     def of(cls, system: System, dtype: Any) -> "Placed":
         """With its design in this precision."""
         design, probes = _in_precision((system.design, system.probes), dtype)
-        return cls(System(design, system.steered, probes))
+        return cls(system._replace(design=design, probes=probes))
 
     def __reduce__(self) -> tuple:
         return Placed, (self.system,)
@@ -77,29 +77,34 @@ class Placed:
                 if device not in self._copies:
                     self._copies[device] = _on_device(system, device)
             system, given = self._copies[device], _on_device(given, device)
-        found = jax.device_get(conjugate_gradients(system, *given))
-        if not found.has_converged:
-            raise InputError(
-                f"The conjugate gradients have not converged in {found.steps} steps. "
-                'Set solver = "dense", or give a greater regularization or a lower gamma.'
-            )
-        return found
+        return jax.device_get(conjugate_gradients(system, *given))
 
 
-def _batch_errors(shared: tuple[Placed, Sources, float, int], batch: tuple[int, Indices]) -> Floats:
-    """(unknowns, columns) by how much the solutions miss their truth. After all draws come the waves, as truths."""
-    (placed, sources, slack, each), (number, columns) = shared, batch
-    random, source = np.random.default_rng([1, number]), columns // each
-    truth = random.standard_normal((len(sources.source), len(columns)), np.float32).astype(
-        placed.system.probes.dtype
-    )
-    truth *= sources.spread[:, None] * (sources.source[:, None] == source)
-    is_wave = source >= len(ERROR_SOURCES)
-    truth[:, is_wave] = sources.waves[columns[is_wave] % each % len(sources.waves)].T
-    values = placed.system.times(truth)
-    values += random.standard_normal(values.shape, np.float32) * (source == NOISE)
-    goal = Goal(np.where(is_wave, 1e-20, SETTLED), SETTLED_SHARE, truth, RESIDUAL * slack)
-    return (truth - placed.solve(values, goal, number).unknowns).astype(np.float32)
+def converged(found: Iterated) -> Iterated:
+    if not found.has_converged:
+        raise InputError(
+            f"The conjugate gradients have not converged in {found.steps} steps. "
+            'Set solver = "dense", or give a greater regularization or a lower gamma.'
+        )
+    return found
+
+
+def _batch_errors(shared: tuple[Placed, Sources, float], batch: tuple[int, Indices | None]) -> Floats:
+    """(unknowns, columns) by how much the solutions miss their truth: draws of these sources, or else the waves."""
+    (placed, sources, slack), (number, source) = shared, batch
+    random, system = np.random.default_rng([1, number]), placed.system
+    if source is None:
+        truth = np.ascontiguousarray(sources.waves.T, system.probes.dtype)
+        values, settled = system.times(truth), 1e-20
+    else:
+        truth = random.standard_normal((len(sources.source), len(source)), np.float32).astype(
+            system.probes.dtype
+        )
+        truth *= sources.spread[:, None] * (sources.source[:, None] == source)
+        values, settled = system.times(truth), SETTLED
+        values += random.standard_normal(values.shape, np.float32) * (source == NOISE)
+    goal = Goal(settled, SETTLED_SHARE, truth, RESIDUAL * slack)
+    return (truth - converged(placed.solve(values, goal, number)).unknowns).astype(np.float32)
 
 
 def simulated_errors(
@@ -112,14 +117,14 @@ def simulated_errors(
     design, size = system.design, sum(system.design.reader.plain.shape)
     draws = len(ERROR_SOURCES) * (each := int(np.clip(DRAWN_VALUES / size, FEWEST_DRAWS, MOST_DRAWS)))
     count = AT_ONCE * int(np.ceil(draws * size / BATCH_VALUES / AT_ONCE))
-    # Every batch has the same shape, and so all share one compilation.
-    columns = np.arange(count * int(np.ceil((draws + len(sources.waves)) / count))).reshape(count, -1)
+    # Every batch of draws has the same shape, and so all share one compilation.
+    batches = [None, *np.arange(count * int(np.ceil(draws / count))).reshape(count, -1) // each]
     own = Sources(*map(design.ordered, (sources.source, sources.spread, sources.waves), (NOISE, 1, 0)))
-    shared, at_once = (
-        (Placed.of(system, system.steered.whitening.dtype), own, slack, each),
-        max(jax.local_device_count(), AT_ONCE),
+    shared = Placed.of(system, system.steering.whitening.dtype), own, slack
+    at_once = max(jax.local_device_count(), AT_ONCE + 1)
+    found = map_tasks(
+        _batch_errors, shared, enumerate(batches), identity, "Errors", count + 1, at_once=at_once
     )
-    found = map_tasks(_batch_errors, shared, enumerate(columns), identity, "Errors", count, at_once=at_once)
-    errors = np.hstack([part[np.argsort(design.order)] for part in found])
-    responses = errors[:, draws : draws + len(sources.waves)].astype(float)
-    return Errors(errors[:, :draws].reshape(len(errors), -1, each), sources.covariances(responses))
+    responses, *parts = (part[np.argsort(design.order)] for part in found)
+    errors = np.hstack(parts)[:, :draws]
+    return Errors(errors.reshape(len(errors), -1, each), sources.covariances(responses.astype(float)))
