@@ -84,15 +84,12 @@ def test_the_evidence_is_scipy_s_gaussian_density_times_the_priors(problem, few)
     covariance += 1e-10 * smooth[survey] * (survey[:, None] == survey) * near
     covariance += 30e-5**2 * (survey[:, None] == survey)
     covariance += np.diag(1e-10 * np.exp(logs)[survey] + 1e-6 * values.var(ddof=1))
-    prior = -np.sum(np.diff(np.log(signal)) ** 2) / (2 * 1.5**2) - np.sum(
-        (signal / model["signal"].ceilings) ** 2
-    )
+    prior = -np.sum(np.diff(np.log(signal)) ** 2) / (2 * 1.5**2)
     typical = np.hstack([np.log(errors) - model["ggm_long_waves"].typical, np.log(share)])
     typical = np.append(typical / np.where(typical < 0, 0.4, 1), np.log(smooth).mean())
     prior -= np.sum(typical**2) / (2 * 1.6**2) + np.var(np.log(smooth))
     prior -= (np.exp(np.log(smooth).mean()) / 3**2) ** 2 + np.sum((share / 3**2) ** 2)
     prior -= np.sum((logs - logs.mean()) ** 2) / (2 * 2**2)
-    prior -= np.sum((np.exp(logs) / (10 * 1e10 * values.var(ddof=1))) ** 2)
 
     found = problem.log_evidence(parameters)
 

@@ -100,8 +100,7 @@ def default_model(
     start = np.log(np.minimum(whole, 3 * whole.min()) * np.where(is_signal, 1, 0.02) / is_signal.sum())
 
     def smooth(own: np.ndarray) -> SmoothBands:
-        step, ceilings = priors.band_step, priors.band_ceiling * whole[own]
-        return SmoothBands(bands=bands[own], log_variances=start[own], step=step, ceilings=ceilings)
+        return SmoothBands(bands=bands[own], log_variances=start[own], step=priors.band_step)
 
     terms: dict[str, Term] = {
         "signal": smooth(is_signal),

@@ -82,7 +82,6 @@ class SurveyNoise(Noise):
     tracks_of: Floats
     is_resolved: Floats
     step: float
-    ceiling: float
     floor: float
 
     @classmethod
@@ -110,7 +109,6 @@ class SurveyNoise(Noise):
             tracks_of=np.equal.outer(np.arange(every.group.max() + 1), tracked.index.to_numpy()) * 1.0,
             is_resolved=(tracked[["step"]].to_numpy() < TRACK_LENGTHS) * 1.0,
             step=priors.survey_step,
-            ceiling=priors.noise_ceiling,
             floor=priors.noise_floor,
         )
 
@@ -132,9 +130,7 @@ class SurveyNoise(Noise):
     def log_prior(self) -> Any:
         same = self.group[:, None] == self.group
         steps = (self.log_variances - same @ self.log_variances / same.sum(axis=1)) / self.step
-        on_tracks = self.tracks_of @ jnp.exp(self.log_track_variances).sum(axis=1)
-        total = jnp.exp(self.log_variances) + on_tracks[self.group]
         steps = jnp.append(
             steps, (self.log_terrain_shares - 2 * jnp.log(self.terrain_share)) / (2 * self.step)
         )
-        return -jnp.sum(steps**2) / 2 - jnp.sum((total / (self.ceiling * self.spread)) ** 2)
+        return -jnp.sum(steps**2) / 2

@@ -16,11 +16,8 @@ class Priors(Checked):
 
     # Spectra are smooth, and this carries the bands that the data cannot see.
     band_step: Annotated[float, Between(0.01, 100, "sd of the log variance from band to band")] = 1.5
-    # A band's variance v has the log prior −(v/ceiling)². The other ceilings work in the same way.
-    band_ceiling: Annotated[float, Between(0.01, 1e6, "times the data's mean square")] = 2.0
     # It steadies small surveys. Their smooth errors have half of this.
     survey_step: Annotated[float, Between(0.01, 100, "sd of the log variance from survey to survey")] = 2.0
-    noise_ceiling: Annotated[float, Between(1e-4, 1e6, "times the data's variance")] = 10.0
     # It is added to all noise. Below it, the errors of the kernels' tables would show.
     noise_floor: Annotated[float, Between(1e-9, 1, "times the data's variance")] = 1e-6
     # The typical sd of each band of the model's further errors, from `ggm_errors_hold_below` on.
@@ -42,6 +39,7 @@ class Priors(Checked):
     # since a much smaller error is the case that there is none.
     error_spread: Annotated[float, Between(0.01, 100, "sd of the log variance")] = 1.6
     # Nothing else keeps an error of the data from taking the field, or the global model's error, for itself.
+    # An sd s has the log prior −(s/ceiling)⁴.
     error_ceiling: Annotated[float, Between(0.1, 1e6, "times the typical sd")] = 3.0
     # A single survey with uneven noise is likely several. So the range of that noise, from the 5th to the
     # 95th percentile, adds to `data_error` in squares.
@@ -71,7 +69,7 @@ class Priors(Checked):
     terrain_error: Annotated[float, Between(1e-4, 10, "of a plate as thick as the relief")] = 0.1
     # Without a DEM, stations in valleys lie below the mean ground by an amount that grows with the relief.
     # Smooth errors of this size keep that from bending ζ.
-    unseen_relief: Annotated[float, Between(1e-4, 10, "of a plate as thick as the relief")] = 0.5
+    unseen_relief: Annotated[float, Between(1e-4, 10, "of a plate as thick as the relief")] = 1.0
     # Without a DEM, a point so near the stations' mean height counts as on the ground.
     ground_band: Annotated[float, Between(0.01, 1000, "times the relief")] = 4.0
     # Omitted signal is shared by the values in a cell, so it counts as noise once for each of them. On a very

@@ -61,14 +61,13 @@ class _FreeBands(Spectrum):
 
 
 class SmoothBands(_FreeBands):
-    """Neighbours differ by about `step` in their log variance, and none is far above its ceiling in mGal²."""
+    """Neighbours differ by about `step` in their log variance."""
 
     step: float
-    ceilings: Floats
 
     def log_prior(self) -> Any:
         steps = jnp.diff(self.log_variances) / self.step
-        return -jnp.sum(steps**2) / 2 - jnp.sum((self.variances() / self.ceilings) ** 2)
+        return -jnp.sum(steps**2) / 2
 
 
 class LikelyErrors(_FreeBands):
