@@ -22,6 +22,7 @@ COMMANDS = {
     "kernels": "self_tuning --loops kernels --seeds 0",
     "calibration": "self_tuning --loops calibration --seeds 0 1 2 3 4 5",
     "budget": "methods --loops budget --seeds 0 1 2 3 4 5",
+    "criteria": "criteria",
     "archives": "archives",
     "africa": "africa",
     "planning": "planning",

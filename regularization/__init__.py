@@ -4,7 +4,7 @@ from . import dense, devices
 from .batch import Batch, solvers
 from .components import Expansion, expand_prior, linearise, log_density
 from .conjugate import Goal, Iterated, conjugate_gradients
-from .criteria import CRITERIA, Curves, Eigenspectrum, Solution
+from .criteria import CRITERIA, NEAR_EVIDENCE, Curves, Eigenspectrum, Solution
 from .direct import tikhonov
 from .lanczos import lanczos
 from .matrices import Held
@@ -16,6 +16,7 @@ from .selected import selected_inverse
 
 __all__ = [
     "CRITERIA",
+    "NEAR_EVIDENCE",
     "Batch",
     "Curves",
     "Eigenspectrum",

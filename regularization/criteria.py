@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 CRITERIA = ("evidence", "gcv", "lcurve")
+# GCV and the L-curve take the residuals for white noise. Signal that the columns cannot carry is none, and can lead
+# them astray by ten powers of ten. So they choose among these multiples of the evidence's α. Where few
+# directions are determined, the evidence itself can be far too low. But the L-curve has false corners far above.
+NEAR_EVIDENCE = {"gcv": np.geomspace(0.1, 1000, 81), "lcurve": np.geomspace(0.1, 30, 51)}
 
 
 @jax.tree_util.register_dataclass
@@ -161,7 +165,7 @@ class Solution:
     alpha : float
         The α that was used.
     preferred_alpha : float
-        The α that was given, or that the criterion chose. It is below `alpha` where a floor overrode it.
+        The α that was given, or that the criterion alone prefers. It differs from `alpha` where a bound overrode it.
     gcv : float
         Generalised cross-validation at `alpha`.
     curves : Curves

@@ -11,12 +11,9 @@ from jax import Array
 from jax.scipy.linalg import cho_factor, cho_solve
 from jax.typing import ArrayLike
 
-from .criteria import CRITERIA, Curves, Eigenspectrum, Solution
+from .criteria import CRITERIA, NEAR_EVIDENCE, Curves, Eigenspectrum, Solution
 from .normals import ROUNDING
 from .precision import in_double_precision, is_traced
-
-# A criterion whose α is this many times below that of the evidence is in doubt.
-FAR_BELOW = 1e4
 
 
 @in_double_precision
@@ -25,6 +22,10 @@ def tikhonov(design: ArrayLike, values: ArrayLike, alpha: str | ArrayLike = "evi
 
     It works under `jax.jit`, `jax.grad` and `jax.vmap`. The derivatives of the coefficients include the change
     of a chosen α. The curves are for looking at, and count as constants.
+
+    GCV takes its best α from 0.1 to 1,000 times the evidence's, and the L-curve from 0.1 to 30 times. Beyond that
+    they would chase signal that the columns cannot carry, or find a false corner. Their own choice is the
+    `preferred_alpha`.
 
     Parameters
     ----------
@@ -43,7 +44,7 @@ def tikhonov(design: ArrayLike, values: ArrayLike, alpha: str | ArrayLike = "evi
     Warns
     -----
     UserWarning
-        If the criterion has no best α, or if that lies far below the evidence's.
+        If the criterion has no best α, or if its own choice lies too far from the evidence's.
 
     Examples
     --------
@@ -80,12 +81,11 @@ def tikhonov(design: ArrayLike, values: ArrayLike, alpha: str | ArrayLike = "evi
 
 
 def _warn_of_doubt(criterion: str, solution: Solution) -> None:
-    likeliest = float(solution.curves.alpha[np.nanargmin(solution.curves.evidence)])
-    if solution.alpha < likeliest / FAR_BELOW:
+    if criterion != "evidence" and abs(np.log(solution.alpha / solution.preferred_alpha)) > 0.01:
         message = (
-            f"{criterion} chose α = {solution.alpha:.2g}, far below the evidence's {likeliest:.2g}. The values "
-            "probably hold signal that the columns cannot carry, and the solution bends to chase it. "
-            'Give the design matrix more to fit with, or use "evidence".'
+            f"{criterion} alone prefers α = {solution.preferred_alpha:.2g}, far from the evidence's choice. The values "
+            f"probably hold signal that the columns cannot carry. So α = {solution.alpha:.2g} is used, "
+            "its best near the evidence's."
         )
         warnings.warn(message, stacklevel=4)
     elif solution.at_limit:
@@ -111,11 +111,23 @@ def _solve(design: Array, values: Array, given: Any, criterion: str | None) -> S
     spectrum = Eigenspectrum.of(count, objective, floor, eigenvalues, components, trace)
     alphas = jnp.geomspace(floor, eigenvalues.max(), 301)
 
-    preferred = spectrum.choose(criterion, alphas) if criterion else given
-    at_limit: Any = bool(criterion) & ((preferred == alphas[0]) | (preferred == alphas[-1]))
+    def best(name: str, among: Array, otherwise: Any = None) -> tuple[Array, Array]:
+        """With whether it lies at an end. There it is a constant, or that multiple of `otherwise`."""
+        found = spectrum.choose(name, among)
+        is_at_end = (found == among[0]) | (found == among[-1])
+        fixed = found if otherwise is None else found * otherwise / jax.lax.stop_gradient(otherwise)
+        return jnp.where(is_at_end, fixed, _following(name, found, normals)), is_at_end
+
+    alpha: Any = given
+    preferred = given
+    at_limit: Any = False
     if criterion:
-        preferred = jnp.where(at_limit, preferred, _following(criterion, preferred, normals))
-    alpha: Any = jnp.maximum(preferred, floor)
+        alpha, at_limit = best("evidence", alphas)
+        preferred = alpha
+    if criterion and criterion != "evidence":
+        near = jnp.maximum(jax.lax.stop_gradient(alpha) * NEAR_EVIDENCE[criterion], floor)
+        (alpha, at_limit), preferred = best(criterion, near, alpha), spectrum.choose(criterion, alphas)
+    alpha = jnp.maximum(alpha, floor)
     solved: Any = cho_solve(cho_factor(gram + alpha * jnp.eye(len(gram))), right)
     gcv = spectrum.curves(jax.lax.stop_gradient(alpha)[None]).gcv[0]
     return Solution(

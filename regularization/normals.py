@@ -93,6 +93,15 @@ class NormalEquations:
         """The criteria around an α. They converge twice as fast as x does."""
         return self._search(centre, None, 0.0, LANCZOS_STEPS // 2).curves
 
+    def spectrum(self, centre: float) -> Eigenspectrum:
+        """What gives the criteria around an α."""
+        return self._around(max(centre, self.least_alpha), LANCZOS_STEPS)[0]
+
+    def _around(self, centre: float, steps: int) -> tuple[Eigenspectrum, Callable[[float], Floats]]:
+        if len(self.gram) <= LARGEST_EXACT:
+            return self._decompose(max(centre / TRUSTED_RATIO, self.least_alpha))
+        return self._iterate(centre, steps)
+
     def _search(self, choice: str | float, guess: float | None, least: float, steps: int) -> Solution:
         floor = self.least_alpha
         centre = guess if isinstance(choice, str) else choice
@@ -107,8 +116,7 @@ class NormalEquations:
                 alphas = np.geomspace(floor, spectrum.eigenvalues.max(), 301)
             else:
                 alphas = np.geomspace(max(centre / TRUSTED_RATIO, floor), centre * TRUSTED_RATIO, 81)
-                is_small = len(self.gram) <= LARGEST_EXACT
-                spectrum, solver = self._decompose(alphas[0]) if is_small else self._iterate(centre, steps)
+                spectrum, solver = self._around(centre, steps)
             preferred = float(spectrum.choose(choice, alphas)) if isinstance(choice, str) else choice
             alpha = max(preferred, least if isinstance(choice, str) else floor)
             at_limit = isinstance(choice, str) and alpha in (alphas[0], alphas[-1])

@@ -27,7 +27,11 @@ def draw_curves(
     """See `Curves.draw`."""
     panels = {
         "lcurve": ("L-curve", curves.solution_norm, "Norm of the coefficients"),
-        "gcv": ("Generalised cross-validation", curves.gcv / curves.gcv.min(), "GCV over its least"),
+        "gcv": (
+            "Generalised cross-validation",
+            100 * (curves.gcv / curves.gcv.min() - 1),
+            "GCV above its least, %",
+        ),
         "evidence": ("Evidence", curves.evidence - curves.evidence.min(), "−log evidence, from its least"),
     }
     for axes, (criterion, (title, y, label)) in zip(figure.subplots(1, 3), panels.items(), strict=True):
@@ -46,8 +50,11 @@ def draw_curves(
             mark = [np.interp(np.log(alpha), np.log(curves.alpha), each) for each in (x, y)]
             axes.plot(*mark, "o", color=colours[0], label=f"{used}, α = {alpha:.2g}")
         axes.set(title=title, xlabel="α", ylabel=label, xscale="log")
-        if criterion == "gcv" and y.max() > 10:
-            axes.set_yscale("log")
+        if criterion == "gcv":
+            # Its minimum is flat, and its sides rise by powers of ten.
+            axes.set_yscale("symlog", linthresh=1)
+            axes.yaxis.set(major_formatter="{x:,.0f}", minor_locator=NullLocator())
+            axes.set_ylim(bottom=-0.2)
         if criterion == "lcurve":
             axes.set(xlabel="Norm of the residuals", yscale="log")
         for axis in (axes.xaxis, axes.yaxis):

@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from scipy.special import legendre_p_all
 
 import rbfgeoid as rg
-from experiments import gallery
+from experiments import criteria, gallery
 from experiments.world import World
 
 REGION = rg.Region(59.9, 60.3, 179.7, -179.5)
@@ -98,15 +98,23 @@ def test_the_gallery_runs_and_finds_what_it_says(tmp_path, capsys):
     )
 
 
-def test_gcv_serves_where_the_kernel_carries_the_field_and_warns_where_it_does_not(shared):
+def test_gcv_serves_where_the_kernel_carries_the_field_and_is_bounded_where_it_does_not(shared):
     world = World.quick(0)
     residuals, region, n = world.observe(world.scatter()), world.region.widened(2), np.arange(601.0)
 
-    def by_hand(last):
+    def by_hand(last, alpha):
         basis = rg.SplineBasis(rg.reuter_nodes(region, 700), ((n > 250) & (n <= last)) / (n + 1) ** 2)
-        solution = rg.tikhonov(basis.design(residuals), residuals.reduced.values.ravel(), "gcv")
-        return world.error_mm(basis.field(solution.coefficients))
+        solution = rg.tikhonov(basis.design(residuals), residuals.reduced.values.ravel(), alpha)
+        return solution, world.error_mm(basis.field(solution.coefficients))
 
-    assert by_hand(600) < 15
-    with pytest.warns(UserWarning, match="far below the evidence"):
-        assert by_hand(330) > 45
+    assert by_hand(600, "gcv")[1] < 15
+    with pytest.warns(UserWarning, match="gcv alone prefers α = .* its best near"):
+        bounded, _ = by_hand(330, "gcv")
+    assert bounded.preferred_alpha < 1e-3 * bounded.alpha
+    assert bounded.alpha == pytest.approx(by_hand(330, "evidence")[0].alpha / 10)
+
+
+@pytest.mark.parametrize("loop", [1, 8])
+def test_no_criterion_runs_wild(shared, loop):
+    found = criteria.ratios(loop, loop)
+    assert max(found["gcv"], found["lcurve"]) < 1.4 and found["gcv alone"] > 10

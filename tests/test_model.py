@@ -143,16 +143,15 @@ def test_a_prior_that_is_set_changes_the_fit_and_is_reported(few):
     assert fit.report.choices["priors"]["gravity_bias"] == {"value": 0.001, "unit": "mGal"}
 
 
-def test_a_floor_that_overrides_the_criterion_is_named(world):
+@pytest.mark.parametrize("solver", ["dense", "iterative"])
+def test_gcv_stops_at_its_bound_on_nodes_that_cannot_carry_the_signal(world, solver):
     data = world.observe(world.scatter())
-    held, free = (
-        rg.Splines(gamma=330, regularization="gcv", priors={"alpha_floor": each}).fit(data).report
-        for each in (1, 0)
+    gcv, evidence = (
+        rg.Splines(gamma=330, regularization=each, solver=solver).fit(data) for each in ("gcv", "evidence")
     )
-    least = held.curves.alpha[held.curves.gcv.argmin()]
-    assert (held.choices["alpha_source"], free.choices["alpha_source"]) == ("floor", "gcv")
-    assert held.choices["alpha"] > 2 * held.choices["alpha_preferred"] == pytest.approx(2 * least, rel=0.15)
-    assert free.choices["alpha"] == free.choices["alpha_preferred"] < held.choices["alpha"]
+    assert gcv.report.choices["alpha_source"] == "bound"
+    assert gcv.report.choices["alpha"] == pytest.approx(evidence.report.choices["alpha"] / 10)
+    assert world.error_mm(gcv) < 1.4 * world.error_mm(evidence)
 
 
 @pytest.mark.parametrize("solver", ["dense", "iterative"])

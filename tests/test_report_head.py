@@ -94,9 +94,10 @@ def test_without_control_the_head_says_so_and_leads_the_checks_with_what_failed(
     assert in_order(printed(capsys, summary), "One row was left out", "not been checked", VERDICT["text"])
 
 
-def test_the_command_tells_where_the_floor_overrode_the_criterion(capsys):
-    floor = {"alpha_source": "floor", "alpha_preferred": 0.003, "regularization": "gcv"}
-    assert "overrode the 0.003 that GCV preferred" in printed(capsys, RUN | floor)
+def test_the_command_tells_where_alpha_is_not_the_one_that_was_asked_for(capsys):
+    floor = {"alpha_source": "floor", "alpha_preferred": 0.003}
+    assert "is a floor: 0.003 would be lost in the rounding" in printed(capsys, RUN | floor)
+    assert "is a bound: the criterion has no best alpha" in printed(capsys, RUN | {"alpha_source": "bound"})
 
 
 def test_rows_that_were_left_out_are_listed_by_id_and_a_flood_of_one_cause_hides_no_other(tmp_path):

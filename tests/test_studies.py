@@ -47,7 +47,7 @@ def sweep_file(project, vary, more=""):
 @pytest.fixture(scope="module")
 def swept(project):
     result = cli("sweep", sweep_file(project, VARY), "--out", project.with_name("swept"))
-    assert "Fitted 24 of 24 settings" in result.stdout and "is the floor" in result.stderr
+    assert "Fitted 24 of 24 settings" in result.stdout and "is a bound" in result.stderr
     return pd.read_csv(project.with_name("swept") / "sweep.csv")
 
 
@@ -134,7 +134,10 @@ def test_two_workers_and_four_devices_give_the_same_table(project, swept, tmp_pa
         # A sweep keeps the global model to itself, so the devices are given one apart.
         sums = client.submit(series.fourier, *(places := np.ones((3, 1)))).result()
     # The devices round the distant terrain's float32 sums otherwise, by 0.0005 mGal rms.
-    np.testing.assert_allclose(shared_out, swept[SCORES][swept["model.gamma"] == 800], rtol=1e-4)
+    alone = swept[SCORES][swept["model.gamma"] == 800]
+    np.testing.assert_allclose(shared_out[SCORES[1:]], alone[SCORES[1:]], rtol=1e-4)
+    # GCV's minimum is flat, so its α moves more.
+    np.testing.assert_allclose(shared_out["alpha"], alone["alpha"], rtol=1e-3)
     np.testing.assert_allclose(sums, series.fourier(*places), rtol=1e-10, atol=1e-12)
 
 

@@ -52,15 +52,6 @@ def describe_score(score: dict) -> str:
     return f"{score['n']} points, mean {100 * score['mean_m']:z.1f} cm{spread}"
 
 
-def _describe_floor(summary: dict) -> str:
-    preferred = f"{summary['alpha_preferred']:.2g}"
-    if summary["regularization"] == "given":
-        return f"That alpha is a floor: the given {preferred} would be lost in rounding."
-    criterion = {"gcv": "GCV", "lcurve": "the L-curve", "evidence": "the evidence"}[summary["regularization"]]
-    cure = "A greater model.gamma lowers it."
-    return f"That alpha is a floor, which overrode the {preferred} that {criterion} preferred. {cure}"
-
-
 def _describe_grid(grid: dict) -> str:
     text = "The grid has {} x {} nodes, {:g} by {:g} degrees apart".format(*grid["shape"], *grid["spacing"])
     text += {"given": "", "chosen": ", as chosen", "limit": ", and no finer one is within the limits"}[
@@ -73,6 +64,7 @@ def _describe_grid(grid: dict) -> str:
 
 
 def print_result(result: "Result") -> None:
+    from rbfgeoid.report.alpha import why_alpha
     from rbfgeoid.report.scores import against_sigma
     from rbfgeoid.report.sentences import rows_were
 
@@ -85,8 +77,8 @@ def print_result(result: "Result") -> None:
     print(
         f"Fitted {summary['observations']:,} observations with {used} in {sum(summary['seconds'].values()):.0f} s."
     )
-    if summary.get("alpha_source") == "floor":
-        print(_describe_floor(summary))
+    if why := why_alpha(summary, "alpha"):
+        print(why)
     print(_describe_grid(summary["result_grid"]))
     if summary["rejected"]:
         print(

@@ -11,7 +11,7 @@ from rbfgeoid.inference.crossvalidation import HeldOut, LeaveOut
 from rbfgeoid.inference.draws import Errors, Sources
 from rbfgeoid.inference.equations import Equations, Solved
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.regularization import NormalEquations, Posterior, devices, solvers
+from rbfgeoid.support.regularization import Eigenspectrum, NormalEquations, Posterior, devices, solvers
 from rbfgeoid.support.resources import remembered
 
 # A standard deviation from these many draws is itself uncertain by 7%.
@@ -39,10 +39,10 @@ class Direct:
         """A smaller one would be lost in rounding."""
         return self.system.least_alpha
 
-    def preferred(self, criterion: str, least: float) -> tuple[float, bool]:
-        """The α that a criterion prefers, and whether it lies at the end of those that were searched."""
-        found = self.system.solve(criterion, self.expected_alpha, least)
-        return found.preferred_alpha, found.at_limit
+    @cached_property
+    def spectrum(self) -> Eigenspectrum:
+        """What gives the criteria near the expected α."""
+        return self.system.spectrum(self.expected_alpha)
 
     def _predicted(self, x: Floats) -> Any:
         return lambda is_wanted: self.equations.predicted(x * is_wanted, self.adjustment.rows)

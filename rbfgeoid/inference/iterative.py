@@ -38,10 +38,8 @@ QUIET_ALPHA = 1e-3
 LEAST_SINGLE_ALPHA = 1e-5
 # The criteria are known at these multiples of the α that is factorised, from so many Lanczos steps and random signs.
 RATIOS, LANCZOS_STEPS, SIGNS = np.geomspace(0.1, 30, 51), 12, 4
-# A criterion's α is factorised anew until it moves by less than this share, and at most so many times.
-ALPHA_CHANGE, MOST_FACTORS = 0.1, 8
-# Of the expected α. No criterion is followed below this, where a solve would take too many steps.
-LEAST_RATIO = 0.01
+# To choose α, this multiple of the expected one is factorised.
+FACTORISED = 0.3
 
 
 def slack(alpha: float) -> float:
@@ -144,20 +142,14 @@ class Iterative:
         scatter = self.expected_alpha * np.sum((misfits - means[crowds.number]) ** 2 / rows.noise)
         return system, self._lattices.predicted(rough.unknowns, crowds.rows) + means, scatter
 
-    def preferred(self, criterion: str, least: float) -> tuple[float, bool]:
-        """The α that a criterion prefers, and whether it lies at the end of those that were searched.
-
-        The search ends below the `least` that would be taken.
-        """
-        system, values, scatter = self._at_middles(alpha := self.expected_alpha)
-        steering, count, lowest = system.steering, len(self.adjustment.rows), LEAST_RATIO * alpha
-        for _ in range(MOST_FACTORS):
-            spectrum = _spectrum(self._at(alpha).changed(value=values), steering, alpha, scatter, count)
-            alpha = float(spectrum.choose(criterion, np.maximum(RATIOS * alpha, lowest)))
-            if abs(alpha / spectrum.anchor - 1) < ALPHA_CHANGE or alpha < least:
-                return alpha, alpha <= lowest
-            steering = self._steering(alpha)
-        return alpha, True
+    @cached_property
+    def spectrum(self) -> Eigenspectrum:
+        """What gives the criteria near the expected α. It is surest above the α that is factorised."""
+        rows, scatter = self._at(alpha := FACTORISED * self.expected_alpha), 0.0
+        if self._crowds.rows is not self.adjustment.rows:
+            _, values, scatter = self._at_middles(self.expected_alpha)
+            rows = rows.changed(value=values)
+        return _spectrum(rows, self._steering(alpha), alpha, scatter, len(self.adjustment.rows))
 
     def solve(self, alpha: float, held: HeldOut, sources: Sources | None = None) -> Solved:
         """With the errors, if their `sources` are given."""

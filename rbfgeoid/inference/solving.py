@@ -19,7 +19,7 @@ from rbfgeoid.solution.fitted import FittedField
 from rbfgeoid.solution.reporting import Estimate, gravity_rms
 from rbfgeoid.solution.uncertainty import Uncertainty
 from rbfgeoid.support.compute import Floats
-from rbfgeoid.support.errors import log
+from rbfgeoid.support.regularization import NEAR_EVIDENCE
 from rbfgeoid.surveys.tracks import whitening
 
 # A criterion's name, or α itself.
@@ -46,15 +46,10 @@ class Fit:
     def __init__(self, adjustment: Adjustment) -> None:
         unknowns = adjustment.unknowns(_fitted)
         own = adjustment.beside(unknowns[FINEST])
-        lost = own.lost(own.omitted)
-        self.solver = solver_for(own.with_noise(lost), unknowns)
+        self.solver = solver_for(own.with_noise(own.lost(own.omitted)), unknowns)
         self.equations, self.held = (
             self.solver.equations,
             HeldOut.of(adjustment.rows, adjustment.model.spacing),
-        )
-        # Dense data have small residuals, and would tell GCV and the L-curve that the omitted signal is no noise.
-        self._least_ratio = adjustment.model.priors.alpha_floor * float(
-            np.mean(lost / (own.rows.noise + lost))
         )
 
     def alpha(self, choice: Choice) -> dict[str, Any]:
@@ -67,10 +62,9 @@ class Fit:
             # The tuning has already maximised the evidence by the variances of the noise and of the signal.
             preferred, source = (earlier or 1.0) * expected, "reused" if earlier else choice
         else:
-            floor = max(floor, self._least_ratio * expected)
-            (preferred, is_at_limit), source = self.solver.preferred(choice, floor), choice
-            if preferred > floor and is_at_limit:
-                log.warning("%s found no best α; the last one searched, %.3g, is used.", choice, preferred)
+            near = NEAR_EVIDENCE[choice] * expected
+            preferred = float(self.solver.spectrum.choose(choice, np.maximum(near, floor)))
+            source = choice if near[0] < preferred < near[-1] else "bound"
         source = "floor" if floor > preferred else source
         return {"alpha": max(preferred, floor), "alpha_preferred": preferred, "alpha_source": source}
 

@@ -75,9 +75,6 @@ class Priors(Checked):
     # Omitted signal is shared by the values in a cell, so it counts as noise once for each of them. On a very
     # coarse grid that would smooth the field away, so it counts only up to this, which costs ζ little.
     harmless_noise: Annotated[float, Between(0, 10, "of the signal's variance")] = 0.02
-    # Dense data would tell any criterion that omitted signal is no noise, and bend the long waves to chase
-    # it.
-    alpha_floor: Annotated[float, Between(0, 10, "times the omitted signal's share of α")] = 1.0
 
     @classmethod
     def of(cls, given: Mapping[str, float]) -> "Priors":

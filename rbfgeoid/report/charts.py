@@ -28,9 +28,9 @@ def histograms(steps: Mapping[str, Floats], unit: str) -> Figure:
     return figure
 
 
-def regularisation_curves(curves: Curves, alpha: float, is_floor: bool) -> Figure:
+def regularisation_curves(curves: Curves, alpha: float) -> Figure:
     figure = Figure(figsize=(WIDTH, 3.7), layout="constrained")
-    return curves.draw(figure, alpha, "used: the floor" if is_floor else "used", (OURS, OTHER))
+    return curves.draw(figure, alpha, "used", (OURS, OTHER))
 
 
 def spectrum_curves(spectrum: Mapping[str, Floats], choices: Mapping[str, Any], ggm_degree: int) -> Figure:

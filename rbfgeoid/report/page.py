@@ -17,6 +17,7 @@ from rbfgeoid.earth.border import Border
 from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.quantities import LAYERS
 from rbfgeoid.report import charts, maps, studies, validation
+from rbfgeoid.report.alpha import why_alpha
 from rbfgeoid.report.html import brief, write_page
 from rbfgeoid.report.saving import Pictures
 from rbfgeoid.report.sentences import account_of_rows, left_out_lists
@@ -112,6 +113,7 @@ def write_report(
             for key, label in _CHOICE_LABELS.items()
             if choices.get(key) is not None and (key != "terrain_factor" or job.settings["terrain"])
         },
+        why_alpha=why_alpha(summary),
         has_geoid="geoid" in grid,
         quantities=_QUANTITY_NAMES,
         datasets=sections,
@@ -135,8 +137,7 @@ def _figures_of_fit(
         yield "rejected", maps.rejected_map(job.region, rows, job.border)
     yield "spectrum", charts.spectrum_curves(fit.spectrum, choices, ggm_degree)
     if fit.curves:
-        is_floor = choices["alpha_source"] == "floor"
-        yield "regularisation", charts.regularisation_curves(fit.curves, choices["alpha"], is_floor)
+        yield "regularisation", charts.regularisation_curves(fit.curves, choices["alpha"])
     if fit.budget and fit.budget.sizes["cap"] > 1:
         yield "budget", studies.budget_curves(fit.budget, choices["cap"])
     if fit.held_out and fit.held_out["lat"].size:

@@ -8,6 +8,7 @@ import numpy as np
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.inference.solving import Trial
+from rbfgeoid.report.alpha import why_alpha
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import log
 from rbfgeoid.workflow.gridspacing import grid_spacing
@@ -52,11 +53,8 @@ class Scoring:
         return scoring
 
     def row(self, trial: Trial) -> Row:
-        if trial.choices.get("alpha_source") == "floor":
-            log.warning(
-                "α = %.3g is the floor for signal that the nodes cannot carry, and not a criterion's choice.",
-                trial.choices["alpha"],
-            )
+        if why := why_alpha(trial.choices):
+            log.warning(why)
         row: Row = {"status": "ok"} | {
             key: trial.choices[key] for key in ("alpha", "nodes", "gcv", "cv_rms_mgal")
         }
