@@ -23,7 +23,7 @@ MOST_DENSE_BYTES = 1.5e9
 # The coarser levels add about so many unknowns, bar those that are too large to be compressed.
 COARSE_UNKNOWNS = 1000
 # Tuning and screening take as long as so many operations of BLAS: once, and for each value.
-TUNING_OPERATIONS, SCREENING_OPERATIONS = 7e11, 3.5e7
+TUNING_OPERATIONS, SCREENING_OPERATIONS = 7e11, 2.2e7
 # An entry of the design matrix is looked up twice, at the price of so many operations.
 ENTRY_OPERATIONS = 1500
 # All tables of the kernels take so many operations, times the squared bandwidth and the data's longest chord.
