@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 from argparse import ArgumentParser
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -65,6 +66,8 @@ def test_blunders_are_caught(world):
 
 @pytest.mark.parametrize("loop", [self_tuning.kernels, methods.variants, methods.dense])
 def test_every_variant_removes_most_of_the_error(world, loop):
+    # That loop takes four times the stations, and data without noise are slow to solve.
+    world = replace(world, stations=400) if loop is methods.dense else world
     errors = {name: each for figures in run(loop, world) for name, each in figures.items()}
     assert len(errors) > 5 and max(errors.values()) < alone_mm(world) / 3, errors
 
