@@ -8,11 +8,12 @@ cannot tell that, and overstate it up to 10,000 times. So the equations are solv
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from rbfgeoid.kernels.convolution import Sparse
 from rbfgeoid.support.compute import Floats, in_threads, slices
+from rbfgeoid.support.regularization import dense
 
 # So many steps take the signal out of even weights.
 STEPS = 40
@@ -52,8 +53,7 @@ class Deflation(NamedTuple):
         matrix = (waves.T @ waves.astype(float)).toarray()
         for part in slices(len(seen), UNKNOWNS_AT_ONCE):
             matrix += (own := seen[part].astype(float)).T @ own
-        factor = np.linalg.cholesky(matrix + JITTER * np.diag(matrix.diagonal()))
-        root = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True)
+        root = dense.whiten(dense.cholesky(matrix, JITTER * np.diag(matrix)), np.eye(len(matrix)))
         return cls(Sparse.of(waves), root.astype(waves.dtype))
 
     def __call__(self, values: Any) -> Any:

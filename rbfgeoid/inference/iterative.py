@@ -17,7 +17,7 @@ from rbfgeoid.inference.deflation import Deflation, blind_weights
 from rbfgeoid.inference.draws import Sources
 from rbfgeoid.inference.equations import FINEST, Equations, Solved
 from rbfgeoid.inference.operator import ROUGH, Lattices, System
-from rbfgeoid.inference.simulation import Placed, converged, simulated_errors
+from rbfgeoid.inference.simulation import Placed, converged, in_precision, simulated_errors
 from rbfgeoid.inference.steering import Steering
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.support.compute import Floats, resized
@@ -105,7 +105,7 @@ class Iterative:
 
     def _deflated(self, system: System, alpha: float) -> System:
         rows, dtype = self._at(alpha), system.steering.whitening.dtype
-        design = Placed.of(system._replace(design=self._rough.design(rows)), dtype).system.design
+        design = in_precision(self._rough.design(rows), dtype)
         signal = self.equations.marks(
             [each for each in self.equations.unknowns if each.startswith((FINEST, "signal"))]
         )

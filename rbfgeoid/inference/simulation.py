@@ -29,7 +29,7 @@ BATCH_VALUES, AT_ONCE = 16_000_000, 2
 SETTLED_SHARE, SETTLED, RESIDUAL = 0.15, 1e-5, 0.25
 
 
-def _in_precision(tree: Any, dtype: Any) -> Any:
+def in_precision(tree: Any, dtype: Any) -> Any:
     kinds = {"f": dtype, "c": np.result_type(dtype, np.complex64)}
 
     def converted(each: Any) -> Any:
@@ -59,7 +59,7 @@ class Placed:
     @classmethod
     def of(cls, system: System, dtype: Any) -> "Placed":
         """With its design in this precision."""
-        design, probes = _in_precision((system.design, system.probes), dtype)
+        design, probes = in_precision((system.design, system.probes), dtype)
         return cls(system._replace(design=design, probes=probes))
 
     def __reduce__(self) -> tuple:
@@ -69,7 +69,7 @@ class Placed:
         """Solves take the devices in turn, by their `number`."""
         system, given = (
             self.system,
-            _in_precision(jax.tree.map(np.asarray, (values, goal)), self.system.probes.dtype),
+            in_precision(jax.tree.map(np.asarray, (values, goal)), self.system.probes.dtype),
         )
         if devices.is_used():
             device = jax.local_devices()[number % jax.local_device_count()]
