@@ -20,7 +20,8 @@ class Steering(NamedTuple):
     ----------
     numbers, whitening : (blocks, values) and (blocks, own, values), as in `conditionals.whitenings`.
     gather : (rows, blocks × values) adds up what the blocks give each row.
-    columns, covariance : B, and the covariance matrix of its unknowns.
+    columns, covariance : B, and the covariance matrix of its unknowns. That is always in double precision: the data
+        fix some sums of a bias and the long waves so well that rounding would make the steering indefinite.
     """
 
     numbers: Indices
@@ -40,7 +41,7 @@ class Steering(NamedTuple):
         places = np.maximum(index, 0).ravel(), np.arange(index.size, dtype=np.int32)
         gather = sparse.csr_array((np.ones(index.size, dtype), places), (len(sd), index.size))
         columns = Sparse.of((sparse.diags_array(1 / sd) @ factors.columns.matrix).astype(dtype))
-        return cls(np.maximum(index, 0), whitening, gather, columns, marginal.covariance.astype(dtype))
+        return cls(np.maximum(index, 0), whitening, gather, columns, marginal.covariance)
 
     def _by_neighbours(self, values: Any) -> Any:
         """V⁻¹ times the values."""
@@ -50,7 +51,7 @@ class Steering(NamedTuple):
     def __call__(self, values: Any) -> Any:
         own = values.astype(self.whitening.dtype)
         unknowns = self.covariance @ (self.columns.transposed @ self._by_neighbours(own))
-        return self._by_neighbours(own - self.columns.plain @ unknowns).astype(values.dtype)
+        return self._by_neighbours(own - self.columns.plain @ unknowns.astype(own.dtype)).astype(values.dtype)
 
     def among(self, rows: Indices) -> Floats:
         """Its entries among some rows."""
