@@ -25,9 +25,9 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
     """The model with the sizes of the errors that compete in the long waves. They change the columns' prior alone.
 
     The data may have such errors or not, and so may the global model. Those four cases are weighted by their evidence,
-    so that what the data cannot decide is not decided by chance. σ takes each error's mean variance. The fit takes
-    the mean of its sd together with the model's stated errors: beside an exact model, even an unlikely error would
-    otherwise decide.
+    so that what the data cannot decide is not decided by chance. The fit takes the mean of each error's sd together
+    with the model's stated errors: beside an exact model, even an unlikely error would otherwise decide.
+    σ takes the mean variance, and even odds for an error of the data. So it covers one that nothing could have shown.
     """
     if not model.weighed:
         return model
@@ -54,18 +54,20 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
         if not (start := {name: model[name].parameters for each in case for name in each}):
             return without, marginal({}).log_density
         found, value = maximise_evidence(expand, start, tolerance=TOLERANCE)
-        return without.at(found), value - sum(map(bool, case)) * model.odds_against_error
+        return without.at(found), value
 
     kinds = [[name for name in each if name in model.weighed] for each in (DATA_ERRORS, MODEL_ERRORS)]
+    cases = list(product(*([[], each] if each else [[]] for each in kinds)))
     with columns.fitting_threads():
-        cases, evidences = zip(*map(best, product(*(([], each) for each in kinds if each))), strict=True)
-    odds, stated = softmax(evidences), model.stated_long_waves @ model.to_anomaly / MGAL**2
-    found = {name: np.array([each[name].weights() for each in cases]) for name in model.weighed}
+        models, evidences = zip(*map(best, cases), strict=True)
+    of_data, of_model = model.odds_against_error * np.array([list(map(bool, each)) for each in cases]).T
+    odds, even = softmax(evidences - of_model - of_data), softmax(evidences - of_model)
+    stated = model.stated_long_waves @ model.to_anomaly / MGAL**2
+    found = {name: np.array([each[name].weights() for each in models]) for name in model.weighed}
     fitted = {
         name: np.maximum((odds @ np.sqrt(stated + each)) ** 2 - stated, ABSENT)
         for name, each in found.items()
     }
-    wider = {
-        name: max(float(np.sum(odds @ found[name]) / each.sum()), 1.0) ** 0.5 for name, each in fitted.items()
-    }
+    doubted = {name: np.sum((even if name in DATA_ERRORS else odds) @ found[name]) for name in fitted}
+    wider = {name: max(float(doubted[name] / each.sum()), 1.0) ** 0.5 for name, each in fitted.items()}
     return with_variances(fitted).changed(wider=wider)
