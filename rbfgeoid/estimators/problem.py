@@ -112,6 +112,7 @@ class InverseProblem:
                 archive = archive.judged(reason=np.where(is_wrong, found, archive.column("reason")))
                 problem = replace(self, _archive=archive)
                 model = model.at(problem.tune(start=parameters))
+        model = model.allowing_for_a_poor_model()
         if is_new:
             archive, model = problem._with_local_factors(model)
         if model.settled.is_weighed:

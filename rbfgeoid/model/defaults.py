@@ -24,7 +24,7 @@ from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.priors import Priors
 from rbfgeoid.model.residual import HANDOVER_DEGREE, ResidualModel
 from rbfgeoid.model.terms.smooth import HeightErrors, SmoothErrors, TerrainErrors
-from rbfgeoid.model.terms.spectra import CappedError, LikelyErrors, SmoothBands, Spectrum
+from rbfgeoid.model.terms.spectra import CappedError, LikelyErrors, SmoothBands, StatedErrors
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.model.terms.trends import Biases, Drifts, TerrainDensity, Tilts, UnseenTerrain
 from rbfgeoid.support.compute import Floats
@@ -104,7 +104,7 @@ def default_model(
 
     terms: dict[str, Term] = {
         "signal": smooth(is_signal),
-        "ggm_stated": Spectrum(bands=stated[None]),
+        "ggm_stated": StatedErrors(bands=np.array([stated, stated * _from_gravity(stated * to_mgal)])),
         "ggm_short_waves": smooth(is_short),
         "ggm_long_waves": LikelyErrors.of(long_waves, typical, priors.error_spread),
         **_data_errors(rows, surveys, to_mgal, priors, limit),
@@ -136,6 +136,15 @@ def _errors_of_its_kind(last: int) -> Floats:
     degrees = np.arange(last + 1.0)
     combined = np.nan_to_num(PUBLISHED["EGM2008"].variances(last)) * (last > LAST_SATELLITE_DEGREE)
     return np.maximum(assumed_errors(degrees) * (degrees <= LAST_SATELLITE_DEGREE), combined)
+
+
+def _from_gravity(errors: Floats) -> Floats:
+    """The share of a combined model's long-wave errors, in mGal² by degree, that its terrestrial gravity has caused.
+
+    They rise with the degree as the satellites lose weight, and peak where the gravity has taken over.
+    """
+    long = errors * (is_long := np.arange(len(errors)) < HANDOVER_DEGREE)
+    return is_long * np.maximum.accumulate(long) / (long.max() or 1)
 
 
 def _data_errors(

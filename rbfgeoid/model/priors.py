@@ -22,9 +22,8 @@ class Priors(Checked):
     noise_floor: Annotated[float, Between(1e-9, 1, "times the data's variance")] = 1e-6
     # The typical sd of each band of the model's further errors, from `ggm_errors_hold_below` on.
     ggm_error_scale: Annotated[float, Between(0.001, 100, "mGal")] = 0.5
-    # A combined model is far worse than it states in a country whose gravity it lacked. So one more band,
-    # shaped as the stated errors, lies between the next two degrees. A larger share helps there, and harms
-    # where the gravity has a common error.
+    # A combined model may be worse than it states even where its short waves are good. So one more band,
+    # shaped as the stated errors, lies between the next two degrees.
     ggm_regional_error: Annotated[float, Between(0, 100, "of the stated sd")] = 0.3
     # Below this, a model has no errors but those that it states.
     ggm_exact_below: Annotated[float, Between(2, 320, "degree")] = 40
@@ -48,7 +47,7 @@ class Priors(Checked):
     error_length: Annotated[float, Between(5, 1000, "km")] = 40.0
     # Against a long-wave error of the data, and of the model. Chance suggests one in every few closed loops,
     # and admitting it there doubles the error in ζ. A poor model cannot show an error of the data, so the
-    # odds shrink as its errors grow.
+    # odds shrink as its errors grow. σ takes even odds for the data's.
     odds_against_error: Annotated[float, Between(-100, 100, "natural logarithm")] = 3.5
     # Zero makes the field even, and in the next the noise.
     roughness_sd: Annotated[float, Between(0, 5, _LOCAL_SD)] = 1.5

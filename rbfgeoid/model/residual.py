@@ -19,6 +19,8 @@ from rbfgeoid.support.parametrised import static
 
 # The global model's errors below this degree compete with the gravity data's own, and are weighed on all the data.
 HANDOVER_DEGREE = 320
+# The limits of the half octaves in which the gravity measures a combined model's errors. It resolves them even if sparse.
+TELLING_DEGREES = (HANDOVER_DEGREE, 450, 640, 900, 1280)
 # The terms that are weighed so, if the model has them. Only their priors can tell the two kinds apart.
 DATA_ERRORS, MODEL_ERRORS = ("long_wave_error", "survey_errors"), ("ggm_long_waves",)
 # The variance in mGal² that such a term keeps where there is no error.
@@ -141,6 +143,18 @@ class ResidualModel(Model):
         doubt = float(1 + (self.priors.mixed_error * uneven / self.priors.data_error) ** 2)
         terms = {name: self[name].changed(typical=self[name].typical + np.log(doubt)) for name in DATA_ERRORS}
         return self.changed(terms=self.terms | terms, doubt=doubt)
+
+    @property
+    def ggm_error_factor(self) -> float:
+        """How many times its stated errors the global model is wrong here: the least of any half octave."""
+        band, spectra = np.digitize(self.degrees, TELLING_DEGREES), (self["ggm_stated"].bands[0], self.ggm_short_waves)
+        stated, found = (np.bincount(band, each * self.to_anomaly)[1 : len(TELLING_DEGREES)] for each in spectra)
+        return float(np.sqrt(min(found[stated > 0] / stated[stated > 0], default=1.0)))
+
+    def allowing_for_a_poor_model(self) -> Self:
+        """Stated errors are global means. A model that lacked this region's gravity is as poor in its long waves."""
+        stated = self["ggm_stated"].changed(excess=self.ggm_error_factor**2 - 1)
+        return self.changed(terms=self.terms | {"ggm_stated": stated})
 
     def smooth_variances(self, rows: Observations) -> Floats:
         """Of all the smooth errors of each row, in SI."""

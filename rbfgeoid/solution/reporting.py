@@ -61,6 +61,7 @@ class Estimate:
         model, rows = self.model, self.model.noise.applied(archive.used)
         found = {
             "terrain_factor": round(1 + self.restored._terrain_excess, 4),
+            "ggm_error_factor": round(model.ggm_error_factor, 2),
             "unstated_ggm_error_mgal": model.sd_mgal("ggm_long_waves"),
             "long_wave_error_mgal": model.sd_mgal("long_wave_error"),
             "cv_rms_mgal": gravity_rms(self.cross_validation),

@@ -47,6 +47,15 @@ class Spectrum(Term):
         return self.variances() @ self.bands
 
 
+class StatedErrors(Spectrum):
+    """The errors that a global model states; and `excess` times the part of its long waves that came from gravity."""
+
+    excess: float = 0.0
+
+    def variances(self) -> Any:
+        return np.array([1.0, self.excess])
+
+
 # Powers of e serve NumPy's arrays and JAX's alike.
 class _FreeBands(Spectrum):
     """Each band has an anomaly variance of 1 mGal² where its parameter is zero."""
