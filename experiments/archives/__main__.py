@@ -22,6 +22,10 @@ LOOPS = {
     "roughness": {"satellite": ("roughness",)},
     "fill-in": {"combined": ("fill-in",)},
     "common": {"satellite": ("common",), "combined": ("common",)},
+    "colombia": {
+        "satellite": ("roads only", "surveys", "roughness"),
+        "combined": ("roads only", "surveys", "roughness", "fill-in"),
+    },
 }
 TERRAIN = {
     "exact DEM": ("combined", "exact"),

@@ -61,7 +61,8 @@ def model_errors(kind: str, lat: float) -> NDArray:
 
 def archive(seed: int, kind: str, faults: tuple[str, ...], count: int = 1500) -> Case:
     """Ideal collocation is told every covariance, each survey's noise, and which stations are wrong."""
-    stations, (last, _) = Stations.drawn(seed, count), MODELS[kind]
+    stations = (Stations.in_colombia if "roads only" in faults else Stations.drawn)(seed, count)
+    last = MODELS[kind][0]
     field, errors, faulty = (np.random.default_rng([seed, each]) for each in (1, 2, 3))
     inner = stations.plane[np.abs(stations.plane).max(axis=1) < SIDE_KM / 3]
     middles = faulty.permutation(inner)[: BULLSEYES * ("bullseyes" in faults)]

@@ -13,6 +13,8 @@ KM_PER_DEGREE = 111.2
 SIDE_KM, SURVEYS, ROADS = 300.0, 8, 3
 # The middles of four well-surveyed squares of the African archive, and that of New Mexico's.
 WINDOWS = [(-25.6, 27.6), (33.3, -106.5), (-24.2, 29.6), (-25.9, 30.3), (33.3, -106.5), (-22.3, 17.2)]
+# Those of four squares in the Colombian Andes.
+ANDES = [(5.0, -74.8), (6.5, -74.3), (3.6, -75.8), (8.6, -74.2)]
 
 
 @cache
@@ -20,6 +22,11 @@ def _real_places(is_south: bool) -> NDArray:
     if is_south:
         return pd.read_csv(fetch("africa/gravity.csv"))[["lat", "lon"]].to_numpy()
     return np.loadtxt(fetch("newmexico/nmfa"))[:, 1:3]
+
+
+def _on_plane(places: NDArray, middle: tuple[float, float]) -> NDArray:
+    north, east = ((places - middle) * KM_PER_DEGREE).T
+    return np.column_stack([east * np.cos(np.radians(middle[0])), north])
 
 
 @dataclass(frozen=True)
@@ -34,8 +41,7 @@ class Stations:
     @classmethod
     def drawn(cls, seed: int, count: int) -> "Stations":
         random, middle = np.random.default_rng([seed, 0]), WINDOWS[seed % len(WINDOWS)]
-        north, east = ((_real_places(middle[0] < 0) - middle) * KM_PER_DEGREE).T
-        plane = np.column_stack([east * np.cos(np.radians(middle[0])), north])
+        plane = _on_plane(_real_places(middle[0] < 0), middle)
         gap = random.uniform(-80, 80, 2)
         plane = plane[(np.abs(plane).max(axis=1) < SIDE_KM / 2) & (np.hypot(*(plane - gap).T) > 20)]
         plane = random.permutation(plane)[: count * 5 // 6]
@@ -54,6 +60,15 @@ class Stations:
         road = np.append(np.full(len(plane), -1), np.repeat(np.arange(ROADS), len(along)))
         survey = np.append(survey, SURVEYS - 1 - road[len(plane) :])
         return cls(middle, np.vstack([plane, *roads]), survey, road)
+
+    @classmethod
+    def in_colombia(cls, seed: int, count: int) -> "Stations":
+        """Along the real roads, with wide gaps between them, and in their real surveys."""
+        table, middle = pd.read_csv(fetch("colombia/gravity.csv")), ANDES[seed % len(ANDES)]
+        plane = _on_plane(table[["lat", "lon"]].to_numpy(), middle)
+        inside = np.flatnonzero(np.abs(plane).max(axis=1) < SIDE_KM / 2)
+        own = np.random.default_rng([seed, 0]).permutation(inside)[:count]
+        return cls(middle, plane[own], pd.factorize(table["survey"][own])[0] % SURVEYS, np.full(len(own), -1))
 
     def geographic(self, plane: NDArray) -> tuple[NDArray, NDArray]:
         lat, lon = self.middle
