@@ -94,7 +94,7 @@ def terrain_archive(
     places = known._place(data[["lat", "lon", "height"]], False)
     potential, *_, up = known._disturbing(places).T
     effect = data["reduced"].copy(data=-1e5 * (up + 2e-3 * potential / RADIUS_KM)[:, None])
-    data = data.assign(given[["dem_height", "dem_relief"]]).assign(
+    data = data.assign(given[[name for name in given if "dem_" in name]]).assign(
         rtm=effect, reduced=data["reduced"] - effect
     )
     return Case(data, tested, np.zeros(count, bool), np.empty(0)), known

@@ -78,8 +78,7 @@ class Regularised(Estimator):
         choices["bandwidth"] = len(adjustment.carried)
         choices["regularization"] = self.regularization if isinstance(self.regularization, str) else "given"
         choices["verdict"] = verdict(found, archive, region)
-        terms = {name: found.terms[name] for name in self.terms or ()}
-        return replace(found.with_ground_gravity(archive), terms=terms).reported(archive, choices)
+        return found.with_ground_gravity(archive).reported(archive, choices, own_terms=list(self.terms or ()))
 
     def _trials(self, archive: Archive, model: ResidualModel, choices: list, places: Places) -> list[Trial]:
         rows = model.noise.applied(archive.used)

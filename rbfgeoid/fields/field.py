@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,11 +11,13 @@ from rbfgeoid.earth.reference import Reference
 from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.evaluation import at_points
 from rbfgeoid.fields.gridding import on_grid
-from rbfgeoid.fields.quantities import Places
+from rbfgeoid.fields.quantities import OMISSION, Places
 from rbfgeoid.fields.removal import reduced_observations
-from rbfgeoid.fields.source import Source
+from rbfgeoid.fields.source import Lie, Source
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
+
+Answer = TypeVar("Answer")
 
 
 class Field(Source):
@@ -163,7 +166,7 @@ class Field(Source):
         return reduced_observations(self, observations)
 
 
-def _first_known(answers: Iterable[Floats | None]) -> Floats | None:
+def _first_known(answers: Iterable[Answer | None]) -> Answer | None:
     return next((answer for answer in answers if answer is not None), None)
 
 
@@ -191,15 +194,23 @@ class FieldSum(Field):
     def _ground(self, lat: Floats, lon: Floats) -> Floats | None:
         return _first_known(term._ground(lat, lon) for term in self.terms)
 
-    def _relief(self, lat: Floats, lon: Floats) -> Floats | None:
-        return _first_known(term._relief(lat, lon) for term in self.terms)
+    def _lie(self, places: Places) -> Lie | None:
+        return _first_known(term._lie(places) for term in self.terms)
+
+    @property
+    def _dem_errors(self) -> Any:
+        return _first_known(term._dem_errors for term in reversed(self.terms))
 
     def _topographic_gravity(self, places: Places) -> Floats | None:
         return _first_known(term._topographic_gravity(places) for term in self.terms)
 
     def _variances(self, places: Places, names: Sequence[str], base: int | None = None) -> Floats | None:
         # The last fit saw what all the others left.
-        return _first_known(term._variances(places, names, base) for term in reversed(self.terms))
+        found = _first_known(term._variances(places, names, base) for term in reversed(self.terms))
+        terrain = next((term for term in self.terms if term._lie(places[:0])), None)
+        if found is not None and terrain and self._dem_errors:
+            found[:, OMISSION] += self._dem_errors.variances(terrain, places, names, base)
+        return found
 
     def _error_variances(self) -> Floats | None:
         return _first_known(term._error_variances() for term in self.terms)

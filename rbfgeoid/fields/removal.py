@@ -66,9 +66,16 @@ def reduced_observations(field: Source, observations: xr.Dataset) -> xr.Dataset:
         ellipsoidal_height=("point", located.ellipsoidal, {"units": "m"}),
         reason=("point", reason),
     )
-    for name, look_up in (("dem_height", field._ground), ("dem_relief", field._relief)):
-        if (on_dem := look_up(places.lat, places.lon)) is not None:
-            reduced[name] = "point", column(on_dem[:, None])[:, 0], {"units": "m"}
+    if (ground := field._ground(places.lat, places.lon)) is not None and (lie := field._lie(places)):
+        on_dem = {
+            "height": ground,
+            "relief": lie.relief,
+            "slope_east": lie.slope[0],
+            "slope_north": lie.slope[1],
+        }
+        for name, own in on_dem.items():
+            own = column(np.where(np.isnan(ground), np.nan, own)[:, None])[:, 0]
+            reduced[f"dem_{name}"] = "point", own, {"units": "1" if "slope" in name else "m"}
     # The estimator has to know what the removed field leaves behind.
     if (errors := field._error_variances()) is not None:
         reduced["ggm_error_variance"] = ("degree", errors)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,32 @@ from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, log
 from rbfgeoid.support.points import source_of
 
+# Of nine heights.
+RANGE_OVER_SD = 3
+
+
+class Lie(NamedTuple):
+    """How points lie in a DEM, in m. Off the DEM, all is zero but the `cell`.
+
+    Attributes
+    ----------
+    off_ground : the height above it.
+    standing : one for a point that stands on land, and zero for one in the air or on a ship.
+    relief : the range of the heights in the nine cells around the point.
+    slope : (2, points) to the east and the north.
+    cell : the side of a square that is as large as a cell.
+    """
+
+    off_ground: Floats
+    standing: Floats
+    relief: Floats
+    slope: Floats
+    cell: Floats
+
+    @property
+    def relief_sd(self) -> Floats:
+        return self.relief / RANGE_OVER_SD
+
 
 class Source(ABC):
     """The inside of a `Field`, which adds the labelled tables and grids."""
@@ -22,6 +48,8 @@ class Source(ABC):
     _part: str
     # A fit may find the terrain denser than was assumed. In a sum it then adds this share of the terrain.
     _terrain_excess = 0.0
+    # A fit's `DemErrors`, which in a sum correct the terrain and add to σ.
+    _dem_errors: Any = None
 
     @abstractmethod
     def in_tide_system(self, system: str) -> "Source": ...
@@ -42,8 +70,7 @@ class Source(ABC):
         """Normal height of the land or sea surface, NaN off the DEM; None for a field without terrain."""
         return None
 
-    def _relief(self, lat: Floats, lon: Floats) -> Floats | None:
-        """The range of the surface's heights in the DEM's cells around each point."""
+    def _lie(self, places: Places) -> Lie | None:
         return None
 
     def _check_stations(self, observations: xr.Dataset, places: Places) -> None:  # noqa: B027
@@ -92,6 +119,8 @@ class Source(ABC):
             )(places)
         for part in self._parts:
             shares[part._part] += part._terrain_excess * shares.get("rtm", 0)
+        if (errors := self._dem_errors) and (lie := self._lie(places)):
+            shares["res"] += errors.disturbing(lie)[:, slice(None) if gradient else 0]
         return shares
 
     def _zeta(self, places: Places) -> Floats:

@@ -15,6 +15,7 @@ from rbfgeoid.kernels.frame import Frame, Sites
 from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.model.roughness import FactorMap, Roughness
+from rbfgeoid.solution.dem import DemErrors
 from rbfgeoid.solution.fitted import FittedField
 from rbfgeoid.solution.ground import GroundGravity
 from rbfgeoid.solution.integral import Integral
@@ -26,7 +27,7 @@ from rbfgeoid.support.grids import latitude_longitude, unit_vectors
 
 # A representer's quantity is stored as its place here.
 _QUANTITIES = np.array(["anomaly", "disturbance", "eta", "xi", "zeta"])
-_GROUND_COLUMNS = "height", "smooth", "band"
+_GROUND_COLUMNS = "height", "smooth", "band", "scatter"
 
 
 def fit_groups(fit: FittedField) -> dict[str, xr.Dataset]:
@@ -50,8 +51,10 @@ def fit_groups(fit: FittedField) -> dict[str, xr.Dataset]:
         groups["fit/record"] = _record_group(fit._record)
     if ground := fit._ground_gravity:
         columns = {name: ("station", getattr(ground, name)) for name in _GROUND_COLUMNS}
-        sizes = {"slope": ground.slope, "length": ground.length}
+        sizes = {"slope": ground.slope, "length": ground.length, "slope_sd": ground.slope_sd}
         groups["fit/ground"] = xr.Dataset({"xyz": (("station", "axis3"), ground.xyz), **columns}, attrs=sizes)
+    if fit._dem_errors:
+        groups["fit/dem_errors"] = xr.Dataset(attrs=vars(fit._dem_errors))
     if integral := fit.integral:
         maps = {
             "potential": integral.potential.labelled(),
@@ -131,12 +134,16 @@ def read_fit(group: xr.DataTree | xr.DataArray, reference: Reference) -> FittedF
         _integral(group["integral"].to_dataset()) if "integral" in group.children else None,
         _record=_record(group["record"].to_dataset()) if "record" in group.children else None,
         _ground_gravity=_ground(group["ground"].to_dataset()) if "ground" in group.children else None,
+        _dem_errors=DemErrors(**group["dem_errors"].attrs) if "dem_errors" in group.children else None,
     )
 
 
 def _ground(group: xr.Dataset) -> GroundGravity:
-    xyz, height, smooth, band = (group[name].to_numpy() for name in ("xyz", *_GROUND_COLUMNS))
-    return GroundGravity(xyz, height, smooth, band, **group.attrs)
+    """Format version 2 has no errors in it."""
+    columns = {"scatter": 0 * group["band"].to_numpy()} | {
+        str(name): own.to_numpy() for name, own in group.items()
+    }
+    return GroundGravity(**columns, **{"slope_sd": 0.0} | group.attrs)
 
 
 def _integral(group: xr.Dataset) -> Integral:

@@ -20,6 +20,7 @@ from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import HANDOVER_DEGREE
 from rbfgeoid.solution.reporting import Estimate
 from rbfgeoid.support.errors import log
+from rbfgeoid.surveys.ground import LEAST_EXPLAINED
 from rbfgeoid.surveys.rows import files_of
 
 # The ratios to their expected sizes at which the held-out misfit, the long waves and a survey's influence fail.
@@ -165,12 +166,30 @@ class _Checks:
         cause = "Such relief needs a DEM: stations in valleys read as a low, and ζ lacks the mountains. Add [terrain]."
         return _check("terrain", relief < MOST_RELIEF, finding, f"{MOST_RELIEF:g} m", cause)
 
+    def dem_shift(self) -> Check | None:
+        if (shift := self.archive.dem_shift) is None:
+            return None
+        if not shift.length:
+            return Check(
+                "dem_shift",
+                True,
+                f"No shift of the DEM explains the stations' misfit to it; the limit is {LEAST_EXPLAINED:.0%}.",
+            )
+        ways = (shift.east, "east", "west"), (shift.north, "north", "south")
+        where = " and ".join(f"{abs(round(size, -1)):,.0f} m {names[size < 0]}" for size, *names in ways)
+        finding = f"The DEM lies about {where} of the stations, which explains {shift.explained:.0%} of their misfit"
+        cause = (
+            "σ allows for it. Check whether the DEM's coordinates are those of its cells' corners or centres, "
+            "and the datum of both."
+        )
+        return _check("dem_shift", False, finding, f"{LEAST_EXPLAINED:.0%}", cause)
+
 
 def verdict(estimate: Estimate, archive: Archive, region: Region | None) -> dict[str, Any]:
     """As summary.json has it. Each check that fails is also a warning."""
     own = _Checks(estimate, archive, region)
     makers = own.held_out, own.long_waves, own.data_errors, own.noise, own.surveys, own.edge, own.terrain
-    checks = [check for make in makers if (check := make())]
+    checks = [check for make in (*makers, own.dem_shift) if (check := make())]
     failed = [each for each in checks if not each.passed]
     for each in failed:
         log.warning("%s", each.text)

@@ -17,7 +17,7 @@ from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.resources import remembered
-from rbfgeoid.surveys.ground import with_ground
+from rbfgeoid.surveys.ground import DemShift, with_ground
 from rbfgeoid.surveys.rows import in_order, stack
 from rbfgeoid.surveys.screening import screen
 from rbfgeoid.surveys.tracks import with_tracks
@@ -35,6 +35,7 @@ _KEPT = (
     "off_ground",
     "relief",
     "rise",
+    "dem_error",
 )
 
 
@@ -113,6 +114,17 @@ class Archive:
     @cached_property
     def used(self) -> Observations:
         return self.everything.take(slice(np.sum(self.column("reason") == "")))
+
+    @property
+    def on_dem(self) -> NDArray[np.bool_]:
+        """Which of the used rows are gravity on land, in a DEM."""
+        return (self.used.relief > 0) & np.isfinite(self.column("dem_height")[: len(self.used)])
+
+    @cached_property
+    def dem_shift(self) -> DemShift | None:
+        if not len(own := np.flatnonzero(self.on_dem)):
+            return None
+        return DemShift.of(self.rows.iloc[own], self.used.sites.xyz[own])
 
 
 def _places(rows: pd.DataFrame) -> Places:

@@ -26,17 +26,19 @@ from rbfgeoid.model.residual import HANDOVER_DEGREE, ResidualModel
 from rbfgeoid.model.terms.smooth import HeightErrors, SmoothErrors, TerrainErrors
 from rbfgeoid.model.terms.spectra import CappedError, LikelyErrors, SmoothBands, StatedErrors
 from rbfgeoid.model.terms.term import Term
-from rbfgeoid.model.terms.trends import Biases, Drifts, TerrainDensity, Tilts, UnseenTerrain
+from rbfgeoid.model.terms.trends import Biases, Drifts, MissedRelief, TerrainDensity, Tilts, UnseenTerrain
 from rbfgeoid.support.compute import Floats
 
 # No model from satellites alone goes beyond this degree.
 LAST_SATELLITE_DEGREE = 300
 # A band whose typical error is less, in mGal, is never corrected.
 NEGLIGIBLE_ERROR = 0.02
+# Stations that are within so many metres of the DEM have their heights from it.
+EXACT_DEM = 0.5
 # So many of the largest surveys have a smooth error of their own, if they have enough values to show one.
 MOST_SMOOTH_SURVEYS, FEWEST_FOR_SMOOTH = 32, 20
 # Those of the errors that come of having no DEM, over the prior's `error_length`.
-TERRAIN_LENGTHS = {"valley_errors": 0.4, "mountain_errors": 1.5}
+TERRAIN_LENGTHS = {"valley_errors": 0.25, "mountain_errors": 1.5}
 
 
 def top_degree(spacing: float, ggm_degree: int, least_degree: int, priors: Priors) -> int:
@@ -116,6 +118,9 @@ def default_model(
         for name, share in TERRAIN_LENGTHS.items() if limit is None else ():
             prior = 1000 * share * priors.error_length, priors.unseen_relief, priors
             terms[name] = TerrainErrors.of(rows, np.zeros(surveys, int), *prior)
+    if rows.dem_error.max() > EXACT_DEM and (shift := archive.dem_shift):
+        # A DEM that is only shifted misses no hills.
+        terms["dem_errors"] = MissedRelief(sd=priors.terrain_error * (1 - shift.explained))
     if rows.rise.any():
         prior = 1000 * priors.error_length, priors.terrain_error, priors
         terms["height_errors"] = HeightErrors.of(rows, np.zeros(surveys, int), *prior)

@@ -63,8 +63,9 @@ class Observations(Parametrised):
     sigma: Floats
     off_ground: Floats
     relief: Floats
-    # For gravity on a DEM: the height above the stations around it, in m.
+    # For gravity on a DEM: the height above the stations around it, and the rms of their `off_ground`, in m.
     rise: Floats
+    dem_error: Floats
     # What a tuned `Noise` gives: the variance of the white noise, and (rows, lengths) of that along the track.
     noise: Floats
     track_noise: Floats

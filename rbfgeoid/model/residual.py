@@ -12,14 +12,14 @@ from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.priors import Priors
 from rbfgeoid.model.roughness import EVEN, Roughness
 from rbfgeoid.model.terms.smooth import SmoothErrors
-from rbfgeoid.model.terms.spectra import Spectrum
+from rbfgeoid.model.terms.spectra import CappedError, Spectrum
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.parametrised import static
 
 # The global model's errors below this degree compete with the gravity data's own, and are weighed on all the data.
 HANDOVER_DEGREE = 320
-# The limits of the half octaves in which the gravity measures a combined model's errors. It resolves them even if sparse.
+# The limits of the half octaves in which the gravity measures a combined model's errors, even if it is sparse.
 TELLING_DEGREES = (HANDOVER_DEGREE, 450, 640, 900, 1280)
 # The terms that are weighed so, if the model has them. Only their priors can tell the two kinds apart.
 DATA_ERRORS, MODEL_ERRORS = ("long_wave_error", "survey_errors"), ("ggm_long_waves",)
@@ -133,6 +133,16 @@ class ResidualModel(Model):
         odds = self.priors.odds_against_error / self.doubt
         return float(odds / (1 + own / (self.priors.data_error * MGAL) ** 2))
 
+    @property
+    def hidden_variances(self) -> dict[str, float]:
+        """Of the large errors that σ allows the data to hide, in mGal²; none where the user has capped their errors."""
+        size = (
+            self.priors.hidden_error
+            * self.priors.data_error
+            * (not isinstance(self["long_wave_error"], CappedError))
+        )
+        return {"long_wave_error": size**2, "survey_errors": (size / 2) ** 2}
+
     def allowing_for_mixed_surveys(self, rows: Observations) -> Self:
         """A survey whose noise differs from place to place is likely several, each with errors of its own."""
         if "survey_errors" not in self.terms:
@@ -147,8 +157,13 @@ class ResidualModel(Model):
     @property
     def ggm_error_factor(self) -> float:
         """How many times its stated errors the global model is wrong here: the least of any half octave."""
-        band, spectra = np.digitize(self.degrees, TELLING_DEGREES), (self["ggm_stated"].bands[0], self.ggm_short_waves)
-        stated, found = (np.bincount(band, each * self.to_anomaly)[1 : len(TELLING_DEGREES)] for each in spectra)
+        band, spectra = (
+            np.digitize(self.degrees, TELLING_DEGREES),
+            (self["ggm_stated"].bands[0], self.ggm_short_waves),
+        )
+        stated, found = (
+            np.bincount(band, each * self.to_anomaly)[1 : len(TELLING_DEGREES)] for each in spectra
+        )
         return float(np.sqrt(min(found[stated > 0] / stated[stated > 0], default=1.0)))
 
     def allowing_for_a_poor_model(self) -> Self:
@@ -156,10 +171,32 @@ class ResidualModel(Model):
         stated = self["ggm_stated"].changed(excess=self.ggm_error_factor**2 - 1)
         return self.changed(terms=self.terms | {"ggm_stated": stated})
 
+    @property
+    def ggm_roughness(self) -> Roughness:
+        """The long-wave errors that a model has for lack of gravity are greatest where its shorter ones are."""
+        stated = self["ggm_stated"]
+        if not (stated.excess and self.roughness.medium.logs.any()):
+            return EVEN
+        share = stated.excess * stated.bands[1] @ self.to_anomaly / (self.ggm_long_waves() @ self.to_anomaly)
+        return Roughness(self.roughness.medium.spread(np.pi / HANDOVER_DEGREE * 1.5, share))
+
     def smooth_variances(self, rows: Observations) -> Floats:
         """Of all the smooth errors of each row, in SI."""
         smooth = (each for each in self.terms.values() if isinstance(each, SmoothErrors))
         return sum((each.row_variances(rows) for each in smooth), np.zeros(len(rows)))
+
+    def terrain_shares(self, rows: Observations) -> Floats:
+        """The variance of gravity that the terrain leaves at these rows, and that no field restores.
+
+        It is given as shares of the squared attraction of two plates, as thick as `off_ground` and as the `relief`.
+        """
+        shares = np.exp(
+            getattr(self.noise, "log_terrain_shares", np.full(2, 2 * np.log(self.priors.terrain_error)))
+        )
+        shares *= np.average(rows.relative_variance, weights=rows.relief**2)
+        if "height_errors" in self.terms:
+            shares[1] += self["height_errors"].weights()[0] * np.sum(rows.rise**2) / np.sum(rows.relief**2)
+        return shares
 
     def sd_mgal(self, name: str) -> float:
         return round(float(np.sqrt(self[name].degree_variances @ self.to_anomaly)) / MGAL, 3)

@@ -11,10 +11,11 @@ from scipy.spatial import KDTree
 
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.fields.field import Field
-from rbfgeoid.fields.quantities import Places
+from rbfgeoid.fields.quantities import GRAVITY, OMISSION, Places
 from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.kernels.level import Level
 from rbfgeoid.solution.coverage import Coverage
+from rbfgeoid.solution.dem import DemErrors
 from rbfgeoid.solution.ground import GroundGravity
 from rbfgeoid.solution.integral import Integral
 from rbfgeoid.solution.patchwork import Patchwork
@@ -83,6 +84,7 @@ class FittedField(Field):
     _coverage: Coverage | None = None
     _record: Record | None = None
     _ground_gravity: GroundGravity | None = None
+    _dem_errors: DemErrors | None = None
     _part = "res"
 
     def __repr__(self) -> str:
@@ -128,4 +130,6 @@ class FittedField(Field):
             return self.integral.error_variances(sites, names, base)
         asked = sites, normal_gravity, names, base
         total = self.uncertainty.variances([level for level, _ in self.levels], *asked)
+        if self._ground_gravity and (is_gravity := np.isin(names, GRAVITY)).any():
+            total[is_gravity, OMISSION] += self._ground_gravity.variances(sites.xyz, places.normal)
         return sum((each.error_variances(*asked) for each in self.patchworks), total)

@@ -31,6 +31,8 @@ class GroundGravity:
     band : how far above or below the mean ground a point may lie there, in m, and still be on the ground.
     slope : the gravity for each metre above the mean ground, in 1/s².
     length : the distance from the stations at which they tell little, in m.
+    scatter : the sd of what is missed at each station, in m/s².
+    slope_sd : that of the slope from one hill to the next.
     """
 
     xyz: Floats
@@ -39,6 +41,8 @@ class GroundGravity:
     band: Floats
     slope: float
     length: float
+    scatter: Floats
+    slope_sd: float
 
     @classmethod
     def of(
@@ -56,12 +60,28 @@ class GroundGravity:
             if isinstance(term, UnseenTerrain | TerrainErrors)
         )
         slope, priors = PLATE * solved["unseen_terrain"]["value"].get(0, 0.0), model.priors
-        band = priors.ground_band * rows.relief
-        return cls(rows.sites.xyz, rows.height, smooth, band, float(slope), 1000 * priors.error_length)
+        # Valley floors show little of the relief, but their gravity tells how deep they lie.
+        band = priors.ground_band * np.hypot(rows.relief, np.minimum(smooth, 0) / PLATE)
+        # The ridges between the stations may have another slope than any that they show.
+        slope_sd, by_relief = PLATE * np.sqrt(
+            model.terrain_shares(rows) + np.array([priors.terrain_error**2, 0])
+        )
+        sizes = float(slope), 1000 * priors.error_length, by_relief * rows.relief, float(slope_sd)
+        return cls(rows.sites.xyz, rows.height, smooth, band, *sizes)
 
-    def at(self, xyz: Floats, height: Floats) -> Floats:
-        """In m/s², at points with these normal heights. It fades above the ground, and away from the stations."""
+    def _parts(self, xyz: Floats, height: Floats) -> tuple[Floats, Floats, Floats]:
+        """How likely each point is on the ground and near the stations; and if so, its gravity and the variance."""
         mean, nearest = nearby(self.xyz, xyz, NEIGHBOURS)
         rise = height - mean(self.height)
         share = np.exp(-((rise / mean(self.band)) ** 6) - (nearest / self.length) ** 4)
-        return share * (self.slope * rise + nearby(self.xyz, xyz, SMOOTH_NEIGHBOURS)[0](self.smooth))
+        gravity = self.slope * rise + nearby(self.xyz, xyz, SMOOTH_NEIGHBOURS)[0](self.smooth)
+        return share, gravity, mean(self.scatter**2) + (self.slope_sd * rise) ** 2
+
+    def at(self, xyz: Floats, height: Floats) -> Floats:
+        """In m/s², at points with these normal heights. It fades above the ground, and away from the stations."""
+        share, gravity, _ = self._parts(xyz, height)
+        return share * gravity
+
+    def variances(self, xyz: Floats, height: Floats) -> Floats:
+        share, gravity, variance = self._parts(xyz, height)
+        return share * (variance + (1 - share) * gravity**2)

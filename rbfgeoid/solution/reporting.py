@@ -1,5 +1,6 @@
 """What a solver finds, and the account that is given of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from rbfgeoid.fields.quantities import GRAVITY
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.solution.coverage import Coverage
+from rbfgeoid.solution.dem import DemErrors
 from rbfgeoid.solution.fitted import FitReport, FittedField
 from rbfgeoid.solution.ground import GroundGravity
 from rbfgeoid.solution.record import Record
@@ -57,6 +59,7 @@ class Estimate:
         archive: Archive,
         choices: dict[str, Any],
         budget: xr.Dataset | None = None,
+        own_terms: Sequence[str] = (),
     ) -> FittedField:
         model, rows = self.model, self.model.noise.applied(archive.used)
         found = {
@@ -78,14 +81,17 @@ class Estimate:
             self.cross_validation,
             unstack(archive.datasets, archive.rows, fitted=self.fitted, bias=self.bias, residual=residual),
             {"signal": signal * model.to_anomaly / MGAL**2, "long_wave": error * model.to_anomaly / MGAL**2},
-            self.terms,
+            {name: self.terms[name] for name in own_terms},
             budget,
             self.held_out,
         )
         record = Record.of(
             archive, model, choices.get("gamma", choices.get("bandwidth", 0)), self.alpha_ratio
         )
-        return replace(self.restored, _report=report, _record=record, _coverage=Coverage.of(rows, model))
+        coverage, dem_errors = Coverage.of(rows, model), DemErrors.of(archive, model, self.terms)
+        return replace(
+            self.restored, _report=report, _record=record, _coverage=coverage, _dem_errors=dem_errors
+        )
 
 
 def gravity_rms(scores: list[dict]) -> float | None:

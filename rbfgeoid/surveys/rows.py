@@ -75,9 +75,7 @@ def _rows(index: int, data: xr.Dataset) -> pd.DataFrame:
         "survey": "",
         "track": "",
         "keep": False,
-        "dem_height": np.nan,
-        "dem_relief": np.nan,
-    }
+    } | dict.fromkeys(("dem_height", "dem_relief", "dem_slope_east", "dem_slope_north"), np.nan)
     shared |= {
         name: data[name].to_numpy() if name in data else np.full(len(usable), fill)
         for name, fill in absent.items()

@@ -11,9 +11,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.earth.reference import ROCK_DENSITY, Reference, RockDensity
+from rbfgeoid.earth.reference import MEAN_RADIUS, ROCK_DENSITY, Reference, RockDensity
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.quantities import Places
+from rbfgeoid.fields.source import Lie
 from rbfgeoid.support.compute import Floats, slices
 from rbfgeoid.support.errors import InputError, bad_file, log
 from rbfgeoid.support.points import source_of
@@ -23,7 +24,7 @@ from rbfgeoid.terrain.basins import SHALLOW, station_table
 from rbfgeoid.terrain.bodies import Masses
 from rbfgeoid.terrain.coast import SEA_WATER_DENSITY, Doubt, with_coast
 from rbfgeoid.terrain.dem import Dem
-from rbfgeoid.terrain.sheet import Sheet, in_blocks
+from rbfgeoid.terrain.sheet import Sheet, in_blocks, standing_share
 from rbfgeoid.terrain.smoothing import (
     align_longitudes,
     fill_voids,
@@ -183,12 +184,20 @@ class ResidualTerrain(Field):
                 "Give them to ResidualTerrain as stations=[...], or set sea=False.",
             )
 
-    def _relief(self, lat: Floats, lon: Floats) -> Floats:
+    def _lie(self, places: Places) -> Lie:
+        lat, lon = places.lat, places.lon
         lat_step, lon_step = np.array([dem.steps for dem in self._dems])[self._finest(lat, lon)].T
-        around = [
-            self._ground(lat + i * lat_step, lon + j * lon_step) for i in (-1, 0, 1) for j in (-1, 0, 1)
-        ]
-        return np.fmax.reduce(around) - np.fmin.reduce(around)
+        around = np.array(
+            [[self._ground(lat + i * lat_step, lon + j * lon_step) for j in (-1, 0, 1)] for i in (-1, 0, 1)]
+        )
+        sides = MEAN_RADIUS * np.radians([lon_step * np.maximum(np.cos(np.radians(lat)), 1e-6), lat_step])
+        slope = np.array([around[1, 2] - around[1, 0], around[2, 1] - around[0, 1]]) / (2 * sides)
+        relief = np.fmax.reduce(around, axis=(0, 1)) - np.fmin.reduce(around, axis=(0, 1))
+        off_ground = places.normal - around[1, 1]
+        standing = standing_share(off_ground, relief) * (relief > 0)
+        standing *= True if places.is_aloft is None else ~places.is_aloft
+        known = (np.nan_to_num(each + 0 * off_ground) for each in (off_ground, standing, relief, slope))
+        return Lie(*known, np.sqrt(sides.prod(axis=0)))  # type: ignore[call-arg]
 
     def __getstate__(self) -> dict[str, object]:
         # A worker builds its own sheets, which are several times the size of the DEM.

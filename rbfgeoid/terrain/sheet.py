@@ -207,8 +207,7 @@ class Sheet:
             ashore = np.where(is_wet, np.clip(places.normal / 10 - 1, 0, 1), 1)
             ground = np.where(is_wet, 0, ground)
             around = np.where(dry[:, i - 1 : i + 2, j - 1 : j + 2], around, np.maximum(around, 0))
-        tolerance = np.minimum(5 + np.ptp(around, axis=(1, 2)) / 2, 250)
-        return ashore * np.clip(2 - (places.normal - ground) / tolerance, 0, 1)
+        return ashore * standing_share(places.normal - ground, np.ptp(around, axis=(1, 2)))
 
     def _harmonic_correction(self, places: Places, is_dry: NDArray) -> Floats:
         """Continue the reference masses' outer field down to a point inside them.
@@ -226,6 +225,11 @@ class Sheet:
         depth = np.maximum(layers[:, 1::2] - layers[:, ::2], 0)
         pull = 4 * np.pi * G * depth @ self.densities
         return np.column_stack([-2 * np.pi * G * depth**2 @ self.densities, -pull[:, None] * slope, pull])
+
+
+def standing_share(off_ground: Floats, relief: Floats) -> Floats:
+    """One as far above a DEM as a hill could hide in a relief of this range, and zero from twice that height."""
+    return np.clip(2 - off_ground / np.minimum(5 + relief / 2, 250), 0, 1)
 
 
 def in_blocks(attract: Callable[[Places], Floats], places: Places, columns: int = 4) -> Floats:

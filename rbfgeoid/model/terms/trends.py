@@ -63,10 +63,25 @@ class TerrainDensity(Term):
         return self.sd**2
 
 
-class UnseenTerrain(Term):
-    """The rock that the DEM lacks: a plate up to the station, and one as thick as the relief, each to a share `sd`.
+class MissedRelief(Term):
+    """The terrain correction of the hills that a DEM is too coarse for: a share `sd` of a plate as thick as its error.
 
-    A coarse DEM misses the peak that a station stands on. Stations in valleys lie below the mean ground.
+    It lowers the gravity of a whole range by a few mGal, but stands for no mass, and so must not bend ζ.
+    """
+
+    sd: float
+
+    def design(self, rows: Observations) -> Floats:
+        return PLATE * rows.dem_error[:, None]
+
+    def variances(self) -> float:
+        return self.sd**2
+
+
+class UnseenTerrain(Term):
+    """The rock, without a DEM: a plate up to the station, and one as thick as the relief, each to a share `sd`.
+
+    A station may stand on a peak, and stations in valleys lie below the mean ground.
     """
 
     sd: float
