@@ -4,7 +4,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, logit, softmax
 
 from rbfgeoid.earth.reference import MGAL
 from rbfgeoid.inference.columns import Marginal
@@ -27,7 +27,7 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
     The data may have such errors or not, and so may the global model. Those four cases are weighted by their evidence,
     so that what the data cannot decide is not decided by chance. The fit takes the mean of each error's sd together
     with the model's stated errors: beside an exact model, even an unlikely error would otherwise decide.
-    σ takes the mean variance, and even odds for an error of the data. So it covers one that nothing could have shown.
+    σ takes the mean variance, and also allows for a large error of the data, as far as they could be hiding one.
     """
     if not model.weighed:
         return model
@@ -43,31 +43,35 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
 
     without = with_variances({name: 0 * model[name].weights() for name in model.weighed})
 
-    def marginal(parameters: Parameters) -> Marginal:
-        return Marginal(columns, gram, np.concatenate(list(variances_of(without.at(parameters)).values())))
+    def marginal(own: ResidualModel) -> Marginal:
+        return Marginal(columns, gram, np.concatenate(list(variances_of(own).values())))
 
     def expand(parameters: Parameters) -> Expansion:
         prior, jacobian = expand_priors(model, parameters)
-        return added(prior, marginal(parameters).expansion(jacobian))
+        return added(prior, marginal(without.at(parameters)).expansion(jacobian))
 
     def best(case: tuple[list[str], ...]) -> tuple[Any, float]:
         if not (start := {name: model[name].parameters for each in case for name in each}):
-            return without, marginal({}).log_density
+            return without, marginal(without).log_density
         found, value = maximise_evidence(expand, start, tolerance=TOLERANCE)
-        return without.at(found), value
+        return without.at(found), value - sum(map(bool, case)) * model.odds_against_error
 
     kinds = [[name for name in each if name in model.weighed] for each in (DATA_ERRORS, MODEL_ERRORS)]
-    cases = list(product(*([[], each] if each else [[]] for each in kinds)))
     with columns.fitting_threads():
-        models, evidences = zip(*map(best, cases), strict=True)
-    of_data, of_model = model.odds_against_error * np.array([list(map(bool, each)) for each in cases]).T
-    odds, even = softmax(evidences - of_model - of_data), softmax(evidences - of_model)
-    stated = model.stated_long_waves @ model.to_anomaly / MGAL**2
-    found = {name: np.array([each[name].weights() for each in models]) for name in model.weighed}
+        cases, evidences = zip(*map(best, product(*(([], each) for each in kinds if each))), strict=True)
+    odds, stated = softmax(evidences), model.stated_long_waves @ model.to_anomaly / MGAL**2
+    found = {name: np.array([each[name].weights() for each in cases]) for name in model.weighed}
     fitted = {
         name: np.maximum((odds @ np.sqrt(stated + each)) ** 2 - stated, ABSENT)
         for name, each in found.items()
     }
-    doubted = {name: np.sum((even if name in DATA_ERRORS else odds) @ found[name]) for name in fitted}
-    wider = {name: max(float(doubted[name] / each.sum()), 1.0) ** 0.5 for name, each in fitted.items()}
-    return with_variances(fitted).changed(wider=wider)
+    hidden = {name: model.hidden_variances.get(name, 0.0) for name in fitted}
+    worse = with_variances({name: each + hidden[name] for name, each in fitted.items()})
+    gain = marginal(worse).log_density - marginal(weighed := with_variances(fitted)).log_density
+    chance = expit(gain + logit(model.priors.hidden_chance))
+    doubted = {
+        name: np.maximum(odds @ found[name], each) + chance * hidden[name] for name, each in fitted.items()
+    }
+    return weighed.changed(
+        wider={name: float(np.sqrt(doubted[name].sum() / each.sum())) for name, each in fitted.items()}
+    )

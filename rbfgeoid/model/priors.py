@@ -47,8 +47,12 @@ class Priors(Checked):
     error_length: Annotated[float, Between(5, 1000, "km")] = 40.0
     # Against a long-wave error of the data, and of the model. Chance suggests one in every few closed loops,
     # and admitting it there doubles the error in ζ. A poor model cannot show an error of the data, so the
-    # odds shrink as its errors grow. σ takes even odds for the data's.
+    # odds shrink as its errors grow.
     odds_against_error: Annotated[float, Between(-100, 100, "natural logarithm")] = 3.5
+    # Real archives have smooth errors of 2 to 4 mGal, which the signal can hide. σ allows for a long-wave error of this
+    # size, and for half of it in each survey, with this chance before the data are seen. The fit does not.
+    hidden_error: Annotated[float, Between(0, 100, "times data_error")] = 3.0
+    hidden_chance: Annotated[float, Between(0, 1, "probability")] = 0.2
     # Zero makes the field even, and in the next the noise.
     roughness_sd: Annotated[float, Between(0, 5, _LOCAL_SD)] = 1.5
     local_noise_sd: Annotated[float, Between(0, 5, _LOCAL_SD)] = 1.0
