@@ -130,7 +130,11 @@ class Adjustment:
             spectra["long_wave_error"] = model["long_wave_error"].degree_variances, NOISE, GRAVITY
         found: dict[str, Unknowns] = {}
         for name, (variances, source, seen_by) in spectra.items():
-            found |= coarse_splines(rows, name, share_out(np.trim_zeros(variances, "b")), source, seen_by)
+            levels, roughness = (
+                share_out(np.trim_zeros(variances, "b")),
+                model.ggm_roughness if name == "ggm" else EVEN,
+            )
+            found |= coarse_splines(rows, name, levels, source, seen_by, roughness)
         return found | {
             name: Unknowns.of(term, rows) for name, term in model.trends.items() if not model.is_absent(name)
         }

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from rbfgeoid.kernels.spectra import taper
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.grids import first_in_squares
 
 # Between these degrees the medium waves give way to the short ones.
 LAST_MEDIUM, FIRST_SHORT = 700, 1400
@@ -35,6 +37,13 @@ class FactorMap:
         )
         weights = np.exp(-2 * (chords / self.radii[near]) ** 2)
         return np.exp(np.sum(weights * self.logs[near], axis=1) / (weights.sum(axis=1) + WEIGHT_OF_ONE))
+
+    def spread(self, radius: float, share: float) -> "FactorMap":
+        """For longer waves, of whose variance this share follows the mean factor within about this chord."""
+        centres = self.centres[first_in_squares(self.centres, radius / 2)]
+        weights = np.exp(-((cdist(centres, self.centres) / radius) ** 2)) * self.radii**2
+        means = weights @ np.exp(self.logs) / weights.sum(axis=1)
+        return FactorMap(centres, np.full(len(centres), radius), np.log1p(share * (means - 1)))
 
 
 @dataclass(frozen=True, eq=False)
