@@ -11,6 +11,8 @@ from experiments.archives.archive import Case
 from rbfgeoid.earth.reference import MGAL
 
 THIRDS = ("smooth", "rough")
+# Differences count from these points in the eastern third, in shares of the tested square's half side.
+BASES = [(x, y) for x in (0.5, 0.85) for y in (-0.7, 0, 0.7)]
 
 
 def _rms(values: NDArray) -> float:
@@ -27,20 +29,26 @@ def scored(case: Case, fit: Any, known: rg.Field | None = None) -> dict[str, flo
         return np.array([potential / gamma, -(up + 2 * potential / 6371e3) / MGAL])
 
     truth = np.array([tested["zeta"], tested["anomaly"]])
-    zeta, gravity = values(known + fit if known else fit) - truth
-    sigmas = np.sqrt(fit._variances(places, ["zeta", "anomaly"]).sum(axis=1)) / [[1], [MGAL]]
+    whole = known + fit if known else fit
+    zeta, gravity = values(whole) - truth
+    sigmas = np.sqrt(whole._variances(places, ["zeta", "anomaly"]).sum(axis=1)) / [[1], [MGAL]]
     found = {"fit": 1e3 * zeta.std(), "no fit": 1e3 * ((values(known) if known else 0) - truth)[0].std()}
     found |= {"limit": 1e3 * float((tested["limit"] - tested["zeta"]).std())} if "limit" in tested else {}
     east, north = tested["east"].to_numpy(), tested["north"].to_numpy()
+
+    def differences(x: float, y: float) -> NDArray:
+        base = int(np.argmin(np.hypot(east - x * east.max(), north - y * north.max())))
+        apart = np.abs(np.hypot(east - east[base], north - north[base]) - 50) < 12
+        return (zeta - zeta[base])[apart] / np.sqrt(whole._variances(places, ["zeta"], base)[0].sum(axis=0))[
+            apart
+        ]
+
     for third, side in zip(THIRDS, (-1, 1), strict=True):
         own = side * east > east.max() / 3
-        base = int(np.argmin(np.hypot(east - side * 0.75 * east.max(), north)))
-        apart = np.abs(np.hypot(east - east[base], north - north[base]) - 50) < 12
-        sigma = np.sqrt(fit._variances(places, ["zeta"], base)[0].sum(axis=0))[apart]
         found[f"ζ/σ {third}"], found[f"gravity/σ {third}"] = (
             _rms(each[own]) for each in np.array([zeta, gravity]) / sigmas
         )
-        found[f"50 km/σ {third}"] = _rms((zeta - zeta[base])[apart] / sigma)
+        found[f"50 km/σ {third}"] = _rms(np.hstack([differences(side * x, y) for x, y in BASES]))
     found["beyond 2σ"] = float(_rms(zeta / sigmas[0]) > 2)
     found["warned"] = float(not fit.report.choices.get("verdict", {"passed": True})["passed"])
     is_rejected = fit.report.observations[0]["reason"].to_numpy() != ""
