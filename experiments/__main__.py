@@ -25,6 +25,7 @@ COMMANDS = {
     "criteria": "criteria",
     "archives": "archives",
     "africa": "africa",
+    "agreement": "agreement",
     "planning": "planning",
     "newmexico": "real_data newmexico",
     "auvergne": "real_data auvergne",
