@@ -6,8 +6,9 @@ from small_project import write_project
 
 import rbfgeoid as rg
 from experiments import real_data
+from experiments.archives.archive import reduced
 from experiments.benchmark.solvers import LOOPS, compared
-from experiments.world import World
+from experiments.world import World, points
 from rbfgeoid.inference import crowds
 from rbfgeoid.inference.draws import Sources, matching, widest_waves
 from rbfgeoid.inference.outline import Outline
@@ -119,3 +120,13 @@ def test_a_few_draws_are_given_the_exact_covariance_of_the_widest_waves():
         np.testing.assert_allclose(
             waves @ own @ own.T @ waves.T / 30, waves @ root @ root.T @ waves.T, atol=1e-12
         )
+
+
+def test_the_steering_keeps_its_digits_on_precise_roads_with_free_biases(shared):
+    along, road = np.tile(np.linspace(0, 1, 400), 3), np.repeat([0, 1, 2], 400)
+    lat, lon = 3 + 0.7 * road + 0.2 * np.sin(9 * along) + along * (1 - road), -75 + 2 * along
+    values = 40 * np.sin(5 * lat) * np.cos(4 * lon) + 10 * np.sin(25 * lon)
+    values += np.random.default_rng(0).normal(0, 0.08, 1200)
+    data = reduced(points(lat, lon).assign(survey=("point", road.astype(str))), values, "satellite")
+    # With its covariance in single precision it takes 18 steps here, and never ends on 10,000 such stations.
+    assert rg.Splines(solver="iterative", gamma=2500, screen=False).fit(data).report.choices["steps"] <= 15

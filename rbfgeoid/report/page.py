@@ -52,6 +52,7 @@ _CHOICE_LABELS = {
     "alpha_source": "Source of α",
     "terrain_factor": "Density of the terrain, over that assumed",
     "long_wave_error_mgal": "Long-wave error laid on the gravity data, not restored, mGal",
+    "ggm_error_factor": "The global model's errors here, over those that it states",
     "unstated_ggm_error_mgal": "Unstated long-wave error found in the global model, restored, mGal",
 }
 _NODES = {"splines": "Nodes", "collocation": "Representers", "stokes": "Blocks"}

@@ -19,7 +19,7 @@ from rbfgeoid.support.compute import Floats
 # The terrain raises whole cells to a point, though the hill under it is narrower. So much potential is too much.
 OVERSTATED = 0.45
 # The rms of what is still wrong then; of the potential at a point on the DEM's own surface; and of a deflection.
-POTENTIAL_LEFT, POTENTIAL_ON_DEM, DEFLECTION = 0.2, 0.3, 0.65
+POTENTIAL_LEFT, POTENTIAL_ON_DEM, DEFLECTION = 0.2, 0.3, 0.7
 
 
 @dataclass(frozen=True, eq=False)
