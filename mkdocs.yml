@@ -10,6 +10,8 @@ nav:
       - national.md
       - levelling.md
       - archives.md
+      - coast.md
+      - gradients.md
       - updating.md
       - gravimeter.md
       - validation.md

@@ -6,11 +6,14 @@ from .estimators.means import block_means as block_means
 from .estimators.splines import Splines as Splines
 from .estimators.stokes import Stokes as Stokes
 from .fields.field import Field as Field
+from .fields.functionals import Functional as Functional
+from .fields.functionals import add_functional as add_functional
 from .formats.borders import read_border as read_border
 from .formats.cache import clear_cache as clear_cache
 from .formats.grids.reading import read_grid as read_grid
 from .formats.grids.writing import write_grid as write_grid
 from .formats.modelfile import read_model as read_model
+from .formats.modelfile import write_model as write_model
 from .formats.models import read_ggm as read_ggm
 from .formats.models import read_topography as read_topography
 from .formats.results import write_points as write_points

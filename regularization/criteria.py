@@ -172,6 +172,9 @@ class Solution:
         The L-curve, GCV and the evidence over the range that was searched.
     at_limit : bool
         Whether no best α lay within that range.
+    covariance, condition
+        From `tikhonov` alone: the covariance matrix σ²(AᵀA + αI)⁻¹ of the errors of x, with the noise's variance
+        σ² = (‖Ax − l‖² + α‖x‖²)/m for m values; and the greatest over the least eigenvalue of AᵀA + αI.
     """
 
     coefficients: Floats
@@ -180,6 +183,21 @@ class Solution:
     gcv: float
     curves: Curves
     at_limit: bool
+    condition: Any = None
+    # The rows of A that have a value, and σ².
+    _design: Any = None
+    _noise: Any = None
+
+    @property
+    def covariance(self) -> Floats:
+        if self._design is None:
+            raise AttributeError(
+                "Only the solution of `tikhonov` has a covariance. See `Posterior` for draws."
+            )
+        xp = self._design.__array_namespace__()
+        return self._noise * xp.linalg.inv(
+            self._design.T @ self._design + self.alpha * xp.eye(self._design.shape[1])
+        )
 
     def __repr__(self) -> str:
         alpha = f"{self.alpha:.3g}" if isinstance(self.alpha, float) else self.alpha

@@ -39,7 +39,7 @@ def tikhonov(design: ArrayLike, values: ArrayLike, alpha: str | ArrayLike = "evi
     Returns
     -------
     Solution
-        With the `coefficients` x, `alpha` and the `curves` of all three criteria.
+        With the `coefficients` x, their `covariance`, `alpha`, the `condition`, and the `curves` of all three criteria.
 
     Warns
     -----
@@ -130,9 +130,10 @@ def _solve(design: Array, values: Array, given: Any, criterion: str | None) -> S
     alpha = jnp.maximum(alpha, floor)
     solved: Any = cho_solve(cho_factor(gram + alpha * jnp.eye(len(gram))), right)
     gcv = spectrum.curves(jax.lax.stop_gradient(alpha)[None]).gcv[0]
-    return Solution(
-        solved @ design if is_dual else solved, alpha, preferred, gcv, spectrum.curves(alphas), at_limit
-    )
+    x = solved @ design if is_dual else solved
+    noise = (jnp.sum((values - design @ x) ** 2) + alpha * x @ x) / count
+    condition = (eigenvalues[-1] + alpha) / (eigenvalues[0] * (not is_dual) + alpha)
+    return Solution(x, alpha, preferred, gcv, spectrum.curves(alphas), at_limit, condition, design, noise)
 
 
 def _cost(criterion: str, log_alpha: Array, normals: tuple) -> Any:

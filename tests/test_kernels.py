@@ -8,7 +8,7 @@ from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.anchors import Anchors
 from rbfgeoid.kernels.bands import BandTable, Values
 from rbfgeoid.kernels.frame import Frame
-from rbfgeoid.kernels.level import Design, Level
+from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.spectra import half_octave_bands, kaula, spline_weights, taper
 from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.solution.uncertainty import uncovered
@@ -26,7 +26,7 @@ def scattered(count, highest):
 
 
 def design_matrix(level, sites, quantities):
-    design = Design(level, sites, np.broadcast_to(quantities, len(sites)), np.full(len(sites), 9.8))
+    design = level.design(sites, np.broadcast_to(quantities, len(sites)), np.full(len(sites), 9.8))
     return in_threads(design.rows, [np.arange(len(sites))])[0]
 
 
@@ -108,7 +108,7 @@ def test_the_lattice_applies_the_design_matrix_of_any_quantity_at_any_height(mid
         random.choice(["zeta", "anomaly", "disturbance", "xi", "eta"], 200),
         random.normal(size=(len(level.nodes), 2)),
     )
-    found = Design(level, sites, names, np.full(200, 9.8))._convolved(coefficients, slice(None))
+    found = level.design(sites, names, np.full(200, 9.8))._convolved(coefficients, slice(None))
     exact = design_matrix(level, sites, names) @ coefficients
     for own in (names == name for name in set(names)):
         np.testing.assert_allclose(found[own], exact[own], atol=3e-4 * np.abs(exact[own]).max(), rtol=0)
@@ -145,7 +145,7 @@ def test_a_coarse_level_is_interpolated_to_many_sites_as_the_design_matrix_gives
     coefficients = random.normal(size=(len(level.nodes), *columns))
     names = random.choice(["zeta", "anomaly", ""], len(sites))
     assert Anchors.if_quicker(sites, 200 * (1 + squared), len(level.nodes), 10)
-    found = Design(level, sites, names, np.full(len(sites), 9.8)).times(coefficients, squared=squared)
+    found = level.design(sites, names, np.full(len(sites), 9.8)).times(coefficients, squared=squared)
     exact = design_matrix(level, sites, names) ** (1 + squared) @ coefficients
     for own in (names == name for name in ("zeta", "anomaly", "")):
         np.testing.assert_allclose(found[own], exact[own], atol=1e-5 * np.abs(exact[own]).max(), rtol=0)

@@ -9,9 +9,9 @@ from numpy.polynomial.legendre import legval
 import rbfgeoid as rg
 from experiments import methods
 from experiments.world import World, spoiled
-from rbfgeoid.fields.quantities import UNITS, Places
+from rbfgeoid.fields.functionals import USUAL
+from rbfgeoid.fields.quantities import Places
 from rbfgeoid.formats.cache import StepCache
-from rbfgeoid.formats.modelfile import write_model
 from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.support.compute import in_threads
@@ -36,7 +36,7 @@ def test_covariances_of_all_five_quantities_match_differences_of_the_series():
     random, n = np.random.default_rng(0), np.arange(1200.0)
     variances = (n > 100) / (n + 1) ** 3
     lat, lon, height = random.uniform([[45], [3], [0]], [[45.5], [3.6], [3000]], (3, 10))
-    places, names = Places(lat, lon, height, height), np.array(list(UNITS) * 2)
+    places, names = Places(lat, lon, height, height), np.array(list(USUAL) * 2)
     frame = Frame.under(places, rg.Reference())
     sites = frame.sites(places)
     found = Representers(sites.direction, variances, frame.radius, sites, names, np.ones(10)).covariances()
@@ -105,7 +105,7 @@ def test_each_method_recovers_the_field_knows_its_error_and_survives_the_model_f
     for name, limit in {"anomaly": 1.5, "disturbance": 1.5, "xi": 0.35, "eta": 0.35}.items():
         assert (found[name] - true[name]).std() < slack * min(limit, 2 * found[f"{name}_sigma"].mean())
     assert found.zeta_difference_sigma[1] < found.zeta_sigma[1] < 0.05
-    write_model(tmp_path / "model.nc", world.ggm, None, [], fit, {})
+    rg.write_model(world.ggm + fit, tmp_path / "model.nc")
     xr.testing.assert_allclose(
         rg.read_model(tmp_path / "model.nc").predict(places, relative_to="0"), found, rtol=1e-3, atol=1e-5
     )

@@ -12,6 +12,7 @@ from jax import Array
 import rbfgeoid as rg
 from experiments.benchmark.timing import timed
 from grids import nodes_near
+from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.frame import Frame, Sites
 from rbfgeoid.kernels.level import Level
@@ -52,7 +53,7 @@ def measure(_: Path, quick: bool) -> Iterator[tuple[str, str]]:
     level = Level(nodes, spline_weights(kaula(degrees)), frame.radius)
 
     start = time.perf_counter()
-    table = level.table("anomaly", sites)
+    table = level.table(*FUNCTIONALS["anomaly"].parts, sites)
     first_rows = in_threads(
         lambda rows: table.matrix(sites[rows], nodes)[0].copy(), slices(observations, 256)
     )

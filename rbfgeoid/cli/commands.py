@@ -179,6 +179,9 @@ def predict(
     bouguer: Annotated[bool, typer.Option("--bouguer", help="Add the complete Bouguer anomaly.")] = False,
     on_ground: OnGround = None,
     gnss_tide_system: GnssTideSystem = None,
+    gradients: Annotated[
+        bool, typer.Option("--gradients", help="Add the six gravity gradients, in eötvös.")
+    ] = False,
 ) -> None:
     """Evaluate a fitted model at points.
 
@@ -188,7 +191,7 @@ def predict(
 
     def compute(table: "xr.Dataset") -> "xr.Dataset":
         return rg.read_model(model).predict(
-            table, relative_to=relative_to, bouguer=bouguer, on_ground=on_ground
+            table, relative_to=relative_to, bouguer=bouguer, on_ground=on_ground, gradients=gradients
         )
 
     _tabulate("predict", compute, model, points, out, columns, crs, "normal", heights, gnss_tide_system)

@@ -21,7 +21,7 @@ from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.bandwidth import lowest_gamma, with_closest
 from rbfgeoid.model.defaults import default_model, top_degree
 from rbfgeoid.model.noise import Noise
-from rbfgeoid.model.observations import Observations
+from rbfgeoid.model.observations import AllObservations, Observations
 from rbfgeoid.model.priors import Priors
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.terms.term import Term
@@ -120,10 +120,11 @@ class Estimator(Checked, ABC):
                 f"terms has one named {taken[0]!r}, which the model uses itself. Give it another name."
             )
         # Slips in a user's own parts are named here, and not deep inside JAX.
+        every = AllObservations(**vars(archive.everything))
         for term in (self.terms or {}).values():
-            design_of(term, archive.used.take(slice(100)))
+            design_of(term, every)
         model = model.changed(terms=model.terms | dict(self.terms or {}), noise=self.noise or model.noise)
-        model.noise.applied(archive.used)
+        model.noise.applied(every)
         if reuse:
             model, is_new = reuse.model(archive, model)
         return InverseProblem(archive, model, partial(self._fit, region=region), self.screen, is_new)
@@ -145,7 +146,7 @@ class Estimator(Checked, ABC):
         return 0
 
     def _top_degree(self, outline: Outline) -> int:
-        return top_degree(outline.spacing, outline.ggm_degree, 0, Priors.of(self.priors or {}))
+        return top_degree(outline.spacing, outline.kinds, outline.ggm_degree, 0, Priors.of(self.priors or {}))
 
     def _costs(self, outline: Outline, count: int) -> list[FitCost]:
         """At so many values of γ, from the least that the tuning may come to, to the greatest."""

@@ -74,7 +74,7 @@ class Regularised(Estimator):
     def _solved(
         self, archive: Archive, adjustment: Adjustment, choices: dict[str, Any], region: Region | None
     ) -> FittedField:
-        found = solve(self._with_solver(adjustment), self.regularization, archive.everything)
+        found = solve(self._with_solver(adjustment), self.regularization, archive)
         choices["bandwidth"] = len(adjustment.carried)
         choices["regularization"] = self.regularization if isinstance(self.regularization, str) else "given"
         choices["verdict"] = verdict(found, archive, region)

@@ -9,7 +9,7 @@ import xarray as xr
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.earth.region import Region
 from rbfgeoid.estimators.estimator import Estimator
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.inference.cost import FitCost, check_memory, lattice_cost
 from rbfgeoid.inference.outline import Outline
 from rbfgeoid.inference.verdict import verdict

@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from rbfgeoid.earth.reference import ITRF, Reference
 from rbfgeoid.fields.airborne import marked_aloft
+from rbfgeoid.fields.functionals import USUAL, number_of, unit_of
 from rbfgeoid.fields.heights import has_terrain, in_own_reference, own_references
 from rbfgeoid.fields.quantities import (
     ERROR_SOURCES,
     LAYERS,
-    UNITS,
     Places,
     geopotential_number,
     is_ellipsoidal,
-    quantities,
+    needs_tensor,
+    values_of,
 )
 from rbfgeoid.fields.separation import separation_variance
 from rbfgeoid.fields.source import Source
@@ -26,6 +27,7 @@ from rbfgeoid.support.points import source_of
 
 # A fit tells nothing this many metres away, and the tables of its kernels would take minutes to reach there.
 FARTHEST = 3000e3
+MOST_CORRELATED = 10_000
 
 
 def at_points(
@@ -35,11 +37,12 @@ def at_points(
     relative_to: str | None,
     bouguer: bool,
     on_ground: bool | None,
+    more: Sequence[str],
 ) -> xr.Dataset:
     """See `Field.predict`."""
     if "reason" in points and not (is_whole := points["reason"].to_numpy() == "").all():
         dim = points["reason"].dims[0]
-        whole = at_points(field, points.isel({dim: is_whole}), heights, relative_to, bouguer, on_ground)
+        whole = at_points(field, points.isel({dim: is_whole}), heights, relative_to, bouguer, on_ground, more)
         points = points.drop_vars(["height"] * ("height_input" in whole and "height_input" not in points))
         added = whole.drop_vars(list(points.variables)).assign_coords({dim: np.flatnonzero(is_whole)})
         added = added.reindex({dim: np.arange(is_whole.size)}).drop_vars([dim])
@@ -59,16 +62,17 @@ def at_points(
     places = marked_aloft(field, points, places, on_ground)
     # A DEM's heights are normal ones.
     ellipsoidal &= "height" in points or not has_terrain(field)
-    names = [*UNITS, *["bouguer"] * bouguer]
+    names = [*dict.fromkeys([*USUAL, *sorted(more, key=number_of)]), *["bouguer"] * bouguer]
     topography, disturbing = topographic_gravity(field, places, names), field._disturbing(places)
-    found = in_our_units(disturbing, topography, places, field.reference)
+    tensor = field._tensor(places) if needs_tensor(names) else None
+    found = in_our_units(disturbing, topography, places, field.reference, names, tensor)
     columns = (
         {} if "height" in points else {"height": (places.ellipsoidal if ellipsoidal else places.normal, "m")}
     )
-    columns |= {name: (found[name], unit_of(name)[0]) for name in names}
+    columns |= {name: (found[name], layer_unit(name)[0]) for name in names}
     variances = error_variances(field, places, names)
     columns |= {
-        f"{name}_sigma": (np.sqrt(own.sum(axis=0)), unit_of(name)[0]) for name, own in variances.items()
+        f"{name}_sigma": (np.sqrt(own.sum(axis=0)), layer_unit(name)[0]) for name, own in variances.items()
     }
     for source, own in zip(ERROR_SOURCES, variances.get("zeta", ()), strict=False):
         columns[f"zeta_sigma_{source}"] = np.sqrt(own), "m"
@@ -92,6 +96,23 @@ def at_points(
     return points.assign(labelled).assign_attrs(
         field._conventions() | own, heights="ellipsoidal" if ellipsoidal else "normal"
     )
+
+
+def error_covariance(field: Source, points: xr.Dataset, name: str) -> Floats:
+    """See `Field.covariance`."""
+    number_of(name)
+    if (count := points["lat"].size if "lat" in points else 0) > MOST_CORRELATED:
+        raise InputError(
+            f"{count:,} points are too many for a covariance matrix. Give at most {MOST_CORRELATED:,}."
+        )
+    places = _checked_places(field, points, is_ellipsoidal(points.attrs.get("heights", "normal")))
+    places = marked_aloft(field, points, places)
+    if (correlations := field._correlations(places, name)) is None:
+        raise InputError(
+            "This field does not say where its fit had data. Give a fit of an estimator, or a run's model."
+        )
+    sd = np.sqrt(error_variances(field, places, [name])[name].sum(axis=0))
+    return correlations * np.outer(sd, sd)
 
 
 def _as_used(field: Source, points: xr.Dataset, height: Floats, ellipsoidal: bool) -> xr.Dataset:
@@ -122,8 +143,8 @@ def _quantity(name: str) -> str:
     return LAYERS[name][1] if name in LAYERS else name
 
 
-def unit_of(name: str) -> tuple[str, float]:
-    return UNITS[_quantity(name)]
+def layer_unit(name: str) -> tuple[str, float]:
+    return unit_of(_quantity(name))
 
 
 def topographic_gravity(field: Source, places: Places, names: Sequence[str]) -> Floats | float:
@@ -137,11 +158,16 @@ def topographic_gravity(field: Source, places: Places, names: Sequence[str]) -> 
 
 
 def in_our_units(
-    disturbing: Floats, topography: Floats | float, places: Places, reference: Reference
+    disturbing: Floats,
+    topography: Floats | float,
+    places: Places,
+    reference: Reference,
+    names: Sequence[str] = (),
+    tensor: Floats | None = None,
 ) -> dict[str, Floats]:
-    found = quantities(disturbing, places, reference)
+    found = values_of(names, disturbing, tensor, places, reference)
     found["bouguer"] = found["anomaly"] - topography
-    return {name: values / unit_of(name)[1] for name, values in found.items()}
+    return {name: values / layer_unit(name)[1] for name, values in found.items()}
 
 
 def error_variances(field: Source, places: Places, names: Sequence[str]) -> dict[str, Floats]:
@@ -149,7 +175,7 @@ def error_variances(field: Source, places: Places, names: Sequence[str]) -> dict
     distinct = list(dict.fromkeys(map(_quantity, names)))
     if (found := field._variances(places, distinct)) is None:
         return {}
-    return {name: found[distinct.index(_quantity(name))] / unit_of(name)[1] ** 2 for name in names}
+    return {name: found[distinct.index(_quantity(name))] / layer_unit(name)[1] ** 2 for name in names}
 
 
 def _index_of(points: xr.Dataset, id: str) -> int:

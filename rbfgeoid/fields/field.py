@@ -1,21 +1,24 @@
 """The summable field behind the global model, the terrain and a fit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
+from pydantic import PositiveInt
 
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.earth.region import Region
-from rbfgeoid.fields.evaluation import at_points
+from rbfgeoid.fields.evaluation import at_points, error_covariance
+from rbfgeoid.fields.functionals import TENSOR
 from rbfgeoid.fields.gridding import on_grid
 from rbfgeoid.fields.quantities import OMISSION, Places
 from rbfgeoid.fields.removal import reduced_observations
 from rbfgeoid.fields.source import Lie, Source
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
+from rbfgeoid.support.settings import checked
 
 Answer = TypeVar("Answer")
 
@@ -69,6 +72,8 @@ class Field(Source):
         relative_to: str | None = None,
         bouguer: bool = False,
         on_ground: bool | None = None,
+        gradients: bool = False,
+        quantities: Sequence[str] = (),
     ) -> xr.Dataset:
         """Evaluate the field at points.
 
@@ -89,6 +94,11 @@ class Field(Source):
             Whether the points stand on the ground, so that rock which the DEM lacks under them is supplied, as far as
             its relief could hide that. By default they do, unless their median lies clearly above the DEM: by 40 m
             for one point, and by 10 m for many.
+        gradients : bool
+            Whether to add the second derivatives of the disturbing potential toward north, east and down, in eötvös:
+            `nn`, `ee`, `dd`, `ne`, `nd` and `ed`.
+        quantities : sequence of str
+            More to add, such as "uv" or any that `add_functional` has made known.
 
         Returns
         -------
@@ -106,7 +116,63 @@ class Field(Source):
         >>> print(f"{found.zeta[0]:.2f} m, {found.anomaly[0]:.1f} mGal")
         -26.36 m, 0.6 mGal
         """
-        return at_points(self, points, heights, relative_to, bouguer, on_ground)
+        more = [*TENSOR * gradients, *([quantities] if isinstance(quantities, str) else quantities)]
+        return at_points(self, points, heights, relative_to, bouguer, on_ground, more)
+
+    def covariance(self, points: xr.Dataset, quantity: str = "zeta") -> Floats:
+        """Give the covariance matrix of a fit's errors.
+
+        Its diagonal is the square of the σ that `predict` gives. The correlations are those of collocation on the fit's
+        own values, noise and spectra.
+
+        Parameters
+        ----------
+        points : xarray.Dataset
+            As for `predict`; at most 10,000.
+        quantity : str
+            Any that `predict` can give, bar the Bouguer anomaly and the potential.
+
+        Returns
+        -------
+        ndarray of shape (points, points)
+            In the square of the quantity's unit.
+
+        Examples
+        --------
+        >>> ggm = rg.read_ggm("demo/synthetic/satellite.gfc")
+        >>> ship = ggm.remove(rg.read_observations("demo/synthetic/ship.csv", "anomaly").isel(point=slice(0, None, 9)))
+        >>> fit = rg.Splines(gamma=500).fit(ship)
+        >>> fit.covariance(ship[["lat", "lon"]].isel(point=[0, 1, 2])).shape
+        (3, 3)
+        """
+        return error_covariance(self, points, quantity)
+
+    def draws(self, points: xr.Dataset, count: int, quantity: str = "zeta", seed: int = 0) -> Floats:
+        """Draw errors that a fit may have, with its `covariance`. Add them to its values to carry σ through any sum.
+
+        Parameters
+        ----------
+        points, quantity
+            As for `covariance`.
+        count : int
+            How many draws to make.
+        seed : int
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        ndarray of shape (count, points)
+            In the quantity's unit, with the mean zero.
+
+        Examples
+        --------
+        >>> fit.draws(points, 100).std(axis=0)  # doctest: +SKIP
+        """
+        count, covariance = checked("count", count, PositiveInt), self.covariance(points, quantity)
+        random = np.random.default_rng(seed)
+        return random.multivariate_normal(
+            np.zeros(len(covariance)), covariance, count, "ignore", method="eigh"
+        )
 
     def grid(
         self, region: Region, spacing: float | Sequence[float] | None = None, quantities: Sequence[str] = ()
@@ -130,6 +196,7 @@ class Field(Source):
             `zeta` in m on `lat` and `lon`, with the share of each part of the field as `zeta_ggm` and so on.
             A field that holds a fit adds standard deviations, in layers whose names end in `_sigma`. They include
             what bilinear interpolation loses, which is also given alone, as `zeta_sigma_interpolation` and so on.
+            A fit to sea surface heights adds `dynamic_topography` and `dynamic_topography_sigma`, in m.
 
         Examples
         --------
@@ -187,6 +254,17 @@ class FieldSum(Field):
 
     def _potential(self, places: Places) -> Floats:
         return sum(self._shares(places, gradient=False).values(), np.zeros(len(places)))
+
+    def _tensor(self, places: Places) -> Floats:
+        return sum(self._tensors(places).values(), np.zeros((len(places), 3, 3)))
+
+    def _correlations(self, places: Places, name: str) -> Floats | None:
+        return _first_known(term._correlations(places, name) for term in reversed(self.terms))
+
+    def _dynamic_topography(
+        self, places: Places, coast: Callable[[], Floats]
+    ) -> tuple[Floats, Floats] | None:
+        return _first_known(term._dynamic_topography(places, coast) for term in reversed(self.terms))
 
     def _separation(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
         return sum((term._separation(lat, lon, height) for term in self.terms), np.zeros_like(lat))

@@ -10,8 +10,9 @@ from rbfgeoid.earth.interpolation import probed_variance, probes
 from rbfgeoid.earth.lattice import Lattice, labelled_grid
 from rbfgeoid.earth.refinement import refined
 from rbfgeoid.earth.region import Region
-from rbfgeoid.fields.evaluation import error_variances, in_our_units, topographic_gravity, unit_of
+from rbfgeoid.fields.evaluation import error_variances, in_our_units, layer_unit, topographic_gravity
 from rbfgeoid.fields.quantities import ERROR_SOURCES, LAYERS, Places
+from rbfgeoid.fields.sea import near_coast
 from rbfgeoid.fields.source import Source
 from rbfgeoid.fields.spacing import choose_spacing
 from rbfgeoid.support.compute import Floats
@@ -38,7 +39,7 @@ def on_grid(
 
     def layer(values: Floats, words: str, of: str = "zeta", **labels: str) -> xr.DataArray:
         on_nodes = values.ravel()[:count].reshape(shape)
-        return labelled_grid(lat, lon, on_nodes, units=unit_of(of)[0], long_name=words, **labels)
+        return labelled_grid(lat, lon, on_nodes, units=layer_unit(of)[0], long_name=words, **labels)
 
     def sigmas(name: str, kind: str, of: str, sources: dict[str, str]) -> dict[str, xr.DataArray]:
         """The whole, the parts of these `sources`, and the part of interpolation."""
@@ -64,6 +65,12 @@ def on_grid(
     for name in names:
         layers[name] = layer(values[name], LAYERS[name][0], name, kind=name)
         layers |= sigmas(name, name, f" of the {LAYERS[name][0]}", {})
+    is_sea = places.normal[:count] == 0
+    if is_sea.any() and (sea := field._dynamic_topography(places[:count], lambda: near_coast(field, *nodes))):
+        words = "dynamic topography, less any that was taken off"
+        value, sd = (np.where(is_sea, each, np.nan) for each in sea)
+        layers["dynamic_topography"] = layer(value, words)
+        layers["dynamic_topography_sigma"] = layer(sd, "standard deviation of the dynamic topography")
     return xr.Dataset(layers, attrs=field._conventions())
 
 

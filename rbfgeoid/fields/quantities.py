@@ -1,23 +1,16 @@
 """From the disturbing potential and its gradient to what geodesists observe."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rbfgeoid.earth.reference import ARCSECOND, MGAL, Reference
+from rbfgeoid.earth.reference import ARCSECOND, Reference
+from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.settings import OneOf, checked
-
-# Name: unit outside, and its size in SI.
-UNITS = {
-    "zeta": ("m", 1.0),
-    "anomaly": ("mGal", MGAL),
-    "disturbance": ("mGal", MGAL),
-    "xi": ("arcsec", ARCSECOND),
-    "eta": ("arcsec", ARCSECOND),
-}
 
 # What a grid may hold beside ζ: its long name, and the quantity whose unit and errors it has.
 LAYERS = {
@@ -35,16 +28,7 @@ ERROR_SOURCES = {
     "ggm": "the global model's error",
 }
 NOISE, OMISSION, GGM = range(len(ERROR_SOURCES))
-GRAVITY = ("anomaly", "disturbance")
 
-# What each kind of observation measures.
-QUANTITIES_OF_KIND = {
-    "gravity": ("anomaly",),
-    "anomaly": ("anomaly",),
-    "disturbance": ("disturbance",),
-    "height_anomaly": ("zeta",),
-    "deflection": ("xi", "eta"),
-}
 Heights = Annotated[str, OneOf(("normal", "ellipsoidal"))]
 
 
@@ -56,7 +40,8 @@ def is_ellipsoidal(heights: str) -> bool:
 class Places:
     """Points with both their heights: harmonics need the ellipsoidal one, and terrain the normal one.
 
-    Those that lie near the terrain are taken to stand on it, unless `is_aloft`.
+    Those that lie near the terrain are taken to stand on it, unless `is_aloft`. Points that are a small step from an
+    `anchor` see the terrain just as that does, so that the difference between them is a derivative.
     """
 
     lat: Floats
@@ -64,16 +49,29 @@ class Places:
     ellipsoidal: Floats
     normal: Floats
     is_aloft: NDArray[np.bool_] | None = None
+    anchor: "Places | None" = None
 
     def __len__(self) -> int:
         return len(self.lat)
 
     def __getitem__(self, index: NDArray | slice) -> "Places":
         is_aloft = None if self.is_aloft is None else self.is_aloft[index]
-        return Places(self.lat[index], self.lon[index], self.ellipsoidal[index], self.normal[index], is_aloft)
+        lat, lon, ellipsoidal, normal = (
+            each[index] for each in (self.lat, self.lon, self.ellipsoidal, self.normal)
+        )
+        return Places(lat, lon, ellipsoidal, normal, is_aloft, self.anchor[index] if self.anchor else None)
 
     def raised(self, metres: Floats) -> "Places":
         return replace(self, ellipsoidal=self.ellipsoidal + metres, normal=self.normal + metres)
+
+    def moved(self, east: Floats | float, north: Floats | float, up: float, reference: Reference) -> "Places":
+        """By so many metres."""
+        meridian, prime = (each + self.ellipsoidal for each in reference.curvature_radii(self.lat))
+        lat, lon = (
+            self.lat + np.degrees(north / meridian),
+            self.lon + np.degrees(east / prime / np.cos(np.radians(self.lat))),
+        )
+        return Places(lat, lon, self.ellipsoidal + up, self.normal + up, self.is_aloft)
 
 
 def quantities(disturbing: Floats, places: Places, reference: Reference) -> dict[str, Floats]:
@@ -100,6 +98,24 @@ def quantities(disturbing: Floats, places: Places, reference: Reference) -> dict
         "disturbance": gravity - gamma_p,
         "xi": np.arctan2(-north, down),
         "eta": np.arctan2(-east, down),
+    }
+
+
+def needs_tensor(names: Sequence[str]) -> bool:
+    return any(FUNCTIONALS[name].power > 1 for name in names if name in FUNCTIONALS)
+
+
+def values_of(
+    names: Sequence[str], disturbing: Floats, tensor: Floats | None, places: Places, reference: Reference
+) -> dict[str, Floats]:
+    """In SI, the five `quantities` and those with these names. The others are linear in T."""
+    found, gravity = (
+        quantities(disturbing, places, reference),
+        reference.normal_gravity(places.lat, places.normal),
+    )
+    others = (name for name in names if name in FUNCTIONALS and name not in found)
+    return found | {
+        name: FUNCTIONALS[name].of(disturbing, tensor, places.ellipsoidal, gravity) for name in others
     }
 
 

@@ -1,13 +1,14 @@
 """What a field has to know, in arrays and SI units, and how it places points."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from rbfgeoid.earth.reference import Reference
+from rbfgeoid.earth.reference import Reference, local_axes
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, log
@@ -48,6 +49,8 @@ class Source(ABC):
     _part: str
     # A fit may find the terrain denser than was assumed. In a sum it then adds this share of the terrain.
     _terrain_excess = 0.0
+    # In m: the step over which its gradient is differenced. That of masses is so small as to stay above the ground.
+    _step = 0.01
     # A fit's `DemErrors`, which in a sum correct the terrain and add to σ.
     _dem_errors: Any = None
 
@@ -61,6 +64,37 @@ class Source(ABC):
     def _potential(self, places: Places) -> Floats:
         """The first column of that, which some fields find at a fraction of the cost."""
         return self._disturbing(places)[:, 0]
+
+    def _tensor(self, places: Places) -> Floats:
+        """(points, 3, 3) second derivatives of the potential, east, north and up, in SI."""
+        # The ground is a jump in them, and a point on it is to be above.
+        axes, lift, columns = local_axes(places.lat, places.lon), min(self._step, Source._step), []
+        for way in self._step * np.eye(3):
+            ends = [places.moved(east, north, up + lift, self.reference) for east, north, up in (way, -way)]
+            ahead, behind = (
+                np.einsum(
+                    "pi,pij->pj",
+                    self._disturbing(replace(each, anchor=places))[:, 1:],
+                    local_axes(each.lat, each.lon),
+                )
+                for each in ends
+            )
+            columns.append(np.einsum("pij,pj->pi", axes, ahead - behind) / (2 * self._step))
+        return ((found := np.stack(columns, axis=1)) + found.mT) / 2
+
+    def _tensors(self, places: Places) -> dict[str, Floats]:
+        """By part, as `_shares`."""
+        return self._by_part(lambda part: part._tensor(places))
+
+    def _correlations(self, places: Places, name: str) -> Floats | None:
+        """(points, points) among the errors of a quantity; None for a field without a fit."""
+        return None
+
+    def _dynamic_topography(
+        self, places: Places, coast: Callable[[], Floats]
+    ) -> tuple[Floats, Floats] | None:
+        """With its sd; None for a field without a fit to sea surface heights."""
+        return None
 
     def _separation(self, lat: Floats, lon: Floats, height: Floats) -> Floats:
         """Enough of ζ to place a point: a metre of error moves gravity by about 0.005 mGal."""
@@ -111,14 +145,16 @@ class Source(ABC):
     def _parts(self) -> tuple[Any, ...]:
         return (self,)
 
-    def _shares(self, places: Places, gradient: bool = True) -> dict[str, Floats]:
+    def _by_part(self, values: Callable[["Source"], Floats]) -> dict[str, Floats]:
         shares: dict[str, Floats] = {}
         for part in self._parts:
-            shares[part._part] = shares.get(part._part, 0) + (
-                part._disturbing if gradient else part._potential
-            )(places)
+            shares[part._part] = shares.get(part._part, 0) + values(part)
         for part in self._parts:
             shares[part._part] += part._terrain_excess * shares.get("rtm", 0)
+        return shares
+
+    def _shares(self, places: Places, gradient: bool = True) -> dict[str, Floats]:
+        shares = self._by_part(lambda part: part._disturbing(places) if gradient else part._potential(places))
         if (errors := self._dem_errors) and (lie := self._lie(places)):
             shares["res"] += errors.disturbing(lie)[:, slice(None) if gradient else 0]
         return shares

@@ -5,8 +5,9 @@ import xarray as xr
 from scipy import sparse
 
 from rbfgeoid.earth.reference import local_axes
+from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.kernels.frame import Frame, Sites
-from rbfgeoid.model.observations import QUANTITIES, Observations
+from rbfgeoid.model.observations import Observations
 from rbfgeoid.solution.coverage import Coverage
 
 _SPECTRA = ("signal", "data_error")
@@ -30,7 +31,7 @@ def coverage_group(coverage: Coverage) -> xr.Dataset:
             "bias": ("kind", coverage.bias),
             **{name: ("degree", getattr(coverage, name)) for name in _SPECTRA},
         },
-        attrs={"quantities": " ".join(QUANTITIES)},
+        attrs={"quantities": " ".join(FUNCTIONALS)},
     )
 
 
@@ -39,9 +40,11 @@ def read_coverage(tree: xr.DataTree, frame: Frame) -> Coverage:
     own = {name: each.astype(float if each.dtype.kind == "f" else int) for name, each in own.items()}
     radius = np.linalg.norm(own["xyz"], axis=1)
     sites = Sites(own["xyz"] / radius[:, None], radius, local_axes(own["lat"], own["lon"]))
-    names = np.array(tree.attrs["quantities"].split())[own["quantity"]]
+    stored = tree.attrs["quantities"].split()
+    names, by_name = np.array(stored)[own["quantity"]], dict(zip(stored, own["bias"], strict=False))
+    bias = np.array([by_name.get(name, each.bias * each.size) for name, each in FUNCTIONALS.items()])
     known = {name: own[name] for name in ("normal_gravity", "noise", "survey", "track", "plane")}
     rows = Observations.at(frame, sites, names, track_noise=own["track_noise"][:, None], **known)
     entries = own["nuisance"], own["nuisance_column"], np.append(0, own["nuisance_count"].cumsum())
     nuisance = sparse.csr_array(entries, (len(rows), entries[1].max(initial=0) + 1))
-    return Coverage(rows, own["signal"], own["data_error"], own["bias"], nuisance)
+    return Coverage(rows, own["signal"], own["data_error"], bias, nuisance)

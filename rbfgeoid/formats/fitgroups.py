@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,50 +12,56 @@ import xarray as xr
 
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import Reference
+from rbfgeoid.fields.quantities import ERROR_SOURCES, OMISSION
 from rbfgeoid.kernels.frame import Frame, Sites
 from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.model.roughness import FactorMap, Roughness
+from rbfgeoid.model.tabulated import TabulatedTerm
+from rbfgeoid.model.unknowns import TermLevel
 from rbfgeoid.solution.dem import DemErrors
 from rbfgeoid.solution.fitted import FittedField
 from rbfgeoid.solution.ground import GroundGravity
 from rbfgeoid.solution.integral import Integral
 from rbfgeoid.solution.patchwork import Patch, Patchwork, Tiling
 from rbfgeoid.solution.record import Record
+from rbfgeoid.solution.sea import SeaTerm
 from rbfgeoid.solution.uncertainty import LevelErrors, Uncertainty
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.grids import latitude_longitude, unit_vectors
 
-# A representer's quantity is stored as its place here.
-_QUANTITIES = np.array(["anomaly", "disturbance", "eta", "xi", "zeta"])
-_GROUND_COLUMNS = "height", "smooth", "band", "scatter"
+# A representer's quantity is stored as its place among these, unless its level names others.
+_QUANTITIES = "anomaly disturbance eta xi zeta"
 
 
-def fit_groups(fit: FittedField) -> dict[str, xr.Dataset]:
+def fit_groups(fit: FittedField, root: str = "fit") -> dict[str, xr.Dataset]:
     attrs = {
         "centre": fit.frame.centre,
         "radius": fit.frame.radius,
         "levels": len(fit.levels),
         "terrain_excess": fit._terrain_excess,
     }
-    groups = {"fit": xr.Dataset({"omitted_variance": ("any_degree", fit.uncertainty.omitted)}, attrs=attrs)}
-    for index, ((level, values), errors) in enumerate(zip(fit.levels, fit.uncertainty.levels, strict=True)):
-        groups[f"fit/level{index}"] = _level_group(level, values, errors)
-    for name, own in vars(fit.uncertainty.roughness).items():
+    groups, errors = {"": xr.Dataset(attrs=attrs)}, fit.uncertainty
+    for index, (level, values) in enumerate(fit.levels):
+        groups[f"/level{index}"] = _level_group(level, values, errors.levels[index] if errors else None)
+        if isinstance(level, TermLevel):
+            groups[f"/level{index}/term"] = _arrays_group(_tabulated(level, fit))
+    if errors:
+        groups[""]["omitted_variance"] = "any_degree", errors.omitted
+    for name, own in vars(errors.roughness).items() if errors else ():
         variables = {
             "centre": (("tile", "axis3"), own.centres),
             "radius": ("tile", own.radii),
             "log": ("tile", own.logs),
         }
-        groups[f"fit/{name}_roughness"] = xr.Dataset(variables)
+        groups[f"/{name}_roughness"] = xr.Dataset(variables)
+    groups |= {f"/sea{index}": _arrays_group(each) for index, each in enumerate(fit._sea)}
     if fit._record:
-        groups["fit/record"] = _record_group(fit._record)
-    if ground := fit._ground_gravity:
-        columns = {name: ("station", getattr(ground, name)) for name in _GROUND_COLUMNS}
-        sizes = {"slope": ground.slope, "length": ground.length, "slope_sd": ground.slope_sd}
-        groups["fit/ground"] = xr.Dataset({"xyz": (("station", "axis3"), ground.xyz), **columns}, attrs=sizes)
+        groups["/record"] = _record_group(fit._record)
+    if fit._ground_gravity:
+        groups["/ground"] = _arrays_group(fit._ground_gravity)
     if fit._dem_errors:
-        groups["fit/dem_errors"] = xr.Dataset(attrs=vars(fit._dem_errors))
+        groups["/dem_errors"] = _arrays_group(fit._dem_errors)
     if integral := fit.integral:
         maps = {
             "potential": integral.potential.labelled(),
@@ -62,10 +69,29 @@ def fit_groups(fit: FittedField) -> dict[str, xr.Dataset]:
             "error_variance": (("map", "source", "lat", "lon"), integral.errors),
             "error_spectrum": (("source", "degree"), integral.error_spectra),
         }
-        groups["fit/integral"] = xr.Dataset(
+        groups["/integral"] = xr.Dataset(
             maps, attrs={"sphere": integral.sphere, "sharpest": integral.sharpest}
         )
-    return groups
+    return {root + name: group for name, group in groups.items()}
+
+
+def _arrays_group(held: Any) -> xr.Dataset:
+    """Of a dataclass whose fields are arrays and numbers."""
+    arrays = {name: own for name, own in vars(held).items() if np.ndim(own)}
+    variables = {name: ([f"{name}{axis}" for axis in range(own.ndim)], own) for name, own in arrays.items()}
+    return xr.Dataset(variables, attrs={name: own for name, own in vars(held).items() if name not in arrays})
+
+
+def _arrays(group: xr.DataTree | xr.DataArray) -> dict[str, Any]:
+    arrays = {name: own.to_numpy() for name, own in group.data_vars.items()}
+    return {str(name): own for name, own in (arrays | group.attrs).items()}
+
+
+def _tabulated(level: TermLevel, fit: FittedField) -> TabulatedTerm:
+    if isinstance(level.term, TabulatedTerm):
+        return level.term
+    assert fit._coverage is not None
+    return TabulatedTerm.of(level.term, level.nodes.astype(int), fit._coverage.rows)
 
 
 def _record_group(record: Record) -> xr.Dataset:
@@ -93,8 +119,13 @@ def _roughness(group: xr.DataTree | xr.DataArray) -> Roughness:
     )
 
 
-def _level_group(level: Level, coefficients: Floats, errors: LevelErrors) -> xr.Dataset:
-    lat, lon = latitude_longitude(level.nodes)
+def _level_group(level: Level, coefficients: Floats, errors: LevelErrors | None) -> xr.Dataset:
+    """A term's unknowns have no places, and splines by hand no errors."""
+    lat, lon = (0 * coefficients,) * 2 if isinstance(level, TermLevel) else latitude_longitude(level.nodes)
+    errors = errors or LevelErrors(
+        np.empty((len(lat), len(ERROR_SOURCES), 0), np.float32), 0 * lat, 0.0, OMISSION
+    )
+    attrs: dict[str, Any] = {"source": errors.source}
     variables = {
         "lat": ("node", lat),
         "lon": ("node", lon),
@@ -106,44 +137,54 @@ def _level_group(level: Level, coefficients: Floats, errors: LevelErrors) -> xr.
         "coefficient": ("node", coefficients),
     }
     if isinstance(level, Representers):
+        attrs["quantities"] = " ".join(names := np.unique(level.quantity))
         variables |= {
             "site_radius": ("node", level.sites.radius),
             "site_axes": (("node", "local", "xyz"), level.sites.axes),
-            "quantity": ("node", np.searchsorted(_QUANTITIES, level.quantity)),
+            "quantity": ("node", np.searchsorted(names, level.quantity)),
             "scale": ("node", level.scale),
         }
-    return xr.Dataset(variables, attrs={"source": errors.source})
+    return xr.Dataset(variables, attrs=attrs)
 
 
 def read_fit(group: xr.DataTree | xr.DataArray, reference: Reference) -> FittedField:
     attrs = group.attrs
     frame = Frame(attrs["centre"], float(attrs["radius"]), reference)
     parts = [next(_level_parts(group[f"level{index}"], frame.radius)) for index in range(attrs["levels"])]
+    for index, (level, *rest) in enumerate(parts):
+        if own := group[f"level{index}"].children.get("term"):
+            term = TabulatedTerm(**_arrays(own))
+            columns: Any = np.arange(len(level.nodes))
+            parts[index] = (
+                TermLevel(columns, level.weights, frame.radius, term, frame),
+                *rest,
+            )  # type: ignore[assignment]
+    uncertainty = None
+    if "omitted_variance" in group:
+        omitted = group["omitted_variance"].to_numpy()
+        uncertainty = Uncertainty(tuple(errors for *_, errors in parts), omitted, _roughness(group))
     return FittedField(
         frame,
         tuple((level, values) for level, values, _ in parts),
         reference,
-        Uncertainty(
-            tuple(errors for *_, errors in parts), group["omitted_variance"].to_numpy(), _roughness(group)
-        ),
+        uncertainty,
         float(attrs["terrain_excess"]),
         tuple(
             _patchwork(group[f"patchwork{index}"], frame.radius)
             for index in range(attrs.get("patchworks", 0))
         ),
         _integral(group["integral"].to_dataset()) if "integral" in group.children else None,
+        _sea=tuple(SeaTerm(**_arrays(own)) for name, own in group.children.items() if name.startswith("sea")),
         _record=_record(group["record"].to_dataset()) if "record" in group.children else None,
-        _ground_gravity=_ground(group["ground"].to_dataset()) if "ground" in group.children else None,
-        _dem_errors=DemErrors(**group["dem_errors"].attrs) if "dem_errors" in group.children else None,
+        _ground_gravity=_ground(group["ground"]) if "ground" in group.children else None,
+        _dem_errors=DemErrors(**_arrays(group["dem_errors"])) if "dem_errors" in group.children else None,
     )
 
 
-def _ground(group: xr.Dataset) -> GroundGravity:
+def _ground(group: xr.DataTree | xr.DataArray) -> GroundGravity:
     """Format version 2 has no errors in it."""
-    columns = {"scatter": 0 * group["band"].to_numpy()} | {
-        str(name): own.to_numpy() for name, own in group.items()
-    }
-    return GroundGravity(**columns, **{"slope_sd": 0.0} | group.attrs)
+    found = _arrays(group)
+    return GroundGravity(**{"scatter": 0 * found["band"], "slope_sd": 0.0} | found)
 
 
 def _integral(group: xr.Dataset) -> Integral:
@@ -164,7 +205,9 @@ def _level_parts(
         level = Level(unit_vectors(own["lat"][start:stop], own["lon"][start:stop]), own["weight"], sphere)
         if "quantity" in own:
             sites = Sites(level.nodes, own["site_radius"][start:stop], own["site_axes"][start:stop])
-            quantity = _QUANTITIES[own["quantity"][start:stop]]
+            quantity = np.array(group.attrs.get("quantities", _QUANTITIES).split())[
+                own["quantity"][start:stop]
+            ]
             level = Representers(
                 level.nodes, level.weights, sphere, sites, quantity, own["scale"][start:stop]
             )

@@ -67,21 +67,25 @@ def write_points(points: xr.Dataset, path: FilePath) -> None:
 
 
 def observation_table(datasets: Sequence[xr.Dataset]) -> pd.DataFrame:
-    """One row for each input row. A deflection has ξ in the usual columns, and η in those that end in _eta."""
+    """One row for each input row. Its first `quantity` is in the usual columns, and any others end in their names."""
     tables = []
     for data in datasets:
         table = pd.DataFrame({name: data[name].to_numpy() for name in ("id", "lat", "lon")})
         table["height"] = data["normal_height"].to_numpy()
-        for component, suffix in enumerate(("", "_eta")[: data.sizes["quantity"]]):
+        first, *others = data["quantity"].to_numpy()
+        for component, suffix in enumerate(["", *(f"_{each}" for each in others)]):
             for step in _STEPS:
                 table[step + suffix] = (
                     np.round(data[step].to_numpy()[:, component], 6) if step in data else 0.0
                 )
+        if "dynamic_topography" in data:
+            table["dynamic_topography"] = np.round(data["dynamic_topography"].to_numpy(), 6)
         table["rejected"] = (data["reason"].to_numpy() != "").astype(int)
         table["reason"] = data["reason"].to_numpy()
         table["survey"] = data["survey"].to_numpy() if "survey" in data else ""
         table["kind"], table["unit"] = data.attrs["kind"], data["reduced"].attrs["units"]
         table["file"] = Path(data.attrs["source"]).name
+        table["quantity"], table["track"] = first, data["track"].to_numpy() if "track" in data else ""
         tables.append(table)
     return pd.concat(tables, ignore_index=True)
 

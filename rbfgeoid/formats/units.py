@@ -30,6 +30,13 @@ _SPELLINGS = {
         "mgon": 3.24,
     }
     | {"urad": 0.648 / np.pi, "arcmin": 60.0},
+    "E": {
+        "e eo eö eotvos eötvös eoetvoes 109s2 1e9s2": 1.0,
+        "s2 1/s2": 1e9,
+        "mgal/km": 10.0,
+        "mgal/m": 1e4,
+        "ugal/m": 10.0,
+    },
     "deg": {
         "deg degree degrees dd decimaldegrees dms ° n e degn dege °n °e north east degreesnorth degreeseast": 1.0,
         "degreenorth degreeeast degreen degreee": 1.0,
@@ -47,13 +54,13 @@ _ASCII = str.maketrans("µμ²⁵⁸º", "uu258°", " ._^*·-−⁻()[]")
 
 
 def unit_size(unit: str, base: str) -> float | None:
-    """How many of `base` ("m", "mGal", "arcsec" or "deg") make one `unit`; None if it is no such unit.
+    """How many of `base` (such as "m", "mGal" or "deg") make one `unit`; None if it is no such unit.
 
     The unit may stand among other words, as in "US ft, NAVD88".
     """
-    text = unit.lower()
+    text, sizes = unit.lower(), _SIZES.get(base, {base.lower().translate(_ASCII): 1.0})
     words = [text, *re.split(r"[,;]", text), *re.split(r"[ ,;]", text)]
-    return next(filter(None, (_SIZES[base].get(word.translate(_ASCII)) for word in words)), None)
+    return next(filter(None, (sizes.get(word.translate(_ASCII)) for word in words)), None)
 
 
 def base_unit(unit: str) -> tuple[str, float]:

@@ -91,6 +91,10 @@ class GlobalModel(Field):
         coefficients[2, 0] += c20_shift(check_tide_system(self.tide_system), system)
         return replace(self, coefficients=coefficients, tide_system=system)
 
+    @property
+    def _step(self) -> float:  # type: ignore[override]
+        return min(self.radius / self.max_degree / 50, 500)
+
     def _disturbing(self, places: Places) -> Floats:
         values = self._synthesise(places.lat, places.lon, places.ellipsoidal, self.max_degree, gradient=True)
         gradient = np.einsum("pij,pj->pi", local_axes(places.lat, places.lon), values[:, 1:]) / self.radius

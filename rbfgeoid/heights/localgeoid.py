@@ -8,7 +8,7 @@ import xarray as xr
 
 from rbfgeoid.earth.reference import ARCSECOND, MEAN_GRAVITY, Reference
 from rbfgeoid.fields.field import Field, FieldSum
-from rbfgeoid.fields.quantities import UNITS
+from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.heights import planar
 from rbfgeoid.heights.covariances import MODELS
 from rbfgeoid.heights.trendsignal import TrendAndSignal
@@ -83,7 +83,7 @@ def local_geoid(
     for data in map(known.remove, observations):
         data = usable(data)
         for name in data["quantity"].to_numpy():
-            size = UNITS[name][1] / (MEAN_GRAVITY if _ROW[name] == 3 else 1)
+            size = FUNCTIONALS[name].size / (MEAN_GRAVITY if _ROW[name] == 3 else 1)
             noise = data["sigma"] if "sigma" in data else NOISE[name]
             rows.append(
                 np.broadcast_arrays(
@@ -135,7 +135,7 @@ def local_geoid(
     if not counts[0]:
         prior = prior + prior[0] - 2 * covariances(targets, targets[:1])[0, 0]
         cross, slopes, zeta = cross - cross[0], slopes - slopes[0], zeta - zeta[0]
-    sizes = {"m": 1.0, "arcsec": ARCSECOND, "mGal": UNITS["anomaly"][1] / MEAN_GRAVITY}
+    sizes = {"m": 1.0, "arcsec": ARCSECOND, "mGal": FUNCTIONALS["anomaly"].size / MEAN_GRAVITY}
     offsets = {
         name: float(each / sizes[_OFFSETS[name]])
         for name, each in zip(np.array([*_OFFSETS])[kept].tolist(), fit.parameters, strict=True)

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rbfgeoid.fields.quantities import GGM, GRAVITY, NOISE
+from rbfgeoid.fields.functionals import GRAVITY
+from rbfgeoid.fields.quantities import GGM, NOISE
 from rbfgeoid.inference.equations import FINEST
 from rbfgeoid.kernels.refinement import refined_nodes
 from rbfgeoid.kernels.spectra import half_octave_bands
@@ -19,7 +20,7 @@ from rbfgeoid.model.levels import (
     share_out,
     splines,
 )
-from rbfgeoid.model.observations import QUANTITIES, Observations
+from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ABSENT, HANDOVER_DEGREE, ResidualModel
 from rbfgeoid.model.roughness import EVEN, Roughness
 from rbfgeoid.model.terms.spectra import Spectrum
@@ -123,8 +124,8 @@ class Adjustment:
         rows, model = self.rows, self.model
         errors = model.ggm_long_waves()
         spectra: dict[str, tuple[Floats, int, tuple[str, ...]]] = {
-            "ggm": (errors, GGM, QUANTITIES),
-            DOUBT: (ABSENT * (model.doubted_long_waves - errors), GGM, QUANTITIES),
+            "ggm": (errors, GGM, ()),
+            DOUBT: (ABSENT * (model.doubted_long_waves - errors), GGM, ()),
         }
         if not model.is_absent("long_wave_error"):
             spectra["long_wave_error"] = model["long_wave_error"].degree_variances, NOISE, GRAVITY

@@ -4,9 +4,11 @@ Their unknowns b have the prior covariance P. The data enter through the product
 with themselves and with the whitened values, and b is integrated out exactly, by Woodbury's identity.
 """
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from scipy import linalg, sparse
 from scipy.linalg.blas import dtrmm
 from scipy.special import j0
 
-from rbfgeoid.kernels.bands import GRAVITY_KIND, SLOPE_KIND, ZETA_KIND, Values, kind_factors
+from rbfgeoid.kernels.bands import GRAVITY_KIND, POWERS, Values, kind_factors
 from rbfgeoid.kernels.graticule import Graticule, SplineLattice
 from rbfgeoid.kernels.spectra import taper
 from rbfgeoid.support.compute import Floats, single_threaded_blas
@@ -30,16 +32,35 @@ SPLINE_DEGREE = 5
 # Of a variance. The lattice is finer than its waves, so their covariance matrix is singular without it.
 JITTER = 1e-9
 FEW_COLUMNS = 1200
+# The layers hold the first three kinds of value: gravity, the potential, and its derivative downward.
+LAYERS = 3
+
+
+def _derivatives(
+    values: Values, turn_of: Callable, angles: Floats, radius: float
+) -> list[dict[tuple[int, int], Floats]]:
+    """For each layer, the values' factors on its derivatives of some orders along the lattice's north and east."""
+    own = np.pad(values.amplitudes, [(0, 0), (0, 3 - values.amplitudes.shape[1])])
+    if values.horizon is not None:
+        own = own * (turn_of(values.horizon, angles)[:, None] / radius) ** np.arange(3)
+    is_gravity = values.kind == GRAVITY_KIND
+    zeroth, first, second = ((np.take(POWERS, values.kind) == power) & ~is_gravity for power in range(3))
+    (plain, slope, bend), laplace = own.T, -own[:, 0].real * second / radius**2
+    potential = {(0, 0): plain.real * zeroth, (1, 0): slope.real * first, (0, 1): -slope.imag * first}
+    potential |= {(2, 0): laplace + bend.real, (0, 2): laplace - bend.real, (1, 1): -2 * bend.imag}
+    downward = {(0, 0): plain.real * first, (1, 0): slope.real * second, (0, 1): -slope.imag * second}
+    layers = {(0, 0): plain.real * is_gravity}, potential, downward
+    return [{orders: each for orders, each in layer.items() if each.any()} for layer in layers]
 
 
 @dataclass(frozen=True, eq=False)
 class LongWaves:
-    """B-splines in one layer for gravity and one for ζ, whose slopes are the deflections.
+    """B-splines in layers for gravity, the potential and its derivative downward. Their derivatives give the rest.
 
     Attributes
     ----------
     reader : (values, cells) for the cells that any value sees.
-    layer, place : (cells,) the kind of each, and (cells, 2) its row and column.
+    layer, place : (cells,) that of each, and (cells, 2) its row and column.
     """
 
     reader: sparse.csr_array
@@ -52,32 +73,30 @@ class LongWaves:
     def under(cls, values: Values) -> "LongWaves":
         graticule, middle = Graticule.through(values.direction), float(np.median(values.radius))
         angles, step = graticule.angles(values.direction), np.pi / LAST_LONG_DEGREE / STEPS_PER_HALF_WAVE
-        is_gravity, most = values.kind == GRAVITY_KIND, np.clip(len(angles) / VALUES_PER_CELL, *MOST_CELLS)
+        most = np.clip(len(angles) / VALUES_PER_CELL, *MOST_CELLS)
+        derivatives = _derivatives(values, graticule.turn_of, angles, middle)
+        sees = np.array(
+            [sum((own != 0 for own in each.values()), np.zeros(len(angles))) > 0 for each in derivatives]
+        )
         while True:
             lattice = SplineLattice.around(angles, step, SPLINE_DEGREE)
             # The values in one mesh of the lattice see the same cells.
-            some = first_in_squares(np.floor((angles - lattice.corner) / step) + 0.5, 1.0, 1 * is_gravity)
+            some = first_in_squares(np.floor((angles - lattice.corner) / step) + 0.5, 1.0, *(1 * sees))
             cells = lattice.reader(angles[some]).indices.reshape(len(some), -1)
-            if len(seen := np.unique(cells + len(lattice) * ~is_gravity[some, None])) <= most:
+            seen = np.hstack([np.unique(cells[own[some]]) + len(lattice) * at for at, own in enumerate(sees)])
+            if len(seen) <= most:
                 break
             step *= 1.02 * np.sqrt(len(seen) / most)
-        plain, is_slope = lattice.reader(angles), values.kind == SLOPE_KIND
-        entries, cells = (each.reshape(len(angles), -1) for each in (plain.data, plain.indices))
-        if is_slope.any():
-            east, north, _ = (
-                np.einsum("pij,pj->ip", graticule.axes(angles[is_slope]), values.axis[is_slope]) / middle
-            )
-            entries[is_slope] = sum(
-                share[:, None] * lattice.reader(angles[is_slope], slopes).data.reshape(len(share), -1)
-                for share, slopes in ((north, (1, 0)), (east, (0, 1)))
-            )
-        entries *= (middle / values.radius[:, None]) ** (np.pi / step / STEPS_PER_HALF_WAVE / 2)
-        cells[~is_gravity] += len(lattice)
-        numbers = np.searchsorted(seen, np.arange(2 * len(lattice))).astype(np.int32)
-        reader = sparse.csr_array(
-            (plain.data, numbers[plain.indices], plain.indptr), (len(angles), len(seen))
-        )
-        layer, *place = np.unravel_index(seen, (2, *lattice.shape))
+        fading = (middle / values.radius) ** (np.pi / step / STEPS_PER_HALF_WAVE / 2)
+        numbers, parts = np.searchsorted(seen, np.arange(LAYERS * len(lattice))).astype(np.int32), []
+        for at, own in enumerate(derivatives):
+            for orders, factors in own.items():
+                plain = lattice.reader(angles[rows := np.flatnonzero(factors)], orders)
+                plain.data *= np.repeat((factors * fading)[rows], width := plain.indptr[1])
+                starts = (np.searchsorted(rows, np.arange(len(angles) + 1)) * width).astype(np.int32)
+                entries = plain.data, numbers[plain.indices + at * len(lattice)], starts
+                parts.append(sparse.csr_array(entries, (len(angles), len(seen))))
+        reader, (layer, *place) = sum(parts[1:], parts[0]), np.unravel_index(seen, (LAYERS, *lattice.shape))
         return cls(reader, layer, np.column_stack(place), step, middle)
 
     def share(self, count: int) -> Floats:
@@ -90,7 +109,7 @@ class LongWaves:
         """(cells, cells) which entry of the `table` holds each pair; and the distances that it is made for."""
         rows, columns = (np.abs(each[:, None] - each).astype(np.int32) for each in self.place.T)
         shape = rows.max() + 1, columns.max() + 1
-        number = ((self.layer[:, None] + self.layer) * shape[0] + rows) * shape[1] + columns
+        number = ((self.layer[:, None] * LAYERS + self.layer) * shape[0] + rows) * shape[1] + columns
         return number.astype(np.int32), self.step * np.hypot(*np.indices(shape)).ravel()
 
     def table(self, spectra: Floats, is_gravity_only: Any, sphere: float) -> Floats:
@@ -102,11 +121,14 @@ class LongWaves:
             * np.exp((n * self.step) ** 2 * (SPLINE_DEGREE + 1) / 12)
             * (sphere / self.middle) ** (2 * n + 2)
         )
-        gravity, zeta = (kind_factors(each, count, self.middle) for each in (GRAVITY_KIND, ZETA_KIND))
-        others = spectra * ~is_gravity_only[:, None]
-        series = np.vstack([spectra * gravity**2, others * gravity * zeta, others * zeta**2])
+        factors = [kind_factors(layer, count, self.middle) for layer in range(LAYERS)]
+        others, last = spectra * ~is_gravity_only[:, None], self.layer.max() * (LAYERS + 1)
+        series = [others * first * second for first, second in product(factors, factors)][: last + 1]
+        series[0] = spectra * factors[0] ** 2
         # On the lattice's plane, Bessel's function stands for Legendre's polynomials.
-        return np.vstack(np.split(j0(np.outer(self._pairs[1], n + 0.5)) @ series.T, 3, axis=1))
+        return np.vstack(
+            np.split(j0(np.outer(self._pairs[1], n + 0.5)) @ np.vstack(series).T, len(series), axis=1)
+        )
 
     def covariance(self, table: Floats) -> Floats:
         return table[self._pairs[0]]

@@ -16,13 +16,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.inference import conditionals
 from rbfgeoid.inference.columns import Columns, LongWaves, Marginal
 from rbfgeoid.inference.conditionals import Block, ShortWaves, Tracks
 from rbfgeoid.inference.neighbours import OWN, blocks_of
 from rbfgeoid.inference.stacks import DeviceStack, Stack, by_block
-from rbfgeoid.kernels.bands import TABLE_ERROR, BandTable, Values
+from rbfgeoid.kernels.bands import BandTable, Values
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.model.roughness import medium_share
@@ -49,14 +49,14 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, rows: Observations, given: int = GIVEN) -> "Layout":
-        values = Values.at(rows.sites, rows.names)
+        values = Values.at(rows.sites, rows.names, rows.smear)
         spread = pd.Series(rows.value).groupby(rows.group).transform("var").fillna(0).to_numpy()
         return cls(values, blocks_of(rows, given), LongWaves.under(values), spread)
 
     @property
     def least_noise(self) -> Floats:
         """It covers the errors of the table, which could else make a block's matrix indefinite."""
-        return TABLE_ERROR * self.spread
+        return self.values.table_error * self.spread
 
     @property
     def is_large(self) -> bool:
@@ -135,7 +135,7 @@ class Covariance:
             table = devices.put_on_first(table)
         waves = ShortWaves(table, np.append(variances, 0)[self.bands], self.medium)
         roughness = model.roughness.both(rows.sites.direction)
-        tracks = Tracks(rows.track, rows.along, rows.track_noise) if rows.track_noise.any() else None
+        tracks = Tracks(rows.track, rows.along_noise, rows.track_noise) if rows.track_noise.any() else None
         every = Block(self.layout.values, rows.noise + self.layout.least_noise, roughness, tracks)
         return Factors(stacks or self.layout.stacks(), waves, every, rows.value, columns, variances)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from rbfgeoid.earth.reference import MEAN_RADIUS
-from rbfgeoid.fields.quantities import UNITS
+from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.inference.equations import Equations
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.support.compute import Floats
@@ -50,10 +50,10 @@ class HeldOut:
         return [
             {
                 "quantity": name,
-                "unit": UNITS[str(name)][0],
+                "unit": FUNCTIONALS[str(name)].unit,
                 "n": len(own),
                 "block_km": round(self.side / 1000, 1),
-                "rms": round(float(np.sqrt(np.mean(own**2))) / UNITS[str(name)][1], 6),
+                "rms": round(float(np.sqrt(np.mean(own**2))) / FUNCTIONALS[str(name)].size, 6),
             }
             for name, own in pd.Series(errors[known]).groupby(self.observations.names[self.rows[known]])
         ]

@@ -68,7 +68,7 @@ def log_evidence(covariance: Covariance, rows: Observations, model: ResidualMode
     variances = jnp.hstack([*(term.weights() for term in model.terms.values()), 0.0])
     waves = ShortWaves(jax.device_put(covariance.table), variances[covariance.bands], covariance.medium)
     tracks = (
-        Tracks(rows.track, rows.along, noise[:, 1:] * (rows.track >= 0)[:, None])
+        Tracks(rows.track, rows.along_noise, noise[:, 1:] * (rows.track >= 0)[:, None])
         if noise[0, 1:].size
         else None
     )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.inference.adjustment import Adjustment
 from rbfgeoid.inference.covariance import Covariance, Layout
 from rbfgeoid.inference.crossvalidation import HeldOut, held_errors
@@ -51,7 +51,7 @@ def _spectrum(
     rows: Observations, steering: Steering, alpha: float, scatter: float, count: int
 ) -> Eigenspectrum:
     """From the eigenvalues α/(λ + α) of R^½ C⁻¹ R^½, for the means of so many values, which `scatter` about them."""
-    tracks = track_columns(rows.track_noise / rows.noise[:, None], rows.track, rows.along)
+    tracks = track_columns(rows.track_noise / rows.noise[:, None], rows.track, rows.along_noise)
     root = sparse.hstack([sparse.eye_array(len(rows)), tracks], "csr")
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (root.shape[1], SIGNS)) / SIGNS**0.5
     starts = np.column_stack([resized(rows.value / np.sqrt(rows.noise), len(signs)), signs])

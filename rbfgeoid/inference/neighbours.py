@@ -22,7 +22,7 @@ def _coarse_to_fine(rows: Observations) -> Indices:
     among = np.arange(len(rows))
     for halvings in range(FINEST_SQUARES, -1, -1):
         north, east = (cells[among] >> (FINEST_SQUARES - halvings)).T
-        square = (north * 2**FINEST_SQUARES + east) * 8 + rows.quantity[order[among]]
+        square = (north * 2**FINEST_SQUARES + east) * (rows.quantity.max() + 1) + rows.quantity[order[among]]
         among = np.sort(among[np.unique(square, return_index=True)[1]])
         level[among] = halvings
     return order[np.argsort(level, kind="stable")]

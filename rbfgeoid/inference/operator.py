@@ -8,10 +8,12 @@ import jax
 import numpy as np
 from scipy import sparse
 
+from rbfgeoid.fields.functionals import Profile, parts_of
 from rbfgeoid.inference.deflation import Deflation
 from rbfgeoid.inference.steering import Steering
 from rbfgeoid.kernels.convolution import Accuracy, Convolution, Reading, Resampling, Sparse, turned
 from rbfgeoid.kernels.frame import Sites
+from rbfgeoid.kernels.level import Design as LevelDesign
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.unknowns import TermLevel, Unknowns
 from rbfgeoid.support.compute import Floats, in_threads, narrow, resized, slices
@@ -43,10 +45,9 @@ class Tabulated(NamedTuple):
             np.arange(len(axes)),
         )
 
-        def layer(own: Unknowns, name: str, factors: Floats) -> Floats:
-            names = np.full(len(index), name if name in own.seen_by else "")
-            design = own.level.filtered(factors).design(sites, names, np.ones(len(index)))
-            return own.to_columns(design.matrix(index))
+        def layer(own: Unknowns, profile: Profile, amplitude: complex, factors: Floats) -> Floats:
+            parts = {profile: np.full(len(index), amplitude)} if own.is_seen_in(profile) else {}
+            return own.to_columns(LevelDesign(own.level.filtered(factors), sites, parts).matrix(index))
 
         values = np.array([np.hstack([layer(own, *each) for own in levels]) for each in reading.layers])
         return cls(
@@ -134,11 +135,14 @@ class Lattices:
             STEPS_IF_NOISY if share > NOISY else STEPS_IF_EXACT,
             degree if share > NOISY else FINE[1],
         )
-        reading = Reading.of(rows.sites, rows.names, finest, whole, accuracy)
+        points = rows.unfiltered()[0]
+        reading = Reading.of(
+            points.sites, parts_of(points.names, points.normal_gravity), finest, whole, accuracy
+        )
 
         def convolution(name: str) -> Convolution:
             own, tolerance = splines[name], missed * noise_share(splines[name].level.variances)
-            seen = [each.quantity in own.seen_by for each in reading.layers]
+            seen = [own.is_seen_in(each.profile) for each in reading.layers]
             return Convolution.of(own.level, np.sqrt(own.variances), reading, seen, tolerance, name == first)
 
         levels: list[Convolution | Tabulated] = [*in_threads(convolution, convolved)]
@@ -157,11 +161,17 @@ class Lattices:
     def design(self, rows: Observations) -> Design:
         """For rows that have their noise, and lie about where those of the lattices did."""
         reading, sd = self.reading, np.sqrt(rows.noise)
-        divisors = sd * np.where(rows.holds("zeta", "xi", "eta"), rows.normal_gravity, 1)
+        points, smoothing = rows.unfiltered()
+        parts = parts_of(points.names, points.normal_gravity)
+        waves = reading.matrix(
+            points.sites, {name: own / np.sqrt(points.noise) for name, own in parts.items()}
+        )
         columns = [each.design(rows).matrix * np.sqrt(each.variances) for each in self.terms]
-        columns.append(track_columns(rows.track_noise, rows.track, rows.along))
+        columns.append(track_columns(rows.track_noise, rows.track, rows.along_noise))
         others = sparse.diags_array(1 / sd) @ sparse.hstack(columns, "csr")
-        reader = sparse.hstack([reading.matrix(rows.sites, rows.names, divisors), narrow(others)], "csr")
+        reader = sparse.hstack(
+            [waves if smoothing is None else narrow(smoothing @ waves), narrow(others)], "csr"
+        )
         shape = len(reading.layers), *map(int, reading.lattice.shape)
         return Design(self.levels, Sparse.of(reader), self.order, self.ends, shape)
 

@@ -25,4 +25,4 @@ class Outline:
 
     @cached_property
     def spacing(self) -> float:
-        return data_spacing(self.directions)
+        return data_spacing(self.directions, self.kinds)

@@ -26,6 +26,10 @@ class Reuse(EarlierData):
         fit = field._parts[-1] if isinstance(field, Field) else None
         if not isinstance(fit, FittedField):
             raise InputError("reuse is no fitted field. Give what `fit` or `read_model` returned.")
+        if fit.uncertainty is None:
+            raise InputError(
+                "reuse was fitted by hand, and has no parameters. Give what an estimator's `fit` returned."
+            )
         if fit._record is None:
             raise InputError(
                 "reuse is a model of format version 1, which holds neither its parameters nor its screening. "
@@ -128,6 +132,6 @@ class Reuse(EarlierData):
             terms=terms,
             settled=settled,
             wider=facts.get("wider", {}) if is_weighed else {},
-            roughness=self.fit.uncertainty.roughness,
+            roughness=self.fit.uncertainty.roughness,  # type: ignore[union-attr]
         )
         return model.at(jax.tree.map(np.where, is_new, start, old)), is_new

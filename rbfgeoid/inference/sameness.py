@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.fields.field import Field, FieldSum
-from rbfgeoid.fields.quantities import UNITS, quantities
+from rbfgeoid.fields.functionals import FUNCTIONALS, unit_of
+from rbfgeoid.fields.removal import shares_of
 from rbfgeoid.kernels.table import longest_chord
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.solution.fitted import FittedField
@@ -18,7 +19,6 @@ from rbfgeoid.solution.record import Record, states
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.grids import first_in_squares, unit_vectors
-from rbfgeoid.surveys.screening import LEAST_BLUNDER
 
 # Data cover what lies within so many of their spacings, or within this share of their width.
 COVER_SPACINGS, COVER_WIDTH = 3.0, 0.05
@@ -85,8 +85,9 @@ class EarlierData:
             then = self._stored_terrain(archive, index := index[:: len(index) // TERRAIN_SAMPLE + 1])
         changes = pd.Series(np.abs(archive.column("terrain")[index] - then))
         for quantity, change in changes.groupby(archive.column("quantity")[index]).max().items():
-            unit, size = UNITS[str(quantity)]
-            if change / size > TERRAIN_TOLERANCE * LEAST_BLUNDER[str(quantity)]:
+            unit, size = unit_of(str(quantity))
+            functional = FUNCTIONALS[str(quantity)]
+            if change / size > TERRAIN_TOLERANCE * (functional.least_blunder or functional.limit / 500):
                 raise InputError(
                     f"reuse was fitted with another terrain or other masses: their effect at the same stations "
                     f"differs by up to {change / size:.2g} {unit}. Give the DEM, the density and the masses "
@@ -117,7 +118,6 @@ class EarlierData:
     def _stored_terrain(self, archive: Archive, index: NDArray[np.int_]) -> Floats:
         """The step that the field's terrain and masses add to its global model, as `Field.remove` takes it."""
         places, names = archive.places[index], archive.column("quantity")[index]
-        shares = FieldSum(self.field._parts[:-1], self.fit.reference)._shares(places)
-        ggm, terrain = (shares.get(name, np.zeros((len(index), 4))) for name in ("ggm", "rtm"))
-        before, after = (quantities(each, places, self.fit.reference) for each in (ggm, ggm + terrain))
-        return np.array([after[name][at] - before[name][at] for at, name in enumerate(names)])
+        kinds, number = np.unique(names, return_inverse=True)
+        shares = shares_of(FieldSum(self.field._parts[:-1], self.fit.reference), places, kinds.tolist())
+        return shares["rtm"][np.arange(len(index)), number] if "rtm" in shares else np.zeros(len(index))

@@ -1,6 +1,7 @@
 """From an adjustment to a field: choose α, solve, and gather what is restored."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,13 @@ from rbfgeoid.inference.direct import Direct
 from rbfgeoid.inference.equations import FINEST, Equations
 from rbfgeoid.inference.iterative import Iterative
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.model.observations import Observations
+from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.residual import ABSENT
+from rbfgeoid.model.terms.smooth import CoastalTopography, DynamicTopography
 from rbfgeoid.model.unknowns import Unknowns
 from rbfgeoid.solution.fitted import FittedField
 from rbfgeoid.solution.reporting import Estimate, gravity_rms
+from rbfgeoid.solution.sea import SeaTerm
 from rbfgeoid.solution.uncertainty import Uncertainty
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.regularization import NEAR_EVIDENCE
@@ -30,7 +33,7 @@ SOLVERS: dict[str, type[Direct] | type[Iterative]] = {"dense": Direct, "iterativ
 def solver_for(adjustment: Adjustment, unknowns: dict[str, Unknowns]) -> Direct | Iterative:
     """For rows whose noise is all that these unknowns leave. The weights give the signal a mean variance of one."""
     rows, alpha = adjustment.rows, adjustment.expected_alpha
-    weights = np.sqrt(alpha) * whitening(rows.noise, rows.track_noise, rows.track, rows.along)
+    weights = np.sqrt(alpha) * whitening(rows.noise, rows.track_noise, rows.track, rows.along_noise)
     return SOLVERS[adjustment.solver](adjustment, Equations(rows, unknowns, weights), alpha)
 
 
@@ -69,8 +72,9 @@ class Fit:
         return {"alpha": max(preferred, floor), "alpha_preferred": preferred, "alpha_source": source}
 
 
-def solve(adjustment: Adjustment, choice: Choice, everything: Observations) -> Estimate:
-    """`everything` are the adjustment's rows, and then others that are only predicted."""
+def solve(adjustment: Adjustment, choice: Choice, archive: Archive) -> Estimate:
+    """The archive's used rows are the adjustment's, and its others are only predicted."""
+    everything, axes = archive.everything, archive.axes
     fit, model, frame = Fit(adjustment), adjustment.model, everything.frame
     equations, choices = fit.equations, fit.alpha(choice)
     # Errors that the data do not show are not restored, but σ has to allow for them.
@@ -93,6 +97,20 @@ def solve(adjustment: Adjustment, choice: Choice, everything: Observations) -> E
     field = FittedField(
         frame, levels, frame.reference, uncertainty, float(coefficients["terrain_density"].sum())
     )
+
+    def sea_term(name: str) -> SeaTerm:
+        own, term = equations.unknowns[name], model[name]
+        errors = solved.prior_sd * own.coefficients(draws[equations.columns[name]].sum(axis=1))
+        sizes = (
+            term.length,
+            term.half_width,
+            float(term.weights()[0]),
+            isinstance(term, CoastalTopography) * 1,
+        )
+        return SeaTerm(axes, own.level.nodes.astype(int), coefficients[name], errors, *sizes)
+
+    sea = [name for name, term in model.terms.items() if isinstance(term, DynamicTopography)]
+    field = replace(field, _sea=tuple(map(sea_term, sea)))
 
     def table(name: str) -> pd.DataFrame:
         own = equations.unknowns[name]

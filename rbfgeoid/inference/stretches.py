@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from rbfgeoid.earth.reference import MGAL
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.inference.tiles import LocalCovariances, Tile, tiles
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.observations import Observations

@@ -66,5 +66,7 @@ class LocalCovariances:
             design = design_of(term, rows)
             found += ((design * in_double_precision(term.variances)()) @ design.T).toarray()
         if rows.track_noise.any():
-            found += np.einsum("lij,il->ij", track_correlations(rows.track, rows.along), rows.track_noise)
+            found += np.einsum(
+                "lij,il->ij", track_correlations(rows.track, rows.along_noise), rows.track_noise
+            )
         return found

@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY, MGAL
 from rbfgeoid.earth.region import Region
-from rbfgeoid.fields.quantities import GRAVITY, Places
+from rbfgeoid.fields.functionals import GRAVITY
+from rbfgeoid.fields.quantities import Places
 from rbfgeoid.inference.influence import survey_influence
 from rbfgeoid.kernels.covariances import covariance_function
 from rbfgeoid.kernels.frame import Sites

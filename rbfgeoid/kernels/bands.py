@@ -1,56 +1,76 @@
-"""The covariances of several spectra among values of any quantities, from one table by distance."""
+"""The covariances of several spectra among values of any quantities, from tables by distance.
 
-from dataclasses import dataclass
+Parts with the spins m and m′ correlate through Bessel's functions of the orders m + m′ and |m − m′|. On the sphere,
+Legendre's functions of those orders stand for them, which is exact where either spin is zero.
+"""
+
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from numpy.polynomial.legendre import legder
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.special import poch
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY
+from rbfgeoid.fields.functionals import FUNCTIONALS, GRAVITY
 from rbfgeoid.kernels.frame import Sites
-from rbfgeoid.kernels.table import AXIS_OF, longest_chord, series_by_chord
+from rbfgeoid.kernels.table import longest_chord, series_by_chord
 from rbfgeoid.support.compute import Floats
 
-# In short waves, an anomaly and a disturbance are the same. So there are three kinds of value.
-GRAVITY_KIND, ZETA_KIND, SLOPE_KIND = range(3)
-KIND_OF = {
-    "anomaly": GRAVITY_KIND,
-    "disturbance": GRAVITY_KIND,
-    "zeta": ZETA_KIND,
-    "xi": SLOPE_KIND,
-    "eta": SLOPE_KIND,
-}
+# In short waves, only a functional's highest derivatives count. So there are four kinds of value: gravity, and those
+# of the orders 0, 1 and 2. Each multiplies the degree n of the potential by ((n + offset)/r)^power.
+GRAVITY_KIND, POWERS, OFFSETS = 0, (1, 0, 1, 2), (-1, 0, 0.5, 1.5)
 # The samples are even in the root of the distance. A linear look-up then errs by this share of the variance.
 SAMPLES, TABLE_ERROR = 65_536, 1e-6
+# Two parts with spins err by this share, since Legendre's functions are not quite theirs.
+SPIN_ERROR = 1e-4
 _UNCHECKED = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 class Values(NamedTuple):
-    """Where values lie, and their kind. `axis` is that along which a deflection counts, and else zero."""
+    """Where values lie, and how they follow from the potential.
+
+    Attributes
+    ----------
+    amplitudes : (values, spins) of their parts, as far as any has one.
+    horizon : north + i east, where any has a spin.
+    smear : the sd of the filter along the track, in radians; None if there is none.
+    """
 
     direction: Floats
     radius: Floats
     kind: NDArray[np.int32]
-    axis: Floats
+    amplitudes: NDArray
+    horizon: NDArray | None
+    smear: Floats | None
 
     @classmethod
-    def at(cls, sites: Sites, names: NDArray[np.str_]) -> "Values":
-        kind, axis = np.zeros(len(sites), np.int32), np.zeros((len(sites), 3))
-        for name, number in KIND_OF.items():
-            kind[own := names == name] = number
-            if name in AXIS_OF:
-                axis[own] = -sites[own].level_axis(AXIS_OF[name])
-        return cls(sites.direction, sites.radius, kind, axis)
+    def at(cls, sites: Sites, names: NDArray[np.str_], smear: Floats | None = None) -> "Values":
+        kind, amplitudes = np.zeros(len(sites), np.int32), np.zeros((len(sites), 3), complex)
+        for name, functional in FUNCTIONALS.items():
+            kind[own := names == name] = GRAVITY_KIND if name in GRAVITY else 1 + functional.power
+            for profile, amplitude in functional.parts.items():
+                if len(profile.polynomial) - 1 + profile.spin == profile.power:
+                    amplitudes[own, profile.spin] += amplitude / (
+                        MEAN_GRAVITY if functional.over_gravity else 1
+                    )
+        spins = np.flatnonzero(amplitudes.any(axis=0)).max(initial=0) + 1
+        amplitudes, horizon = (
+            (amplitudes[:, :spins], sites.horizon) if spins > 1 else (amplitudes[:, :1].real.copy(), None)
+        )
+        smear = smear / sites.radius if smear is not None and smear.any() else None
+        return cls(sites.direction, sites.radius, kind, amplitudes, horizon, smear)
+
+    @property
+    def table_error(self) -> Floats:
+        return np.where(self.amplitudes[:, 1:].any(axis=1), SPIN_ERROR, TABLE_ERROR)
 
 
 def kind_factors(kind: int, count: int, radius: float) -> Floats:
-    """What turns each degree of the potential into gravity, into ζ, or into the derivative that makes a slope."""
-    gravity, zeta = np.arange(-1.0, count - 1) / radius, np.full(count, 1 / MEAN_GRAVITY)
-    return (gravity, zeta, zeta / radius)[kind]
+    return ((np.arange(count) + OFFSETS[kind]) / radius) ** POWERS[kind]
 
 
 @jax.tree_util.register_dataclass
@@ -60,46 +80,41 @@ class BandTable:
 
     Attributes
     ----------
-    table : (pairs × SAMPLES, bands) for each pair of kinds, whose first sample lies at `starts[kind, kind]`.
-    across : (SAMPLES, bands) the second function that two deflections need; None where there are none.
+    table : (orders, pairs × SAMPLES, bands) for each pair of kinds, whose first sample lies at `starts[kind, kind]`.
     """
 
     table: Floats
     starts: NDArray[np.int32]
-    across: Floats | None
     reach: float
     middle: float
     mean_degree: Floats
+    spins: tuple[int, ...] = field(metadata={"static": True})
 
     @classmethod
     def among(cls, values: Values, spectra: Floats, sphere: float) -> "BandTable":
         """For (bands, degrees) potential degree variances on the sphere."""
-        spectra = spectra[:, : np.flatnonzero(spectra.any(axis=0)).max(initial=4) + 1]
+        spectra = spectra[:, : np.flatnonzero(spectra.any(axis=0)).max(initial=8) + 1]
         degrees, middle = np.arange(spectra.shape[1]), float(np.median(values.radius))
         spectra = spectra * (sphere / middle) ** (2 * degrees + 2)
         reach = longest_chord(values.direction, values.direction) + 1e-9
         chords, kinds = reach * (np.arange(SAMPLES) / (SAMPLES - 2)) ** 2, np.unique(values.kind).tolist()
-
-        def series(first: int, second: int, derivatives: int) -> Floats:
-            factors = np.prod([kind_factors(each, len(degrees), middle) for each in (first, second)], axis=0)
-            own = legder((spectra * factors).T, derivatives).astype(float)
-            return np.pad(own, [(0, derivatives), (0, 0)])
-
-        pairs, starts = (
-            [each for each in product(kinds, kinds) if each[0] <= each[1]],
-            np.zeros((3, 3), np.int32),
-        )
+        pairs = [each for each in product(kinds, kinds) if each[0] <= each[1]]
+        starts, spins = np.zeros((len(POWERS),) * 2, np.int32), np.flatnonzero(values.amplitudes.any(axis=0))
         for number, pair in enumerate(pairs):
             starts[pair] = starts[pair[::-1]] = number * SAMPLES
-        every = [series(*pair, pair.count(SLOPE_KIND)) for pair in pairs]
-        every += [series(SLOPE_KIND, SLOPE_KIND, 1)] * (SLOPE_KIND in kinds)
-        tables = np.split(series_by_chord(np.hstack(every), chords), len(every), axis=1)
+        factors = {each: kind_factors(each, len(degrees), middle) for each in kinds}
+        series = np.vstack([spectra * factors[first] * factors[second] for first, second in pairs]).T
+        sines = chords * np.sqrt(np.maximum(1 - chords**2 / 4, 0))
+
+        def of_order(order: int) -> Floats:
+            norms = np.sqrt(poch(np.maximum(degrees - order + 1, 1), 2 * order))
+            found = series_by_chord(series / norms[:, None], chords, order) * sines[:, None] ** order
+            return np.vstack(np.split(found, len(pairs), axis=1))
+
         gravity = spectra * degrees**2
         mean_degree = gravity @ degrees / np.maximum(gravity.sum(axis=1), 1e-300)
-        across = tables[-1].copy() if SLOPE_KIND in kinds else None
-        return cls(
-            np.ascontiguousarray(np.vstack(tables[: len(pairs)])), starts, across, reach, middle, mean_degree
-        )
+        table = np.array([of_order(order) for order in range(2 * spins.max() + 1)])
+        return cls(table, starts, reach, middle, mean_degree, tuple(spins.tolist()))
 
     def __call__(self, values: Values, roughness: Any) -> Any:
         """(values, values, bands), with (values, bands) factors on the variances. In NumPy or in JAX."""
@@ -108,27 +123,50 @@ class BandTable:
         position = xp.sqrt(xp.sqrt(squares) / self.reach) * (SAMPLES - 2)
         index = position.astype(np.int32)
         sd = xp.sqrt(roughness) * (self.middle / values.radius[:, None]) ** (self.mean_degree + 2)
-        share = position - index
+        if values.smear is not None:
+            # The filter acts along the track alone. Here half of it acts in every direction.
+            sd = sd * xp.exp(-((values.smear[:, None] * self.mean_degree) ** 2) / 4)
+        if values.horizon is None:
+            sd = sd * values.amplitudes
+        share, index = position - index, index + self.starts[values.kind[:, None], values.kind]
+        shares = {0: None} if values.horizon is None else _by_order(values, self.spins, squares)
         if xp is not np:
             # XLA would otherwise work these out anew for each band and each pair.
-            index, share, sd = jax.lax.optimization_barrier((index, share, sd))
-        bands = _looked_up(self.table, index + self.starts[values.kind[:, None], values.kind], share)
-        if self.across is not None:
-            # Each slope turns cos ψ toward the other point.
-            turned = xp.where(values.kind[:, None] == SLOPE_KIND, values.axis @ values.direction.T, 1)
-            bands *= (turned * turned.T)[..., None]
-            bands += _looked_up(self.across, index, share) * (values.axis @ values.axis.T)[..., None]
+            index, share, sd, shares = jax.lax.optimization_barrier((index, share, sd, shares))
+        bands, *others = (_looked_up(self.table[order], index, share, own) for order, own in shares.items())
+        for each in others:
+            bands += each
         bands *= sd
         bands *= sd[:, None]
         return bands
 
 
-def _looked_up(table: Any, index: Any, share: Any) -> Any:
-    """The rows of a table that lie this `share` of a step beyond an `index`."""
+def _by_order(values: Values, spins: tuple[int, ...], squares: Any) -> dict[int, Any]:
+    """(values, values) factors on the table of each order, from the azimuths in which two values see each other."""
+    xp, is_apart = squares.__array_namespace__(), squares > 1e-22
+    assert values.horizon is not None
+    toward = xp.where(is_apart, values.horizon @ values.direction.T, 1)
+    toward = toward / xp.where(toward == 0, 1, xp.abs(toward))
+    back, found = xp.where(is_apart, toward.T, -1), {}  # type: ignore[var-annotated]
+    for first, second in product(spins, spins):
+        here, there = (
+            values.amplitudes[:, first, None] * toward**first,
+            values.amplitudes[:, second] * back**second,
+        )
+        found[first + second] = found.get(first + second, 0) + (here * there).real / 2
+        sign = (-1) ** min(first, second)
+        found[abs(first - second)] = found.get(abs(first - second), 0) + sign * (here * there.conj()).real / 2
+    return found
+
+
+def _looked_up(table: Any, index: Any, share: Any, factor: Any) -> Any:
+    """The rows of a table that lie this `share` of a step beyond an `index`, times any `factor`."""
     if isinstance(table, np.ndarray):
-        weights, rows = np.stack([1 - share, share], -1).ravel(), np.stack([index, index + 1], -1).ravel()
+        weights = np.stack([1 - share, share], -1) * (1 if factor is None else factor[..., None])
+        rows = np.stack([index, index + 1], -1).ravel()
         starts = np.arange(0, len(rows) + 1, 2, dtype=np.int32)
-        reader = sparse.csr_array((weights, rows, starts), (index.size, len(table)))
+        reader = sparse.csr_array((weights.ravel(), rows, starts), (index.size, len(table)))
         return (reader @ table).reshape(*index.shape, -1)
     below, above = (table.at[each].get(**_UNCHECKED) for each in (index, index + 1))
-    return below + share[..., None] * (above - below)
+    found = below + share[..., None] * (above - below)
+    return found if factor is None else found * factor[..., None]

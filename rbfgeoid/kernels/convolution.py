@@ -1,7 +1,7 @@
 """The design matrix of many splines, applied through a lattice and never stored.
 
 The coefficients are spread onto the lattice with B-splines, convolved with the kernel by FFT, and read off at the
-sites with B-splines again. Each quantity has a few layers of the lattice, which together give it at any height.
+sites with B-splines again. Each profile has a few layers of the lattice, which together give it at any height.
 The maps take arrays of NumPy or of JAX, for several sets of values at once: (unknowns, sets) on one side, and
 (sets, layers, rows, columns) on the other.
 """
@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from numpy.polynomial.legendre import legder
-from numpy.typing import NDArray
 from scipy import fft, sparse
 from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.ndimage import spline_filter1d
 
+from rbfgeoid.fields.functionals import Parts, Profile
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.graticule import Graticule, SplineLattice
-from rbfgeoid.kernels.table import AXIS_OF, PROFILE_OF, degree_factors, series_by_chord
+from rbfgeoid.kernels.table import series_by_chord
 from rbfgeoid.support.chebyshev import ChebyshevAxis
-from rbfgeoid.support.compute import Floats, slices
+from rbfgeoid.support.compute import Floats, resized, slices
 
 # The heights and the degrees at which the layers are found.
 HEIGHTS, DEGREES = 33, 96
@@ -64,9 +64,10 @@ def turned(matrix: Any) -> Any:
 
 
 class Layer(NamedTuple):
-    """A quantity on the nodes' sphere, with these factors on its degrees. ξ and η go by the lattice's axes."""
+    """A profile on the nodes' sphere, with this amplitude along the lattice's axes and these factors on its degrees."""
 
-    quantity: str
+    profile: Profile
+    amplitude: complex
     factors: Floats
 
 
@@ -74,47 +75,41 @@ class Layer(NamedTuple):
 class Reading:
     """How values follow from B-splines in the `layers` of a lattice.
 
-    For each quantity, `by_height` gives its layers' weights from the logarithm of the radius over the `sphere`.
+    For each profile, `by_height` gives its layers' weights from the logarithm of the radius over the `sphere`.
     """
 
     graticule: Graticule
     lattice: SplineLattice
     layers: list[Layer]
-    by_height: dict[str, CubicSpline]
+    by_height: dict[Profile, CubicSpline]
     sphere: float
     accuracy: Accuracy
 
     @classmethod
-    def of(
-        cls, sites: Sites, names: NDArray[np.str_], finest: Any, variances: Floats, accuracy: Accuracy
-    ) -> "Reading":
+    def of(cls, sites: Sites, parts: Parts, finest: Any, variances: Floats, accuracy: Accuracy) -> "Reading":
         """Around these values, on the lattice of the `finest` level, for these potential degree variances."""
         graticule, step = Graticule.through(finest.nodes), np.pi / len(finest.weights) / accuracy.steps
         lattice = SplineLattice.around(
             graticule.angles(np.vstack([sites.direction, finest.nodes])), step, accuracy.degree
         )
         layers, by_height = [], {}
-        for name in PROFILE_OF:
-            if (own := np.isin(names, list(AXIS_OF) if name in AXIS_OF else name)).any():
-                rise = np.log(sites.radius[own] / finest.sphere)
-                by_height[name], by_degree = _separated(rise, name, variances, accuracy.tolerance)
-                layers += [Layer(name, each) for each in by_degree]
+        for profile, own in parts.items():
+            rise = np.log(sites.radius[own != 0] / finest.sphere)
+            by_height[profile], by_degree = _separated(rise, profile.power, variances, accuracy.tolerance)
+            layers += [
+                Layer(profile, turn, each) for turn in (1, 1j)[: 1 + bool(profile.spin)] for each in by_degree
+            ]
         return cls(graticule, lattice, layers, by_height, finest.sphere, accuracy)
 
-    def matrix(self, sites: Sites, names: NDArray[np.str_], divisors: Floats) -> sparse.csr_array:
+    def matrix(self, sites: Sites, parts: Parts) -> sparse.csr_array:
         """(values, layers × cells)."""
-        angles, shares = (
-            self.graticule.angles(sites.direction),
-            {name: names == name for name in self.by_height},
-        )
-        if shares.keys() & AXIS_OF:
-            own = sum(sites.level_axis(axis) * shares[name][:, None] for name, axis in AXIS_OF.items())
-            turned = np.einsum("pij,pj->ip", self.graticule.axes(angles), own)
-            shares |= {name: turned[axis] for name, axis in AXIS_OF.items()}
-        plain, rise = self.lattice.reader(angles), np.log(sites.radius / self.sphere)
-        weights = np.hstack(
-            [own(rise) * (shares[name] / divisors)[:, None] for name, own in self.by_height.items()]
-        )
+        angles, rise = self.graticule.angles(sites.direction), np.log(sites.radius / self.sphere)
+        turn = self.graticule.turn_of(sites.horizon, angles) if any(each.spin for each in parts) else 1
+        plain, columns = self.lattice.reader(angles), []
+        for profile, by_height in self.by_height.items():
+            own, shares = parts.get(profile, np.zeros(len(sites))) * turn**profile.spin, by_height(rise)
+            columns += [each[:, None] * shares for each in (own.real, own.imag)[: 1 + bool(profile.spin)]]
+        weights = np.hstack(columns)
         rows, layers = np.nonzero(weights)
         entries = plain.data.reshape(len(sites), -1)[rows] * weights[rows, layers, None]
         cells = plain.indices.reshape(len(sites), -1)[rows] + (layers[:, None] * len(self.lattice)).astype(
@@ -133,12 +128,12 @@ class Reading:
         return SplineLattice.around(np.vstack(points), np.pi / bandwidth / self.accuracy.steps, 5)
 
 
-def _separated(rise: Floats, name: str, variances: Floats, tolerance: float) -> tuple[CubicSpline, Floats]:
+def _separated(rise: Floats, power: int, variances: Floats, tolerance: float) -> tuple[CubicSpline, Floats]:
     """Functions of height, and (layers, degrees) factors: the fewest whose products add up to each degree's fading."""
-    rates = np.arange(len(variances)) + (1.0 if name == "zeta" else 2.0)
+    rates = np.arange(len(variances)) + 1.0 + power
     heights = np.linspace(rise.min() - MARGIN, rise.max() + MARGIN, HEIGHTS)
     fading = np.exp(-np.outer(heights, rates))
-    sizes = np.sqrt(variances) * (1 if name == "zeta" else rates)
+    sizes = np.sqrt(variances) * rates**power
     by_height, values, _ = np.linalg.svd(
         (fading * sizes)[:, :: len(rates) // DEGREES + 1], full_matrices=False
     )
@@ -261,17 +256,16 @@ def _spectra(level: Any, layers: list[Layer], step: float, period: tuple[int, in
     lat, degrees = latitude + north[:, None], np.arange(len(level.weights), dtype=float)
     squares = np.sin(north[:, None] / 2) ** 2 + np.cos(lat) * np.cos(latitude) * np.sin(east / 2) ** 2
     series = []
-    for name, factors in layers:
-        own = level.weights * factors[: len(degrees)] * degree_factors(PROFILE_OF[name], degrees)
-        own = np.append(legder(own), 0) if name in AXIS_OF else own
-        series.append(own / (1 if name == "zeta" else level.sphere))
+    for profile, _, factors in layers:
+        own = level.weights * factors[: len(degrees)] * profile.factors(degrees) / level.sphere**profile.power
+        series.append(resized(legder(own, profile.spin), len(own)))
     chords = 2 * np.sqrt(np.clip(squares, 0, 0.99))
     values = series_by_chord(np.transpose(series), chords.ravel()).T.reshape(-1, *period)
-    # Minus the derivatives of cos ψ toward the north and the east.
-    turns = {
-        "xi": np.sin(lat) * np.cos(latitude) * np.cos(east) - np.cos(lat) * np.sin(latitude),
-        "eta": np.cos(latitude) * np.sin(east),
-    }
-    return fft.rfft2(
-        [each * turns.get(layer.quantity, 1) for each, layer in zip(values, layers, strict=True)]
+    # The derivatives of cos ψ toward the north, and times i toward the east.
+    turn = np.cos(lat) * np.sin(latitude) - np.cos(latitude) * (
+        np.sin(lat) * np.cos(east) + 1j * np.sin(east)
     )
+    patterns = (
+        np.real(each.amplitude * turn**each.profile.spin) if each.profile.spin else 1 for each in layers
+    )
+    return fft.rfft2([each * own for each, own in zip(values, patterns, strict=True)])

@@ -10,6 +10,9 @@ from rbfgeoid.fields.quantities import Places
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.grids import latitude_longitude, unit_vectors
 
+# In m. Under data that all lie higher, as in orbit, the sphere goes down to the ellipsoid, where the field is wanted.
+HIGHEST_SPHERE = 20e3
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -27,9 +30,10 @@ class Sites:
     def xyz(self) -> Floats:
         return self.direction * self.radius[:, None]
 
-    def level_axis(self, axis: int) -> Floats:
-        """East (0) or north (1), less its part along the radius."""
-        own = self.axes[:, axis]
+    @property
+    def horizon(self) -> np.ndarray:
+        """North + i east, less its part along the radius."""
+        own = self.axes[:, 1] + 1j * self.axes[:, 0]
         return own - np.sum(own * self.direction, axis=1, keepdims=True) * self.direction
 
     def __getitem__(self, index: np.ndarray | slice) -> "Sites":
@@ -54,6 +58,8 @@ class Frame:
         lat, lon = latitude_longitude(middle)
         meridian, prime = reference.curvature_radii(lat)
         centre = reference.cartesian(lat, lon, -np.sqrt(meridian * prime))[0]
+        if places.ellipsoidal.min() > HIGHEST_SPHERE:
+            places = places.raised(-places.ellipsoidal)
         return cls(centre, float(cls(centre, 0.0, reference).sites(places).radius.min()), reference)
 
     def sites(self, places: Places) -> Sites:

@@ -30,6 +30,11 @@ class Graticule:
         """(points, 3, 3) its own east, north and up."""
         return local_axes(*np.degrees(angles.T))[..., [1, 2, 0]] @ self.turn
 
+    def turn_of(self, horizon: np.ndarray, angles: Floats) -> np.ndarray:
+        """The complex factors by which some points' north + i east is a multiple of its own."""
+        axes = self.axes(angles)
+        return np.sum(horizon * (axes[:, 1] - 1j * axes[:, 0]), axis=1) / 2
+
 
 @dataclass(frozen=True, eq=False)
 class SplineLattice:

@@ -12,28 +12,31 @@ from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.regularization import Held, devices
 
 
-@devices.step
+@devices.step(static=("spin",))
 def _looked_up(
-    table: Array, per_chord: Array, nodes: Array, radial: Array, points: Array, factors: Array
+    table: Array, per_chord: Array, nodes: Array, radial: Array, points: Array, turned: Array, spin: int
 ) -> Array:
-    """The fourth row of `nodes` is one, and zero in the padding."""
+    """The fourth row of `nodes` is one, and zero in the padding. `turned` has a real and an imaginary half."""
     values = jax.vmap(look_up_row, (None, None, 0, 0, None))(table, per_chord, radial, points, nodes)
-    return values * sum(factors[:, axis, None] * nodes[axis] for axis in range(4))
+    along, across = (sum(turned[:, half + axis, None] * nodes[axis] for axis in range(4)) for half in (0, 4))
+    return values * (along**2 - across**2 if spin == 2 else along)
 
 
-def looked_up(table: KernelTable, sites: Sites, nodes: Floats, factors: Floats) -> Held:
-    """(sites, nodes) values, each times its site's (sites, 4) `factors` of the node's direction and of one.
-
-    A site whose factors are zero may lie outside the table.
-    """
-    radial = np.zeros((len(sites), len(table.values)))
-    is_used = factors.any(axis=1)
+def looked_up(table: KernelTable, sites: Sites, nodes: Floats, spin: int, amplitude: np.ndarray) -> Held:
+    """(sites, nodes) values times their `pattern`. A site whose amplitude is zero may lie outside the table."""
+    radial, turned = np.zeros((len(sites), len(table.values))), np.zeros((len(sites), 4), complex)
+    if spin:
+        turned[:, :3] = sites.horizon * amplitude[:, None].astype(complex) ** (1 / spin)
+    else:
+        turned[:, 3] = amplitude
+    is_used, factors = amplitude != 0, np.hstack([turned.real, turned.imag])
     radial[is_used, : table.radial.count] = table.radial.weights(np.log(sites.radius[is_used]))
     values = devices.padded(table.values, len(table.values), 1 << (table.values.shape[1] - 1).bit_length())
     shared = values, table.per_chord, devices.padded(np.vstack([nodes.T, np.ones(len(nodes))]), 4)
     size = devices.padded_size(len(sites))
     own = [devices.padded(each, size, each.shape[1]) for each in (radial, sites.direction, factors)]
-    return Held(_looked_up(*devices.put(shared), *devices.put(own, by_rows=True)), (len(sites), len(nodes)))
+    found = _looked_up(*devices.put(shared), *devices.put(own, by_rows=True), spin=spin)
+    return Held(found, (len(sites), len(nodes)))
 
 
 def _entries(matrix: sparse.csr_array) -> tuple[Array, ...]:

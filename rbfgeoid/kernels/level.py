@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rbfgeoid.fields.functionals import FUNCTIONALS, Parts, Profile, parts_of
 from rbfgeoid.kernels import held
 from rbfgeoid.kernels.anchors import Anchors
 from rbfgeoid.kernels.convolution import Accuracy, Convolution, Reading
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.graticule import Graticule
-from rbfgeoid.kernels.table import AXIS_OF, PROFILE_OF, ROWS_PER_CALL, KernelTable
+from rbfgeoid.kernels.table import ROWS_PER_CALL, KernelTable, pattern
 from rbfgeoid.support.compute import Floats, in_threads, slices
 from rbfgeoid.support.regularization import Held, devices
 
@@ -39,11 +40,12 @@ class Level:
         """With each degree of its field multiplied."""
         return replace(self, weights=self.weights * factors[: len(self.weights)])
 
-    def table(self, profile: str, sites: Sites) -> KernelTable:
+    def table(self, profile: Profile, sites: Sites) -> KernelTable:
         return KernelTable.build(self.weights, self.sphere, profile, sites, self.nodes)
 
     def design(self, sites: Sites, quantity: NDArray[np.str_], normal_gravity: Floats) -> "Design":
-        return Design(self, sites, quantity, normal_gravity)
+        """A row whose quantity is "" does not see this level."""
+        return Design(self, sites, parts_of(quantity, normal_gravity))
 
     def is_convolved(self, sites: Sites, columns: int) -> bool:
         """Whether a lattice gives so many of its fields at these sites more quickly than the sum over its nodes."""
@@ -64,7 +66,11 @@ class Level:
             return np.empty((0, 4))
         if devices.is_used() or self.is_convolved(sites, 1):
             return disturbing_by_quantities(self, coefficients, sites)
-        tables = [self.table(profile, sites) for profile in ("potential", "disturbance", "slope")]
+        tables = [
+            self.table(each, sites)
+            for name in ("zeta", "disturbance", "xi")
+            for each in FUNCTIONALS[name].parts
+        ]
 
         def evaluate(rows: slice) -> Floats:
             block = sites[rows]
@@ -75,6 +81,14 @@ class Level:
             return np.column_stack([potential @ coefficients, np.einsum("pij,pj->pi", block.axes, gradient)])
 
         return np.concatenate(in_threads(evaluate, slices(len(sites), ROWS_PER_CALL), label))
+
+    def tensor(self, coefficients: Floats, sites: Sites) -> Floats:
+        """(sites, 3, 3) second derivatives of the potential, east, north and up."""
+        dd, uv, ne, nd, ed = (
+            self.design(sites, np.full(len(sites), name), np.ones(len(sites))).times(coefficients)
+            for name in ("dd", "uv", "ne", "nd", "ed")
+        )
+        return np.array([[-dd / 2 - uv, ne, -ed], [ne, uv - dd / 2, -nd], [-ed, -nd, dd]]).T
 
 
 def disturbing_by_quantities(level: Level, coefficients: Floats, sites: Sites) -> Floats:
@@ -91,34 +105,24 @@ def disturbing_by_quantities(level: Level, coefficients: Floats, sites: Sites) -
 class Design:
     """How each observation depends on a level's coefficients, linearised, in SI."""
 
-    def __init__(
-        self, level: Level, sites: Sites, quantity: NDArray[np.str_], normal_gravity: Floats
-    ) -> None:
-        """A row whose quantity is "" does not see this level."""
-        self.level, self.sites, self.quantity, self.normal_gravity = level, sites, quantity, normal_gravity
+    def __init__(self, level: Level, sites: Sites, parts: Parts) -> None:
+        self.level, self.sites, self.parts = level, sites, parts
 
     @cached_property
-    def tables(self) -> dict[str, Any]:
-        return {name: self._tabulate(name) for name in PROFILE_OF if np.any(self.quantity == name)}
+    def tables(self) -> dict[Profile, Any]:
+        return {profile: self._tabulate(profile, self.sites[own != 0]) for profile, own in self.parts.items()}
 
-    def _tabulate(self, name: str) -> Any:
-        return self.level.table(PROFILE_OF[name], self.sites[self.quantity == name])
-
-    @cached_property
-    def divisors(self) -> Floats:
-        """Normal gravity for ζ, ξ and η, and one for gravity."""
-        return np.where(np.isin(self.quantity, ["zeta", *AXIS_OF]), self.normal_gravity, 1.0)
+    def _tabulate(self, profile: Profile, sites: Sites) -> Any:
+        return self.level.table(profile, sites)
 
     def rows(self, index: NDArray[np.int_]) -> Floats:
         """Call it through `in_threads`, for double precision."""
-        parts = [(name, self.quantity[index] == name) for name in self.tables]
-        for name, chosen in parts:
-            if chosen.all():
-                return self._rows_of(name, index)
+        chosen = {profile: own for profile in self.parts if (own := self.parts[profile][index] != 0).any()}
+        if len(chosen) == 1 and all(own.all() for own in chosen.values()):
+            return self._rows_of(next(iter(chosen)), index)
         block = np.zeros((len(index), len(self.level.nodes)))
-        for name, chosen in parts:
-            if chosen.any():
-                block[chosen] = self._rows_of(name, index[chosen])
+        for profile, own in chosen.items():
+            block[own] += self._rows_of(profile, index[own])
         return block
 
     def matrix(self, index: NDArray[np.int_]) -> Floats:
@@ -130,14 +134,10 @@ class Design:
     def held(self, index: NDArray[np.int_]) -> Held:
         """The same rows on the devices."""
         sites, total = self.sites[index], Held.zeros(len(index), len(self.level.nodes))
-        for name, table in self.tables.items():
-            factors = np.zeros((len(index), 4))
-            if name in AXIS_OF:
-                factors[:, :3] = -sites.level_axis(AXIS_OF[name])
-            else:
-                factors[:, 3] = 1
-            factors *= ((self.quantity[index] == name) / self.divisors[index])[:, None]
-            total.add(held.looked_up(table, sites, self.level.nodes, factors))
+        for profile, table in self.tables.items():
+            total.add(
+                held.looked_up(table, sites, self.level.nodes, profile.spin, self.parts[profile][index])
+            )
         return total
 
     def times(self, coefficients: NDArray, span: slice = slice(None), squared: bool = False) -> NDArray:
@@ -163,12 +163,11 @@ class Design:
 
     def _convolved(self, coefficients: NDArray, span: slice) -> NDArray:
         level, flat = self.level, coefficients.reshape(len(coefficients), -1)
-        found = np.zeros((len(self.quantity[span]), flat.shape[1]), flat.dtype)
-        if np.any(self.quantity[span] != ""):
+        found = np.zeros((len(sites := self.sites[span]), flat.shape[1]), flat.dtype)
+        if parts := {profile: own[span] for profile, own in self.parts.items() if own[span].any()}:
             accuracy = ROUGH if flat.dtype == np.float32 else EXACT
-            sites, names = self.sites[span], self.quantity[span]
-            reading = Reading.of(sites, names, level, level.variances, accuracy)
-            reader = reading.matrix(sites, names, self.divisors[span])
+            reading = Reading.of(sites, parts, level, level.variances, accuracy)
+            reader = reading.matrix(sites, parts)
             convolution = Convolution.of(
                 level, np.ones(len(flat)), reading, True, accuracy.tolerance, is_finest=True
             )
@@ -181,24 +180,25 @@ class Design:
         return found.reshape(-1, *coefficients.shape[1:])
 
     def _interpolated(self, coefficients: NDArray, span: slice, squared: bool) -> NDArray | None:
-        """`times` from a lattice; None where the sites are too few for the level's waves, or hold deflections."""
-        if not self.tables or self.tables.keys() & AXIS_OF.keys():
+        """`times` from a lattice; None where the sites are too few for the level's waves, or have a spin."""
+        if not self.parts or any(profile.spin for profile in self.parts):
             return None
-        level, power, columns = self.level, 1 + squared, coefficients[:1].size * len(self.tables)
+        level, power, columns = self.level, 1 + squared, coefficients[:1].size * len(self.parts)
         anchors = Anchors.if_quicker(self.sites[span], power * len(level.weights), len(level.nodes), columns)
         if anchors is None:
             return None
 
-        def share(name: str) -> NDArray:
-            design = level.design(anchors.sites, np.full(len(anchors), name), np.ones(len(anchors)))
-            factors = (self.quantity[span] == name) / self.divisors[span] ** power
-            return anchors.interpolated(design.times(coefficients, squared=squared), factors)
+        def share(profile: Profile) -> NDArray:
+            design = type(self)(level, anchors.sites, {profile: np.ones(len(anchors))})
+            return anchors.interpolated(
+                design.times(coefficients, squared=squared), self.parts[profile][span] ** power
+            )
 
-        return reduce(np.add, map(share, self.tables))
+        return reduce(np.add, map(share, self.parts))
 
-    def _rows_of(self, name: str, index: NDArray[np.int_]) -> Floats:
-        sites, nodes = self.sites[index], self.level.nodes
-        block = self.tables[name].matrix(sites, nodes)
-        if name in AXIS_OF:
-            return block * (sites.level_axis(AXIS_OF[name]) @ nodes.T / -self.normal_gravity[index, None])
-        return block / self.normal_gravity[index, None] if name == "zeta" else block
+    def _rows_of(self, profile: Profile, index: NDArray[np.int_]) -> Floats:
+        sites, nodes, amplitude = self.sites[index], self.level.nodes, self.parts[profile][index]
+        block = self.tables[profile].matrix(sites, nodes)
+        if not profile.spin and np.all(amplitude == 1):
+            return block
+        return block * pattern(sites, nodes, profile.spin, amplitude)

@@ -2,25 +2,25 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import comb, factorial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rbfgeoid.fields.functionals import Parts, Profile, divisors_of, parts_of
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.level import Design, Level, disturbing_by_quantities
-from rbfgeoid.kernels.table import AXIS_OF, PROFILE_OF, ROWS_PER_CALL, KernelTable, degree_factors
+from rbfgeoid.kernels.table import ROWS_PER_CALL, KernelTable
 from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.support.compute import Floats, in_threads, slices
 from rbfgeoid.support.regularization import Held, dense
-
-_PROFILES = ("potential", "slope", "bend")
 
 
 @dataclass(frozen=True, eq=False)
 class Representers(Level):
     """T = Σ_k c_k cov(T, observation k), for the potential degree variances `weights`.
 
-    The observations lie in the directions `nodes`. Each is divided by its `scale`, and ζ, ξ and η are not by γ.
+    The observations lie in the directions `nodes`. Each is divided by its `scale`, and none by γ.
     """
 
     sites: Sites
@@ -38,7 +38,14 @@ class Representers(Level):
         )
 
     def design(self, sites: Sites, quantity: NDArray[np.str_], normal_gravity: Floats) -> Design:
-        return _Covariances(self, sites, quantity, normal_gravity)
+        return _Covariances(self, sites, parts_of(quantity, normal_gravity))
+
+    @cached_property
+    def parts(self) -> Parts:
+        found = parts_of(self.quantity, np.ones(len(self.scale)))
+        return {
+            profile: own / self.scale / self.sites.radius**profile.power for profile, own in found.items()
+        }
 
     def disturbing(self, coefficients: Floats, sites: Sites, label: str | None = None) -> Floats:
         return disturbing_by_quantities(self, coefficients, sites)
@@ -64,9 +71,10 @@ class Representers(Level):
 
     def unexplained(self, sites: Sites, name: str, normal_gravity: Floats, base: int | None) -> Floats:
         """The variance of a quantity, or of its difference from the site `base`, that no observation can tell."""
-        design, factor = self.design(sites, np.full(len(sites), name), normal_gravity), self._factor
+        names, factor = np.full(len(sites), name), self._factor
+        design = self.design(sites, names, normal_gravity)
         own = replace(
-            self, nodes=sites.direction, sites=sites, quantity=design.quantity, scale=design.divisors
+            self, nodes=sites.direction, sites=sites, quantity=names, scale=divisors_of(names, normal_gravity)
         )
         prior = variance_at(self.weights, name, self.sphere, sites.radius, normal_gravity)
 
@@ -76,9 +84,7 @@ class Representers(Level):
         parts, origin = slices(len(sites), 4 * ROWS_PER_CALL), np.zeros((1, 1))
         if base is not None:
             origin = in_threads(whitened, [slice(base, base + 1)])[0]
-            shared = (
-                own.subset(np.array([base])).design(sites, design.quantity, normal_gravity).times(np.ones(1))
-            )
+            shared = own.subset(np.array([base])).design(sites, names, normal_gravity).times(np.ones(1))
             prior = prior + prior[base] - 2 * shared
         explained = in_threads(lambda part: np.sum((whitened(part) - origin) ** 2, axis=0), parts, "Errors")
         return np.maximum(prior - np.concatenate(explained), 0)
@@ -87,46 +93,57 @@ class Representers(Level):
 class _Covariances(Design):
     level: Representers
 
-    def _tabulate(self, name: str) -> dict[str, list[KernelTable]]:
-        """For each quantity of the observations: the derivatives by cos ψ that the pair needs."""
-        level, sites, tables = self.level, self.sites[self.quantity == name], {}
+    def _tabulate(self, profile: Profile, sites: Sites) -> dict[Profile, list[KernelTable]]:
+        """For each profile of the observations: the derivatives by cos ψ that the pair needs, the highest first."""
+        level, tables = self.level, {}
         degrees = np.arange(len(level.weights), dtype=float)
-        for other in np.unique(level.quantity):
-            weights = (
-                level.weights
-                * degree_factors(PROFILE_OF[name], degrees)
-                * degree_factors(PROFILE_OF[other], degrees)
+        radii = (
+            np.array([end(sites.radius) * end(level.sites.radius) for end in (np.min, np.max)]) / level.sphere
+        )
+        for other in level.parts:
+            weights, order = (
+                level.weights * profile.factors(degrees) * other.factors(degrees),
+                profile.spin + other.spin,
             )
-            radii = (
-                np.array([end(sites.radius) * end(level.sites.radius) for end in (np.min, np.max)])
-                / level.sphere
-            )
-            slopes = (name in AXIS_OF) + (other in AXIS_OF)
             tables[other] = [
-                KernelTable.build(weights, level.sphere, profile, sites, level.nodes, radii)
-                for profile in _PROFILES[min(slopes, 1) : slopes + 1]
+                KernelTable.build(
+                    weights, level.sphere, Profile(order - shared, 0), sites, level.nodes, radii
+                )
+                for shared in range(min(profile.spin, other.spin) + 1)
             ]
         return tables
 
     def held(self, index: NDArray[np.int_]) -> Held:
         return Held.of(self.matrix(index))
 
-    def _rows_of(self, name: str, index: NDArray[np.int_]) -> Floats:
+    def _rows_of(self, profile: Profile, index: NDArray[np.int_]) -> Floats:
         level, sites = self.level, self.sites[index]
-        block = np.empty((len(index), len(level.nodes)))
-        for other, tables in self.tables[name].items():
-            chosen = np.flatnonzero(level.quantity == other) if len(self.tables[name]) > 1 else slice(None)
+        block, own = (
+            np.zeros((len(index), len(level.nodes))),
+            self.parts[profile][index] / sites.radius**profile.power,
+        )
+        for other, tables in self.tables[profile].items():
+            chosen = np.flatnonzero(level.parts[other]) if len(level.parts) > 1 else slice(None)
             others = level.sites[chosen]
-            values, *bend = (table.pairs(sites, others, level.sphere) for table in tables)
-            if name in AXIS_OF or other in AXIS_OF:
-                # Each slope turns cos ψ toward the other point. Tables of slopes are divided by their radius.
-                left, right = (
-                    -own.level_axis(AXIS_OF[each]) if each in AXIS_OF else own.direction
-                    for own, each in ((sites, name), (others, other))
-                )
-                values = values * (left @ right.T)
-                if bend:
-                    values += bend[0] * (left @ others.direction.T) * (sites.direction @ right.T)
-                values *= np.outer(sites.radius, others.radius / level.sphere)
-            block[:, chosen] = values / (level.scale[chosen] * (1 if other == "zeta" else others.radius))
-        return block / (self.divisors[index] * (1 if name == "zeta" else sites.radius))[:, None]
+            ends = (sites, profile.spin, own), (others, other.spin, level.parts[other][chosen])
+            for shared, table in enumerate(tables):
+                block[:, chosen] += table.pairs(sites, others, level.sphere) * _turned(*ends, shared)
+        return block
+
+
+End = tuple[Sites, int, NDArray]
+
+
+def _turned(first: End, second: End, shared: int) -> Floats:
+    """The factor on a derivative of the covariance by cos ψ, for two sets of sites with their spin and amplitudes.
+
+    Each derivative along the horizon turns cos ψ toward the other point, or is one of a `shared` pair.
+    """
+    (here, spin, left), (there, other_spin, right) = first, second
+    if not spin + other_spin:
+        return np.outer(left.real, right.real)
+    left = left[:, None] * (here.horizon @ there.direction.T) ** (spin - shared)
+    right = right * (here.direction @ there.horizon.T) ** (other_spin - shared)
+    alike, opposed = ((here.horizon @ each.T) ** shared for each in (there.horizon, there.horizon.conj()))
+    ways = comb(spin, shared) * comb(other_spin, shared) * factorial(shared)
+    return ways * (left * (right * alike + right.conj() * opposed)).real / 2

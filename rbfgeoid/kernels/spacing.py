@@ -1,18 +1,24 @@
 """How far apart some points lie."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial import KDTree
 
+from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.kernels.spectra import HIGHEST_DEGREE
 from rbfgeoid.support.compute import Floats
 
+INDEPENDENT_GRADIENTS = 5
 
-def data_spacing(directions: Floats) -> float:
-    """The side, in radians, of the area that a typical point has to itself."""
+
+def data_spacing(directions: Floats, kinds: Sequence[str] = ()) -> float:
+    """The side, in radians, of the area that a typical point has to itself. Gradients among the `kinds` share it."""
+    components = min(max(sum(FUNCTIONALS[name].power > 1 for name in kinds), 1), INDEPENDENT_GRADIENTS)
     distinct = np.unique(directions.round(8), axis=0)
     neighbours = min(12, len(distinct) - 1)
     if neighbours < 1:
         return np.pi / HIGHEST_DEGREE
     sample = distinct[:: len(distinct) // 5000 + 1]
     reach = KDTree(distinct).query(sample, [neighbours + 1])[0]
-    return float(np.median(reach) * np.sqrt(np.pi / neighbours))
+    return float(np.median(reach) * np.sqrt(np.pi / neighbours / components))

@@ -13,18 +13,11 @@ from numpy.polynomial.legendre import legder
 from scipy.interpolate import CubicSpline
 from scipy.special import legendre_p_all
 
+from rbfgeoid.fields.functionals import Profile
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.support.chebyshev import ChebyshevAxis
 from rbfgeoid.support.compute import Floats, pad_rows, slices
 
-PROFILE_OF = {
-    "zeta": "potential",
-    "anomaly": "anomaly",
-    "disturbance": "disturbance",
-    "xi": "slope",
-    "eta": "slope",
-}
-AXIS_OF = {"eta": 0, "xi": 1}
 # Cubic interpolation errs by 2e-6 in the very last degree with these many samples per half-wave.
 SAMPLES_PER_HALF_WAVE = 32
 # Only every so many of them are summed. A polynomial of this degree gives the rest, to 1e-8 of the peak.
@@ -37,22 +30,26 @@ ROWS_PER_BATCH = 32
 POLYNOMIALS_AT_ONCE = 200_000
 
 
-def legendre_sums(weights: Floats, cosines: Floats) -> Floats:
-    """(series, cosines) Σ_n weights[n, series] P_n(cosines)."""
+def legendre_sums(weights: Floats, cosines: Floats, order: int = 0) -> Floats:
+    """(series, cosines) Σ_n weights[n, series] P_n(cosines), or its derivative of this order."""
+    # A series for a higher derivative than the second would lose its digits.
+    weights, order = legder(weights, min(order, 2)).astype(float), max(order - 2, 0)
     # SciPy holds all degrees at once, so it gets a few cosines at a time.
-    parts = slices(len(cosines), max(POLYNOMIALS_AT_ONCE // len(weights), 1))
-    sums = [weights.T @ legendre_p_all(len(weights) - 1, cosines[part])[0] for part in parts]
+    parts = slices(len(cosines), max(POLYNOMIALS_AT_ONCE // max(len(weights), 1), 1))
+    sums = [
+        weights.T @ legendre_p_all(len(weights) - 1, cosines[part], diff_n=order)[order] for part in parts
+    ]
     return np.hstack([np.empty((weights.shape[1], 0)), *sums])
 
 
-def chord_sums(weights: Floats, per_chord: float, cosines: Floats) -> Floats:
+def chord_sums(weights: Floats, per_chord: float, cosines: Floats, order: int = 0) -> Floats:
     """`legendre_sums` at the `chord_samples`. The series is summed at a few, and interpolated to the others."""
     steps = np.arange(-TAPS // 2, len(cosines) // REFINEMENT + TAPS // 2 + 1) * REFINEMENT - 1
     # Beyond the antipode the polynomials explode.
     if not weights.size or len(steps) > len(cosines) / 2 or steps[-1] > 1.5 * per_chord:
-        return legendre_sums(weights, cosines)
-    windows = sliding_window_view(legendre_sums(weights, 1 - (steps / per_chord) ** 2 / 2), TAPS + 1, axis=1)
-    return (windows @ _LAGRANGE).reshape(weights.shape[1], -1)[:, : len(cosines)]
+        return legendre_sums(weights, cosines, order)
+    sums = legendre_sums(weights, 1 - (steps / per_chord) ** 2 / 2, order)
+    return (sliding_window_view(sums, TAPS + 1, axis=1) @ _LAGRANGE).reshape(len(sums), -1)[:, : len(cosines)]
 
 
 def _lagrange_weights() -> Floats:
@@ -71,9 +68,13 @@ def longest_chord(first: Floats, second: Floats) -> float:
     return min(sum(float(np.linalg.norm(each - middle, axis=1).max()) for each in (first, second)), 2.0)
 
 
-def degree_factors(profile: str, degrees: Floats) -> Floats:
-    """What turns a potential's degree n into r times this radial functional of it."""
-    return {"anomaly": degrees - 1, "disturbance": degrees + 1}.get(profile, np.ones_like(degrees))
+def pattern(sites: Sites, nodes: Floats, spin: int, amplitude: np.ndarray) -> Floats:
+    """(sites, nodes), or (sites, 1): the factor on a table for a part's azimuth. Each derivative turns cos ψ."""
+    if not spin:
+        return amplitude.real[:, None]
+    turned = sites.horizon * amplitude[:, None].astype(complex) ** (1 / spin)
+    along = turned.real @ nodes.T
+    return along if spin == 1 else along**2 - (turned.imag @ nodes.T) ** 2
 
 
 def _position(per_chord: Array, point: Array, nodes: Array) -> Array:
@@ -133,16 +134,15 @@ def chord_samples(degrees: int, reach: float) -> tuple[float, Floats]:
     return per_chord, 1 - (np.arange(-1, int(reach * per_chord) + 3) / per_chord) ** 2 / 2
 
 
-def series_by_chord(series: Floats, chords: Floats) -> Floats:
-    """(chords, series) Σ_n series[n] P_n."""
+def series_by_chord(series: Floats, chords: Floats, order: int = 0) -> Floats:
+    """(chords, series) Σ_n series[n] P_n, or its derivative of this order by the cosine."""
     per_chord, cosines = chord_samples(len(series), chords.max())
-    return CubicSpline(np.arange(-1, len(cosines) - 1) / per_chord, chord_sums(series, per_chord, cosines).T)(
-        chords
-    )
+    sums = chord_sums(series, per_chord, cosines, order)
+    return CubicSpline(np.arange(-1, len(cosines) - 1) / per_chord, sums.T)(chords)
 
 
 def table_axes(
-    count: int, sphere: float, profile: str, heights: tuple[float, float], reach: float
+    count: int, sphere: float, profile: Profile, heights: tuple[float, float], reach: float
 ) -> tuple[ChebyshevAxis, float, Floats, Floats]:
     """All of a table that the weights of its `count` degrees do not change. Last, their (degrees, radii) factors."""
     degrees = np.arange(count, dtype=float)[:, None]
@@ -150,8 +150,8 @@ def table_axes(
         np.log(sphere + np.array(heights)), count + 1, RADIAL_TOLERANCE, waves=False
     )
     radii = np.exp(radial.nodes)
-    factors = degree_factors(profile, degrees) * (sphere / radii) ** (degrees + 1)
-    return radial, *chord_samples(count, reach), factors if profile == "potential" else factors / radii
+    factors = profile.factors(degrees) * (sphere / radii) ** (degrees + 1) / radii**profile.power
+    return radial, *chord_samples(count, reach), factors
 
 
 @dataclass(frozen=True)
@@ -167,29 +167,25 @@ class KernelTable:
         cls,
         weights: Floats,
         sphere: float,
-        profile: str,
+        profile: Profile,
         sites: Sites,
         nodes: Floats,
         radii: Floats | None = None,
     ) -> "KernelTable":
         """Tabulate over all distances between these sites and nodes, and over their radii or the given ones.
 
-        `profile` is "potential", "anomaly", "disturbance" (−∂K/∂r); or "slope" or "bend", the first and second
-        derivative by cos ψ, over r.
+        For a `profile` with a spin it holds the derivative of that order by cos ψ.
         """
         return cls._build(weights.tobytes(), sphere, profile, *table_limits(sphere, sites, nodes, radii))
 
     @classmethod
     @lru_cache(maxsize=64)
     def _build(
-        cls, packed: bytes, sphere: float, profile: str, heights: tuple[float, float], reach: float
+        cls, packed: bytes, sphere: float, profile: Profile, heights: tuple[float, float], reach: float
     ) -> "KernelTable":
         weights = np.frombuffer(packed)
         radial, per_chord, cosines, factors = table_axes(len(weights), sphere, profile, heights, reach)
-        series = weights[:, None] * factors
-        if profile in ("slope", "bend"):
-            series = legder(series, 1 + (profile == "bend")).astype(float)
-        values = chord_sums(series, per_chord, cosines)
+        values = chord_sums(weights[:, None] * factors, per_chord, cosines, profile.spin)
         # Shapes are rounded up here and below, so that most tables share their compiled look-up.
         return cls(np.pad(values, [(0, -len(values) % 4), (0, -len(cosines) % 2048)]), per_chord, radial)
 

@@ -1,19 +1,23 @@
 """From degree variances of the potential to the variances of what is observed."""
 
 import numpy as np
+from scipy.special import poch
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY
-from rbfgeoid.kernels.table import AXIS_OF
+from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.support.compute import Floats
 
 
 def quantity_variances(quantity: str, degrees: Floats, sphere: float) -> Floats:
     """What turns potential degree variances into those of a quantity, on the sphere."""
-    if quantity == "zeta":
-        return np.full_like(degrees, MEAN_GRAVITY**-2)
-    if quantity in AXIS_OF:
-        return degrees * (degrees + 1) / 2 / (sphere * MEAN_GRAVITY) ** 2
-    return ((degrees + (1 if quantity == "disturbance" else -1)) / sphere) ** 2
+    functional, by_spin = FUNCTIONALS[quantity], np.zeros((3, len(degrees)), complex)
+    for profile, amplitude in functional.parts.items():
+        by_spin[profile.spin] += amplitude * profile.factors(degrees)
+    # A part with a spin has half of the variance of that derivative of the harmonics.
+    total = np.abs(by_spin[0]) ** 2
+    for spin in np.flatnonzero(by_spin[1:].any(axis=1)) + 1:
+        total += np.abs(by_spin[spin]) ** 2 * poch(degrees - spin + 1, 2 * spin) / 2
+    return total / (sphere**functional.power * (MEAN_GRAVITY if functional.over_gravity else 1)) ** 2
 
 
 def degree_variances(variances: Floats, quantity: str, sphere: float, radius: float) -> Floats:
@@ -30,10 +34,9 @@ def variance_at(
     normal_gravity: Floats | float = MEAN_GRAVITY,
 ) -> Floats:
     """The variance of a quantity at each radius. `normal_gravity` matters only where variances cancel."""
-    radii = np.linspace(radius.min(), radius.max() + 1, 65)
+    radii, functional = np.linspace(radius.min(), radius.max() + 1, 65), FUNCTIONALS[quantity]
     degrees = np.flatnonzero(variances).astype(float)
-    # All quantities but ζ also weaken with the square of the radius.
-    fading = np.exp(np.outer(np.log(sphere / radii), 2 * degrees + (2 if quantity == "zeta" else 4)))
+    fading = np.exp(np.outer(np.log(sphere / radii), 2 * (degrees + 1 + functional.power)))
     sums = fading @ (variances[variances != 0] * quantity_variances(quantity, degrees, sphere))
     found = np.exp(np.interp(radius, radii, np.log(np.maximum(sums, 1e-300))))
-    return found * (MEAN_GRAVITY / normal_gravity) ** 2 if quantity in ("zeta", *AXIS_OF) else found
+    return found * (MEAN_GRAVITY / normal_gravity) ** 2 if functional.over_gravity else found

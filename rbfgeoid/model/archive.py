@@ -14,7 +14,7 @@ from pandas.util import hash_pandas_object
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.frame import Frame
-from rbfgeoid.model.observations import Observations
+from rbfgeoid.model.observations import Observations, keys_of
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.resources import remembered
 from rbfgeoid.surveys.ground import DemShift, with_ground
@@ -36,6 +36,9 @@ _KEPT = (
     "relief",
     "rise",
     "dem_error",
+    "smear",
+    "heading",
+    "coast",
 )
 
 
@@ -106,6 +109,9 @@ class Archive:
         sites = self.frame.sites(places)
         own["plane"] = sites.xyz @ self.axes.T
         own["normal_gravity"] = self.frame.reference.normal_gravity(places.lat, places.normal)
+        for label in ("survey", "track"):
+            codes, distinct = pd.factorize(self.rows[f"{label}_name"])
+            own[f"{label}_key"] = keys_of(distinct)[codes]
         names = self.rows["quantity"].to_numpy(str)
         return Observations.at(
             self.frame, sites, names, height=places.normal, relative_variance=self.column("noise"), **own

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from rbfgeoid.earth.reference import MEAN_RADIUS, MGAL
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.kernels.empirical import COVARIANCE_MODELS, Empirical, closest_model, empirical_covariance
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.residual import ResidualModel

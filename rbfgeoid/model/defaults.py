@@ -1,12 +1,14 @@
 """The model that a fit starts from."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rbfgeoid.earth.reference import ARCSECOND, MGAL
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.earth.reference import MGAL
+from rbfgeoid.fields.functionals import FUNCTIONALS, GRAVITY
+from rbfgeoid.fields.quantities import needs_tensor
 from rbfgeoid.harmonics.published import PUBLISHED
 from rbfgeoid.kernels.spacing import data_spacing
 from rbfgeoid.kernels.spectra import (
@@ -23,10 +25,24 @@ from rbfgeoid.model.noise import SurveyNoise
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.priors import Priors
 from rbfgeoid.model.residual import HANDOVER_DEGREE, ResidualModel
-from rbfgeoid.model.terms.smooth import HeightErrors, SmoothErrors, TerrainErrors
+from rbfgeoid.model.terms.smooth import (
+    CoastalTopography,
+    DynamicTopography,
+    HeightErrors,
+    SmoothErrors,
+    TerrainErrors,
+)
 from rbfgeoid.model.terms.spectra import CappedError, LikelyErrors, SmoothBands, StatedErrors
 from rbfgeoid.model.terms.term import Term
-from rbfgeoid.model.terms.trends import Biases, Drifts, MissedRelief, TerrainDensity, Tilts, UnseenTerrain
+from rbfgeoid.model.terms.trends import (
+    Biases,
+    Drifts,
+    MissedRelief,
+    TerrainDensity,
+    Tilts,
+    TrackBiases,
+    UnseenTerrain,
+)
 from rbfgeoid.support.compute import Floats
 
 # No model from satellites alone goes beyond this degree.
@@ -39,11 +55,17 @@ EXACT_DEM = 0.5
 MOST_SMOOTH_SURVEYS, FEWEST_FOR_SMOOTH = 32, 20
 # Those of the errors that come of having no DEM, over the prior's `error_length`.
 TERRAIN_LENGTHS = {"valley_errors": 0.25, "mountain_errors": 1.5}
+# Likewise those of the dynamic topography: of the circulation, of eddies, and at the coast.
+SEA_LENGTHS = {"sea_currents": 4.0, "sea_eddies": 1.25, "sea_coast": 0.5}
+# Gradients see waves of 400 m.
+HIGHEST_GRADIENT_DEGREE = 100_000
 
 
-def top_degree(spacing: float, ggm_degree: int, least_degree: int, priors: Priors) -> int:
-    """The last degree of the model's spectra, for data so many radians apart."""
-    resolved = min(1.5 * np.pi / spacing, HIGHEST_DEGREE)
+def top_degree(
+    spacing: float, kinds: Sequence[str], ggm_degree: int, least_degree: int, priors: Priors
+) -> int:
+    """The last degree of the model's spectra, for these quantities so many radians apart."""
+    resolved = min(1.5 * np.pi / spacing, HIGHEST_GRADIENT_DEGREE if needs_tensor(kinds) else HIGHEST_DEGREE)
     return int(max(resolved, 2 * ggm_degree, least_degree, 4 * priors.long_wave_degree))
 
 
@@ -60,8 +82,8 @@ def default_model(
     rows, ggm_errors, every = archive.used, archive.ggm_errors, archive.everything
     last, surveys = len(ggm_errors) - 1, int(every.survey.max()) + 1
     sphere = rows.frame.radius
-    spacing = spacing or data_spacing(rows.sites.direction)
-    top = top_degree(spacing, last, least_degree, priors)
+    spacing = spacing or data_spacing(rows.sites.direction, rows.kinds)
+    top = top_degree(spacing, rows.kinds, last, least_degree, priors)
     degrees = np.arange(top + 1.0)
     to_mgal = quantity_variances("anomaly", degrees, sphere) / MGAL**2
 
@@ -94,10 +116,9 @@ def default_model(
         long_waves = np.vstack([long_waves, regional / (regional @ to_mgal)])
         typical, assumed = np.append(typical, size), np.append(assumed, 0.0)
 
-    # The sd of a bias, by quantity. Data that the removed field explains to the last digit get a spread from it.
-    gravity, deflection = priors.gravity_bias * MGAL, priors.deflection_bias * ARCSECOND
-    bias = np.array([priors.zeta_bias, gravity, gravity, deflection, deflection])
-    least_spread = (bias[rows.quantity] / 100) ** 2
+    # Data that the removed field explains to the last digit get a spread from the sd of their bias, or their limit.
+    bias, limits = priors.biases(), np.array([each.limit * each.size for each in FUNCTIONALS.values()])
+    least_spread = (np.where(bias > 0, bias, limits / 100)[rows.quantity] / 100) ** 2
     whole = _whole_variances(rows, bands, least_spread)
     start = np.log(np.minimum(whole, 3 * whole.min()) * np.where(is_signal, 1, 0.02) / is_signal.sum())
 
@@ -124,6 +145,12 @@ def default_model(
     if rows.rise.any():
         prior = 1000 * priors.error_length, priors.terrain_error, priors
         terms["height_errors"] = HeightErrors.of(rows, np.zeros(surveys, int), *prior)
+    terms |= _dynamic_topography(rows, surveys, priors)
+    by_track = np.array([each.track_bias * each.size for each in FUNCTIONALS.values()])
+    if by_track[rows.quantity[rows.track >= 0]].any():
+        terms["track_biases"] = TrackBiases(
+            sd=by_track, count=int(every.track.max()) + 1, spread=priors.survey_step
+        )
     if rows.drifts.any():
         terms["drifts"] = Drifts(sd=priors.drift_share * bias, count=int(every.track.max()) + 1)
     if tilts:
@@ -175,6 +202,17 @@ def _data_errors(
         owner[largest] = np.arange(len(largest))
         prior = 1000 * priors.error_length, priors.data_error, priors
         terms["survey_errors"] = SmoothErrors.of(rows, owner, *prior)
+    return terms
+
+
+def _dynamic_topography(rows: Observations, surveys: int, priors: Priors) -> dict[str, Term]:
+    terms: dict[str, Term] = {}
+    for name, share in SEA_LENGTHS.items():
+        kind = CoastalTopography if name == "sea_coast" else DynamicTopography
+        if (own := rows.holds("sea_surface") & ((rows.coast > 0) | (kind is DynamicTopography))).any():
+            sizes = 1000 * share * priors.error_length, priors.dynamic_topography, priors
+            term = kind.of(rows.take(own), np.zeros(surveys, int), *sizes)
+            terms[name] = term.with_length(rows, term.length)
     return terms
 
 

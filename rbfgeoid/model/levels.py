@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbfgeoid.fields.quantities import GRAVITY, OMISSION
+from rbfgeoid.fields.functionals import divisors_of
+from rbfgeoid.fields.quantities import OMISSION
 from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.kernels.spectra import spline_weights, taper
 from rbfgeoid.kernels.variances import variance_at
-from rbfgeoid.model.observations import QUANTITIES, Observations
+from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.roughness import EVEN, Roughness
 from rbfgeoid.model.unknowns import Unknowns
 from rbfgeoid.support.compute import Floats, resized
@@ -69,7 +70,7 @@ def coarse_splines(
     name: str,
     spectra: list[Floats],
     source: int = OMISSION,
-    seen_by: tuple[str, ...] = QUANTITIES,
+    seen_by: tuple[str, ...] = (),
     roughness: Roughness = EVEN,
 ) -> dict[str, Unknowns]:
     """Splines of each spectrum that holds anything, on the Reuter grid that just carries it, as name/0 and so on."""
@@ -105,7 +106,7 @@ def representers(rows: Observations, variances: Floats, noise: Floats) -> Unknow
     radius = own.sites.radius
     signal = sum(own.holds(name) * variance_at(variances, name, sphere, radius).max() for name in own.kinds)
     scale = np.sqrt(np.maximum(NOISE_SHARE * noise[index], SIGNAL_SHARE * signal))
-    scale *= np.where(own.holds(*GRAVITY), 1, own.normal_gravity)
+    scale *= divisors_of(own.names, own.normal_gravity)
     candidates = Representers(own.sites.direction, variances, sphere, own.sites, own.names, scale)
     chosen, orthonormal = dense.spanning_rows(candidates.covariances(), 1.0)
     return Unknowns(candidates.subset(chosen), np.ones(len(chosen)), mixing=orthonormal)

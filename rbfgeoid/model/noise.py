@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.priors import Priors
 from rbfgeoid.model.terms.trends import PLATE
@@ -38,7 +39,10 @@ class Noise(Part):
         raise NotImplementedError(f"{type(self).__name__} has no variances. Write its method `variances`.")
 
     def along_tracks(self, observations: Observations) -> Any:
-        """(values, 7) variances of Gaussian covariances along each track, from 1.5 to 24 km long; or None."""
+        """(values, 7) variances of Gaussian covariances along each track, from 1.5 to 24 km long; or None.
+
+        For gradients they are a sixteenth as long.
+        """
         return None
 
     def weights(self, rows: Observations) -> Any:
@@ -70,6 +74,7 @@ class SurveyNoise(Noise):
     spread, group : (surveys,) the variance of the values of its group, and that group.
     tracks_of : (groups, tracked groups) one where the two are the same.
     is_resolved : (tracked groups, lengths) noise that is correlated over less than a step would pass for white.
+    track_limits : (tracked groups,) the variance along tracks beyond which the prior resists.
     """
 
     log_variances: Floats = parameter()
@@ -81,6 +86,7 @@ class SurveyNoise(Noise):
     group: Indices
     tracks_of: Floats
     is_resolved: Floats
+    track_limits: Floats
     step: float
     floor: float
 
@@ -89,14 +95,24 @@ class SurveyNoise(Noise):
         cls, rows: Observations, every: Observations, least_spread: Floats, priors: Priors
     ) -> "SurveyNoise":
         """From the used rows, with room for the surveys of `every` row."""
-        table = pd.DataFrame({name: getattr(rows, name) for name in ("group", "survey", "track", "along")})
+        table = pd.DataFrame(
+            {name: getattr(rows, name) for name in ("group", "survey", "track", "along_noise")}
+        )
         spread = pd.Series(rows.value).groupby(table["group"]).transform("var").fillna(0)
         table["spread"] = np.maximum(spread, least_spread) / rows.unit**2
+        # Other quantities have as much more noise as their least blunder is greater.
+        blunders = np.array([each.least_blunder or each.limit / 500 for each in FUNCTIONALS.values()])
+        table["limit"] = (
+            priors.track_noise * blunders[rows.quantity] / FUNCTIONALS["anomaly"].least_blunder
+        ) ** 2
         table["stated"] = pd.Series((rows.sigma / rows.unit) ** 2).groupby(table["survey"]).transform("mean")
         surveys = table.groupby("survey").first().reindex(range(every.survey.max() + 1)).bfill().ffill()
         table = table[table["track"] >= 0]
         tracked = (
-            table.assign(step=table.groupby("track")["along"].diff()).groupby("group").median().fillna(0)
+            table.assign(step=table.groupby("track")["along_noise"].diff())
+            .groupby("group")
+            .median()
+            .fillna(0)
         )
         return cls(
             log_variances=np.log(0.03 * surveys["spread"].to_numpy()),
@@ -108,6 +124,7 @@ class SurveyNoise(Noise):
             group=surveys["group"].to_numpy(int),
             tracks_of=np.equal.outer(np.arange(every.group.max() + 1), tracked.index.to_numpy()) * 1.0,
             is_resolved=(tracked[["step"]].to_numpy() < TRACK_LENGTHS) * 1.0,
+            track_limits=tracked["limit"].to_numpy(),
             step=priors.survey_step,
             floor=priors.noise_floor,
         )
@@ -133,4 +150,5 @@ class SurveyNoise(Noise):
         steps = jnp.append(
             steps, (self.log_terrain_shares - 2 * jnp.log(self.terrain_share)) / (2 * self.step)
         )
-        return -jnp.sum(steps**2) / 2
+        along = jnp.sum(self.is_resolved * math.e**self.log_track_variances, axis=1)
+        return -jnp.sum(steps**2) / 2 - jnp.sum(jnp.log1p(along / self.track_limits) ** 2)

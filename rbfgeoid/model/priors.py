@@ -4,6 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, get_args
 
+import numpy as np
+
+from rbfgeoid.fields.functionals import FUNCTIONALS, GRAVITY
+from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.settings import Between, Checked
 
@@ -18,6 +22,9 @@ class Priors(Checked):
     band_step: Annotated[float, Between(0.01, 100, "sd of the log variance from band to band")] = 1.5
     # It steadies small surveys. Their smooth errors have half of this.
     survey_step: Annotated[float, Between(0.01, 100, "sd of the log variance from survey to survey")] = 2.0
+    # Between lines that do not cross, the field itself could pass for noise along them. So an sd s of that noise has
+    # the log prior −ln²(1 + s²/this²).
+    track_noise: Annotated[float, Between(0.001, 1000, "mGal")] = 2.0
     # It is added to all noise. Below it, the errors of the kernels' tables would show.
     noise_floor: Annotated[float, Between(1e-9, 1, "times the data's variance")] = 1e-6
     # The typical sd of each band of the model's further errors, from `ggm_errors_hold_below` on.
@@ -63,6 +70,8 @@ class Priors(Checked):
     gravity_bias: Annotated[float, Between(0.001, 1000, "mGal")] = 30.0
     zeta_bias: Annotated[float, Between(1e-4, 100, "m")] = 3.0
     deflection_bias: Annotated[float, Between(1e-4, 100, "arcsec")] = 6.0
+    # The typical sd of each of three parts of the sea's dynamic topography, less any that was taken off.
+    dynamic_topography: Annotated[float, Between(1e-4, 10, "m")] = 0.05
     # The sd of a track's offset, and of a drift or a tilt from middle to end.
     drift_share: Annotated[float, Between(1e-4, 10, "of the bias")] = 0.1
     # Were the density fixed, residuals that follow the height would be explained by huge long waves, which
@@ -88,6 +97,12 @@ class Priors(Checked):
             return cls(**given)
         except InputError as error:
             raise InputError(f"priors.{error}") from None
+
+    def biases(self) -> Floats:
+        """The sd of a survey's bias in SI, by quantity. Those that have no prior here state their own."""
+        given = dict.fromkeys(GRAVITY, self.gravity_bias) | dict.fromkeys(("xi", "eta"), self.deflection_bias)
+        given |= dict.fromkeys(("zeta", "sea_surface"), self.zeta_bias)
+        return np.array([given.get(name, each.bias) * each.size for name, each in FUNCTIONALS.items()])
 
     def summary(self) -> dict[str, dict[str, Any]]:
         units = {each.name: get_args(each.type)[1].unit for each in fields(self)}

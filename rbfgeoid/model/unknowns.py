@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from rbfgeoid.fields.functionals import FUNCTIONALS, Profile
 from rbfgeoid.fields.quantities import NOISE, OMISSION
 from rbfgeoid.kernels.frame import Frame, Sites
-from rbfgeoid.kernels.held import scattered
-from rbfgeoid.kernels.level import Level, disturbing_by_quantities
+from rbfgeoid.kernels.held import combined, scattered
+from rbfgeoid.kernels.level import Design, Level, disturbing_by_quantities
 from rbfgeoid.kernels.representers import Representers
-from rbfgeoid.model.observations import QUANTITIES, Indices, Observations
+from rbfgeoid.kernels.table import ROWS_PER_CALL
+from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.terms.term import Term
-from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.compute import Floats, in_threads, slices
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.regularization import Held, in_double_precision
 
@@ -33,6 +35,30 @@ class _SparseDesign:
 
     def times(self, coefficients: Floats, span: slice = slice(None)) -> Floats:
         return self.matrix[span] @ coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class _FilteredDesign:
+    """A level's `Design` at the points along each value's filter, and the (values, points) `smoothing` in front."""
+
+    smoothing: sparse.csr_array
+    points: Design
+
+    def rows(self, index: Indices) -> Floats:
+        own = self.smoothing[index]
+        return own[:, own.indices] @ self.points.rows(own.indices)
+
+    def matrix(self, index: Indices) -> Floats:
+        return np.concatenate(
+            in_threads(lambda part: self.rows(index[part]), slices(len(index), ROWS_PER_CALL))
+        )
+
+    def held(self, index: Indices) -> Held:
+        own = self.smoothing[index]
+        return combined(own[:, own.indices], self.points.held(own.indices))
+
+    def times(self, coefficients: Floats) -> Floats:
+        return self.smoothing @ self.points.times(coefficients)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +96,7 @@ class Unknowns:
     variances : (nodes,) prior variances of the level's coefficients. Those of splines are their nodes' areas,
         times the `roughness` there.
     source : under which their error counts. NOISE is for what is not restored.
+    seen_by : the only quantities that see them, if not all do.
     mixing : (nodes, unknowns) the coefficients that the unknowns stand for, where they are fewer: orthonormal
         combinations that the data can see, times the sd.
     """
@@ -77,7 +104,7 @@ class Unknowns:
     level: Level
     variances: Floats
     source: int = OMISSION
-    seen_by: tuple[str, ...] = QUANTITIES
+    seen_by: tuple[str, ...] = ()
     mixing: Floats | None = None
     roughness: Floats | float = 1.0
 
@@ -96,8 +123,13 @@ class Unknowns:
     def design(self, rows: Observations) -> Any:
         if isinstance(self.level, TermLevel):
             return self.level.sparse_design(rows)
-        names = np.where(rows.holds(*self.seen_by), rows.names, "")
-        return self.level.design(rows.sites, names, rows.normal_gravity)
+        points, smoothing = rows.unfiltered()
+        names = np.where(points.holds(*self.seen_by), points.names, "") if self.seen_by else points.names
+        design = self.level.design(points.sites, names, points.normal_gravity)
+        return design if smoothing is None else _FilteredDesign(smoothing, design)
+
+    def is_seen_in(self, profile: Profile) -> bool:
+        return not self.seen_by or any(profile in FUNCTIONALS[name].parts for name in self.seen_by)
 
     def to_columns(self, rows: Floats, out: Floats | None = None) -> Floats:
         """From (rows, nodes) of the level's design matrix."""

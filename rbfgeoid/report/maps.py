@@ -108,7 +108,10 @@ def error_maps(
 def quantity_maps(region: Region, grid: xr.Dataset, name: str, border: Border | None = None) -> Figure:
     """One of the other grids, and its standard deviation."""
     figure, panels = map_panels(2, region, 2, border)
-    title, unit = LAYERS[name][0], grid[name].attrs["units"].replace("arcsec", "arc-seconds")
+    title, unit = (
+        LAYERS[name][0] if name in LAYERS else name.replace("_", " "),
+        grid[name].attrs["units"].replace("arcsec", "arc-seconds"),
+    )
     _draw_grid(panels[0], grid[name], title[0].upper() + title[1:], unit)
     _draw_grid(panels[1], grid[f"{name}_sigma"], "Its standard deviation", unit)
     return figure

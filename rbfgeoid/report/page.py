@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 
 from rbfgeoid.earth.border import Border
 from rbfgeoid.earth.region import Region
+from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.fields.quantities import LAYERS
-from rbfgeoid.report import charts, maps, studies, validation
+from rbfgeoid.report import charts, lines, maps, studies, validation
 from rbfgeoid.report.alpha import why_alpha
 from rbfgeoid.report.html import brief, write_page
 from rbfgeoid.report.saving import Pictures
@@ -24,13 +25,6 @@ from rbfgeoid.report.sentences import account_of_rows, left_out_lists
 from rbfgeoid.solution.fitted import FitReport
 from rbfgeoid.support.compute import Floats
 
-_QUANTITY_NAMES = {
-    "anomaly": "gravity anomaly",
-    "disturbance": "gravity disturbance",
-    "zeta": "height anomaly",
-    "xi": "deflection ξ",
-    "eta": "deflection η",
-}
 _CHOICE_LABELS = {
     "method": "Method",
     "form": "Form",
@@ -65,6 +59,8 @@ FIGURE_NAMES = (
     "regularisation",
     "budget",
     "held_out",
+    "crossovers",
+    "dynamic_topography",
     *LAYERS,
 )
 
@@ -116,7 +112,8 @@ def write_report(
         },
         why_alpha=why_alpha(summary),
         has_geoid="geoid" in grid,
-        quantities=_QUANTITY_NAMES,
+        quantities={name: each.title for name, each in FUNCTIONALS.items()},
+        tracks=fit.tracks.to_dict("records"),
         datasets=sections,
         left_out=left_out_lists(rows),
         validation=validation.section(pictures, "This result", summary, points),
@@ -141,6 +138,8 @@ def _figures_of_fit(
         yield "regularisation", charts.regularisation_curves(fit.curves, choices["alpha"])
     if fit.budget and fit.budget.sizes["cap"] > 1:
         yield "budget", studies.budget_curves(fit.budget, choices["cap"])
+    if len(fit.crossovers):
+        yield "crossovers", lines.crossover_histograms(fit.crossovers)
     if fit.held_out and fit.held_out["lat"].size:
         yield "held_out", maps.held_out_map(job.region, fit.held_out, job.border)
 
@@ -151,7 +150,7 @@ def _figures_of_grid(
     yield "quasigeoid", maps.result_maps(job.region, grid, points.dropna(subset="misfit"), job.border)
     yield "restored", maps.restored_maps(job.region, grid, job.border)
     yield "errors", maps.error_maps(job.region, grid, rows[rows["reason"] == ""], job.border)
-    for name in LAYERS:
+    for name in (*LAYERS, "dynamic_topography"):
         if name in grid:
             yield name, maps.quantity_maps(job.region, grid, name, job.border)
 
@@ -178,7 +177,7 @@ def _sections(job: Job, data: xr.Dataset) -> Iterator[dict[str, Any]]:
     unit = data["reduced"].attrs["units"]
     for quantity in data["quantity"].to_numpy():
         section = {
-            "name": f"{Path(data.attrs['source']).name}: {_QUANTITY_NAMES[quantity]}",
+            "name": f"{Path(data.attrs['source']).name}: {FUNCTIONALS[quantity].title}",
             "unit": unit,
             "used": used.sizes["point"],
             "account": account_of_rows(pd.Series(reasons, dtype=object)),
@@ -187,7 +186,7 @@ def _sections(job: Job, data: xr.Dataset) -> Iterator[dict[str, Any]]:
             yield section
             continue
         own = {str(name): values.to_numpy() for name, values in used.sel(quantity=quantity).items()}
-        start = own["observed"] - own["normal_gravity"] + own["atmosphere"]
+        start = own["observed"] - own["normal_gravity"] + own["atmosphere"] - own.get("dynamic_topography", 0)
         steps = {"Data": start, "Less the global model": start - own["ggm"]}
         layers = {"Data": start, "Removed: global model": own["ggm"]}
         if "rtm" in own:

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from rbfgeoid.earth.region import Region
-from rbfgeoid.fields.quantities import GRAVITY, Places
+from rbfgeoid.earth.region import Region, near_longitude
+from rbfgeoid.fields.functionals import GRAVITY, divisors_of
+from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.kernels.table import ROWS_PER_CALL
@@ -39,7 +40,7 @@ def covariances(
 ) -> Floats:
     """(rows, columns) in SI, under potential degree variances; or with (means, columns) weights, (rows, means)."""
     spectrum = spectrum[: np.flatnonzero(spectrum).max(initial=2) + 1]
-    scale = np.where(columns.holds(*GRAVITY), 1, columns.normal_gravity)
+    scale = divisors_of(columns.names, columns.normal_gravity)
     sites, sphere = columns.sites, columns.frame.radius
     basis = Representers(sites.direction, spectrum, sphere, sites, columns.names, scale)
     design = basis.design(rows.sites, rows.names, rows.normal_gravity)
@@ -101,6 +102,20 @@ class ErrorCovariance:
     def solve(self, values: Floats) -> Floats:
         """The weights of collocation for (points, ...) values."""
         return dense.solve(self._factor, self.means @ values)
+
+
+def correlations(coverage: Coverage, places: Places, name: str) -> Floats:
+    """(points, points) among the errors of a quantity."""
+    lon, values = near_longitude(places.lon, places.lon[0]), values_at(coverage.rows.frame, places, name)
+    west = float(near_longitude(lon.min(), 0))
+    south, north = max(places.lat.min() - 0.01, -90), min(places.lat.max() + 0.01, 90)
+    errors = ErrorCovariance(coverage, Region(south, north, west, west + min(np.ptp(lon) + 0.01, 180)))
+    among = errors.between(values, values, (seen := errors.seen(values), seen))
+    # Rounding can leave the difference of two large matrices a little short of definite.
+    sizes, axes = np.linalg.eigh(among + among.T)
+    root = axes * np.sqrt(np.maximum(sizes, 0))
+    root /= np.maximum(np.linalg.norm(root, axis=1, keepdims=True), 1e-300)
+    return root @ root.T
 
 
 def _averaged(coverage: Coverage, region: Region, most: int) -> tuple[Coverage, sparse.csr_array]:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY
-from rbfgeoid.fields.quantities import GRAVITY, Places
+from rbfgeoid.fields.functionals import FUNCTIONALS, GRAVITY
+from rbfgeoid.fields.quantities import Places
 from rbfgeoid.fields.source import Lie, Source
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.residual import ResidualModel
@@ -68,9 +69,15 @@ class DemErrors:
         # High above the DEM, it is in doubt whether there is rock under the point.
         shares = self.gravity[0] + 1 - lie.standing, self.gravity[1]
         gravity = lie.standing * PLATE**2 * (shares[0] * lie.off_ground**2 + shares[1] * relief**2)
-        deflection = lie.standing * unseen * DEFLECTION**2
+        slope = lie.standing * unseen * DEFLECTION**2
+        # Its waves are about two cells long.
+        by_power = np.array([zeta, slope, slope * (np.pi / lie.cell) ** 2])
+        scales = {name: 1 if FUNCTIONALS[name].over_gravity else MEAN_GRAVITY**2 for name in names}
         found = np.array(
-            [zeta if each == "zeta" else gravity if each in GRAVITY else deflection for each in names]
+            [
+                gravity if each in GRAVITY else scales[each] * by_power[FUNCTIONALS[each].power]
+                for each in names
+            ]
         )
         if base is not None:
             # Points that are under a cell apart share these errors.
@@ -79,7 +86,7 @@ class DemErrors:
             shared = np.exp(-((apart / lie.cell) ** 2)) * np.sqrt(found * found[:, [base]])
             found = np.maximum(found + found[:, [base]] - 2 * shared, 0)
         if self.shift and "zeta" in names:
-            slope = terrain._disturbing(places)[:, 1:3] / MEAN_GRAVITY
-            slope -= 0 if base is None else slope[base]
-            found[list(names).index("zeta")] += self.shift**2 * np.mean(slope**2, axis=1)
+            tilt = terrain._disturbing(places)[:, 1:3] / MEAN_GRAVITY
+            tilt -= 0 if base is None else tilt[base]
+            found[list(names).index("zeta")] += self.shift**2 * np.mean(tilt**2, axis=1)
         return found

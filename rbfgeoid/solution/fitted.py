@@ -1,7 +1,7 @@
 """A fitted field, and the account of how it was chosen."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,18 @@ from scipy.spatial import KDTree
 
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.fields.field import Field
-from rbfgeoid.fields.quantities import GRAVITY, OMISSION, Places
+from rbfgeoid.fields.functionals import GRAVITY
+from rbfgeoid.fields.quantities import OMISSION, Places
 from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.kernels.level import Level
+from rbfgeoid.solution.covariance import correlations
 from rbfgeoid.solution.coverage import Coverage
 from rbfgeoid.solution.dem import DemErrors
 from rbfgeoid.solution.ground import GroundGravity
 from rbfgeoid.solution.integral import Integral
 from rbfgeoid.solution.patchwork import Patchwork
 from rbfgeoid.solution.record import Record
+from rbfgeoid.solution.sea import SeaTerm, dynamic_topography
 from rbfgeoid.solution.uncertainty import Uncertainty
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.regularization import Curves
@@ -49,6 +52,11 @@ class FitReport:
         The errors against the cap, where one was chosen.
     held_out : xarray.Dataset or None
         The `lat`, `lon` and `misfit_over_sigma` of the values that were held out. Splines and collocation give them.
+    tracks : pandas.DataFrame
+        Each named track's `bias`, which is the mean of all that is not restored of its values.
+    crossovers : pandas.DataFrame
+        Where two tracks cross: the `first` less the `second`, in the reduced values `before` the fit and in the
+        residuals `after` it.
     """
 
     choices: dict[str, Any]
@@ -60,6 +68,8 @@ class FitReport:
     terms: dict[str, pd.DataFrame]
     budget: xr.Dataset | None = None
     held_out: xr.Dataset | None = None
+    tracks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    crossovers: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         choices = pd.Series(self.choices).drop(["priors", "verdict"]).dropna()
@@ -70,13 +80,14 @@ class FitReport:
 class FittedField(Field):
     """What is restored of a fit: levels with their coefficients, and Stokes's integral.
 
-    The errors are the integral's, where there is one. Only a field from an older file has `patchworks`.
+    The errors are the integral's, where there is one. Splines by hand have no `uncertainty`, and only a field from an
+    older file has `patchworks`.
     """
 
     frame: Frame
     levels: tuple[tuple[Level, Floats], ...]
     reference: Reference
-    uncertainty: Uncertainty
+    uncertainty: Uncertainty | None
     _terrain_excess: float = 0.0
     patchworks: tuple[Patchwork, ...] = ()
     integral: Integral | None = None
@@ -85,7 +96,9 @@ class FittedField(Field):
     _record: Record | None = None
     _ground_gravity: GroundGravity | None = None
     _dem_errors: DemErrors | None = None
+    _sea: tuple[SeaTerm, ...] = ()
     _part = "res"
+    _step = 20.0
 
     def __repr__(self) -> str:
         counts = [each.nodes for each in self.patchworks] + [len(level.nodes) for level, _ in self.levels]
@@ -94,7 +107,7 @@ class FittedField(Field):
     @property
     def report(self) -> FitReport:
         if self._report is None:
-            raise AttributeError("A field that was read from a file has no report. See its summary.json.")
+            raise AttributeError("A field that was read from a file, or made by hand, has no report.")
         return self._report
 
     def _distance(self, places: Places) -> Floats:
@@ -123,7 +136,26 @@ class FittedField(Field):
             parts += [self.integral.values(sites)] if self.integral else []
         return sum(parts, np.zeros(len(sites)))
 
-    def _variances(self, places: Places, names: Sequence[str], base: int | None = None) -> Floats:
+    def _tensor(self, places: Places) -> Floats:
+        sites = self.frame.sites(places)
+        total = sum(
+            (level.tensor(values, sites) for level, values in self.levels), np.zeros((len(sites), 3, 3))
+        )
+        if self.patchworks or self.integral:
+            total += Field._tensor(replace(self, levels=(), _ground_gravity=None), places)
+        return total
+
+    def _correlations(self, places: Places, name: str) -> Floats | None:
+        return correlations(self._coverage, places, name) if self._coverage else None
+
+    def _dynamic_topography(
+        self, places: Places, coast: Callable[[], Floats]
+    ) -> tuple[Floats, Floats] | None:
+        return dynamic_topography(self._sea, self.frame.sites(places).xyz, coast()) if self._sea else None
+
+    def _variances(self, places: Places, names: Sequence[str], base: int | None = None) -> Floats | None:
+        if self.uncertainty is None:
+            return None
         sites = self.frame.sites(places)
         normal_gravity = self.reference.normal_gravity(places.lat, places.normal)
         if self.integral:

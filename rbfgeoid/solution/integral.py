@@ -11,10 +11,11 @@ from rbfgeoid.kernels.covariances import difference_variances
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.kernels.plane import Plane
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.grids import latitude_longitude
 
 ERROR_MAPS = ("zeta", "gravity", "slope")
-_MAP_OF = {"zeta": 0, "anomaly": 1, "disturbance": 1, "xi": 2, "eta": 2}
+_MAP_OF = {"zeta": 0, "sea_surface": 0, "anomaly": 1, "disturbance": 1, "xi": 2, "eta": 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,10 @@ class Integral:
 
     def error_variances(self, sites: Sites, names: Sequence[str], base: int | None) -> Floats:
         """As `Uncertainty.variances`."""
+        if others := sorted(set(names) - set(_MAP_OF)):
+            raise InputError(
+                f"Stokes's integral has no σ for {others[0]}. Fit splines, or ordinary collocation."
+            )
         lat, lon = latitude_longitude(sites.direction)
         maps = [[replace(self.potential, values=each) for each in self.errors[_MAP_OF[one]]] for one in names]
         found = np.array([[each.bilinear(lat, lon) for each in by_source] for by_source in maps])

@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from rbfgeoid.earth.reference import MGAL
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.residual import ResidualModel
 from rbfgeoid.solution.coverage import Coverage
 from rbfgeoid.solution.dem import DemErrors
 from rbfgeoid.solution.fitted import FitReport, FittedField
 from rbfgeoid.solution.ground import GroundGravity
+from rbfgeoid.solution.lines import crossover_table, track_table
 from rbfgeoid.solution.record import Record
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.regularization import Curves
@@ -84,6 +85,8 @@ class Estimate:
             {name: self.terms[name] for name in own_terms},
             budget,
             self.held_out,
+            track_table(archive, self.bias),
+            crossover_table(archive, residual),
         )
         record = Record.of(
             archive, model, choices.get("gamma", choices.get("bandwidth", 0)), self.alpha_ratio
@@ -96,6 +99,6 @@ class Estimate:
 
 def gravity_rms(scores: list[dict]) -> float | None:
     """Over anomalies and disturbances together, in mGal."""
-    own = [each for each in scores if each["unit"] == "mGal"]
+    own = [each for each in scores if each["quantity"] in GRAVITY]
     squares, counts = [each["rms"] ** 2 for each in own], [each["n"] for each in own]
     return round(float(np.sqrt(np.average(squares, weights=counts))), 6) if own else None

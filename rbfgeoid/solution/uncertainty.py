@@ -98,7 +98,7 @@ def uncovered(level: Level, areas: Floats, sites: Sites) -> Floats:
         radius, found = WIDE_DISC * np.pi / len(level.weights), np.ones(len(own))
         near = KDTree(level.nodes).query_ball_point(own.direction, radius, return_length=True, workers=-1)
         if len(own := own[is_near_edge := near * areas.min() < AMPLE * np.pi * radius**2]):
-            design = Design(level, own, np.full(len(own), "disturbance"), np.ones(len(own)))
+            design = level.design(own, np.full(len(own), "disturbance"), np.ones(len(own)))
             whole = variance_at(level.variances, "disturbance", level.sphere, own.radius)
             found[is_near_edge] = design.times(areas, squared=True) / whole
         return found

@@ -1,7 +1,6 @@
 """One kernel on one set of nodes, with its design matrix and its field."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
@@ -10,7 +9,8 @@ import xarray as xr
 
 from rbfgeoid.earth.reference import MEAN_RADIUS, Reference
 from rbfgeoid.fields.field import Field
-from rbfgeoid.fields.quantities import UNITS, Places
+from rbfgeoid.fields.functionals import FUNCTIONALS
+from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.frame import Frame
 from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.traced import design_matrix
@@ -24,21 +24,6 @@ from rbfgeoid.support.regularization import in_double_precision, is_traced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _SplineField(Field):
-    frame: Frame
-    level: Level
-    coefficients: Floats
-    reference: Reference
-    _part = "res"
-
-    def __repr__(self) -> str:
-        return f"Field({len(self.coefficients):,} splines to degree {len(self.level.weights) - 1})"
-
-    def _disturbing(self, places: Places) -> Floats:
-        return self.level.disturbing(self.coefficients, self.frame.sites(places), "Splines")
 
 
 class SplineBasis:
@@ -99,6 +84,8 @@ class SplineBasis:
         places = Places(lat, lon, 0 * lat, 0 * lat)
         self._frame = Frame.under(places, reference or Reference())
         self._directions = self._frame.sites(places).direction
+        # What a fit that was taken apart has found of the terrain.
+        self._on_terrain: dict[str, Any] = {}
 
     def __repr__(self) -> str:
         return f"SplineBasis({len(self._directions):,} nodes, degrees to {len(self.weights) - 1})"
@@ -112,11 +99,15 @@ class SplineBasis:
         return self.weights * (2 * np.arange(len(self.weights)) + 1.0)
 
     @classmethod
-    def of(cls, fit: FittedField) -> list[tuple["SplineBasis", Floats]]:
+    def of(cls, fit: Field) -> list[tuple["SplineBasis", Floats]]:
         """Take a fit of `Splines` apart: a basis and its coefficients for each level, the finest first.
 
-        The levels' fields add up to the fit's.
+        The fit may be the last part of a sum, such as a stored model. Added to the other parts, the levels' fields
+        give that sum again: the finest brings along what the fit has found of the terrain, such as its density.
         """
+        fit = getattr(fit, "_parts", [None])[-1]
+        if not isinstance(fit, FittedField):
+            raise InputError("This is no fit. Give what `fit` or `read_model` returned.")
         if fit.patchworks or fit.integral or any(type(level) is not Level for level, _ in fit.levels):
             raise InputError("This fit is no plain sum of splines. Use Splines, with no restored term.")
         found = []
@@ -125,6 +116,8 @@ class SplineBasis:
             basis = cls(nodes, level.weights / (2 * np.arange(len(level.weights)) + 1), fit.reference)
             basis._frame, basis._directions = fit.frame, level.nodes
             found.append((basis, coefficients))
+        names = "_terrain_excess", "_dem_errors", "_ground_gravity"
+        found[0][0]._on_terrain = {name: getattr(fit, name) for name in names}
         return found
 
     @in_double_precision
@@ -135,20 +128,20 @@ class SplineBasis:
         ----------
         points : xarray.Dataset
             Reduced observations from `Field.remove`; or any `lat`, `lon` and perhaps ellipsoidal `height` in m.
-        quantity : {"zeta", "anomaly", "disturbance", "xi", "eta"}, optional
-            By default, what the observations hold.
+        quantity : str, optional
+            Such as "zeta", "anomaly", "xi" or "dd". By default, what the observations hold.
 
         Returns
         -------
         array of shape (values, nodes)
-            In m, mGal or arc-seconds. The rows go with `points.reduced.values.ravel()`. A point that could not be
+            In the quantity's unit. The rows go with `points.reduced.values.ravel()`. A point that could not be
             placed has a row of NaN, as its value is.
         """
         names: Sequence[str] = (
             [quantity] if quantity else points["quantity"].values.tolist() if "quantity" in points else []
         )
-        if not names or not set(names) <= set(UNITS):
-            raise InputError(f"Give reduced observations, or a quantity among {', '.join(UNITS)}.")
+        if not names or not set(names) <= set(FUNCTIONALS):
+            raise InputError(f"Give reduced observations, or a quantity among {', '.join(FUNCTIONALS)}.")
         lat, lon = (column(points, name, "A design matrix") for name in ("lat", "lon"))
         heights = next(
             (points[name].to_numpy() for name in ("ellipsoidal_height", "height") if name in points), 0 * lat
@@ -161,9 +154,14 @@ class SplineBasis:
             self._frame.sites(places),
             self._frame.reference.normal_gravity(places.lat, places.normal),
         )
+        if points.attrs.get("filter_length") and not quantity:
+            raise InputError(
+                "A basis has no filter along tracks. Fit with an estimator, or name the quantity."
+            )
         series = jnp.asarray(self._series, jnp.float64)
         parts = [
-            design_matrix(series, self.radius, self._directions, sites, name, gravity) / UNITS[name][1]
+            design_matrix(series, self.radius, self._directions, sites, name, gravity)
+            / FUNCTIONALS[name].size
             for name in names
         ]
         matrix = jnp.stack(parts, axis=1)
@@ -182,9 +180,8 @@ class SplineBasis:
             )
         if (own := np.array(coefficients, float)).shape != (len(self._directions),):
             raise InputError(f"{self} takes one coefficient for each node, and not the shape {own.shape}.")
-        return _SplineField(
-            self._frame, Level(self._directions, self._series, self.radius), own, self._frame.reference
-        )
+        levels = ((Level(self._directions, self._series, self.radius), own),)
+        return FittedField(self._frame, levels, self._frame.reference, None, **self._on_terrain)
 
     def plot(self) -> "Figure":
         """Draw the nodes, the weights, and the kernel in ζ and in gravity, with Matplotlib."""

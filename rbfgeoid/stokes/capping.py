@@ -127,7 +127,7 @@ class Capping:
         inside, whole = self._factors(kernel.spectrum(count)), self._factors(whole_spectrum(count))
         slope = MEAN_GRAVITY * plane.degrees / blocks.sphere
         rows = blocks.rows
-        weights = whitening(rows.noise, rows.track_noise, rows.track, rows.along)
+        weights = whitening(rows.noise, rows.track_noise, rows.track, rows.along_noise)
 
         def squares(task: tuple[int, int]) -> NDArray:
             source, random = task[0], np.random.default_rng(task)

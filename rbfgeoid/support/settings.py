@@ -1,12 +1,12 @@
 """The range or the choices of a setting, stated in its type. pydantic checks them, in a project and in Python alike."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, fields
 from functools import cache
 from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, GetCoreSchemaHandler, TypeAdapter, ValidationError
-from pydantic_core import CoreSchema, ErrorDetails, core_schema
+from pydantic_core import CoreSchema, ErrorDetails, PydanticCustomError, core_schema
 
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.words import spelt
@@ -43,12 +43,16 @@ class OneOf:
     known: Collection[Any]
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        cure = f"Give one of {', '.join(map(str, self.known))}"
-        choices = core_schema.literal_schema(list(self.known))
-        return core_schema.no_info_before_validator_function(
-            lambda word: spelt(word, self.known) if isinstance(word, str) else word,
-            core_schema.custom_error_schema(choices, "setting", custom_error_message=cure),
-        )
+        return core_schema.no_info_after_validator_function(self._chosen, core_schema.any_schema())
+
+    def _chosen(self, given: Any) -> Any:
+        """The choices are looked up each time, since a script may add to them."""
+        word = spelt(given, self.known) if isinstance(given, str) else given
+        if isinstance(word, bool) or not isinstance(word, Hashable) or word not in self.known:
+            raise PydanticCustomError(
+                "setting", "Give one of {all}", {"all": ", ".join(map(str, self.known))}
+            )
+        return next(each for each in self.known if each == word)
 
 
 Positive = Annotated[float, Field(gt=0), Cure("Give a number above zero")]

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from rbfgeoid.earth.reference import BOUGUER_MGAL_PER_M, MGAL
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.fields.source import RANGE_OVER_SD
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.grids import first_in_squares, square_numbers

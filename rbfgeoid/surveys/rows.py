@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from rbfgeoid.fields.quantities import UNITS
+from rbfgeoid.fields.filters import SD_PER_KM
+from rbfgeoid.fields.functionals import FUNCTIONALS, unit_of
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import InputError
 from rbfgeoid.support.points import source_of
@@ -75,6 +76,8 @@ def _rows(index: int, data: xr.Dataset) -> pd.DataFrame:
         "survey": "",
         "track": "",
         "keep": False,
+        "heading": 0.0,
+        "coast": 0.0,
     } | dict.fromkeys(("dem_height", "dem_relief", "dem_slope_east", "dem_slope_north"), np.nan)
     shared |= {
         name: data[name].to_numpy() if name in data else np.full(len(usable), fill)
@@ -84,10 +87,11 @@ def _rows(index: int, data: xr.Dataset) -> pd.DataFrame:
     shared["id"] = shared["id"].astype(str)
     tables = []
     for component, quantity in enumerate(data["quantity"].to_numpy()):
-        size = UNITS[quantity][1]
+        size = FUNCTIONALS[quantity].size
         own = {
             "reason": "",
             "drift": bool(data.attrs.get("drift", False)),
+            "smear": SD_PER_KM * data.attrs.get("filter_length", 0.0),
             "dataset": index,
             "point": usable,
             "component": component,
@@ -107,7 +111,7 @@ def unstack(datasets: Sequence[xr.Dataset], rows: pd.DataFrame, **columns: Float
     unstacked = []
     for index, data in enumerate(datasets):
         own = rows["dataset"].to_numpy() == index
-        unit, size = UNITS[str(data["quantity"].to_numpy()[0])]
+        unit, size = unit_of(str(data["quantity"].to_numpy()[0]))
         for name, values in columns.items():
             full = np.full(data["reduced"].shape, np.nan)
             full[rows["point"].to_numpy()[own], rows["component"].to_numpy()[own]] = values[own] / size
@@ -123,7 +127,7 @@ def by_survey(datasets: Sequence[xr.Dataset], rows: pd.DataFrame, **columns: Flo
     surveys = []
     for _, own in rows[rows["reason"] == ""].reset_index(drop=True).groupby("survey"):
         first = own.iloc[0]
-        unit, size = UNITS[first["quantity"]]
+        unit, size = unit_of(first["quantity"])
         labels = {
             "file": files_of(datasets, own),
             "survey": first["survey_name"],

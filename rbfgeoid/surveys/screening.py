@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rbfgeoid.fields.quantities import UNITS
+from rbfgeoid.fields.functionals import FUNCTIONALS, unit_of
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.surveys.blunders import find_blunders
 
-# The smallest departure from the neighbours that is called a blunder, in each quantity's own unit.
-LEAST_BLUNDER = {"anomaly": 3.0, "disturbance": 3.0, "zeta": 0.05, "xi": 1.5, "eta": 1.5}
 # A station may differ from the DEM by this many metres, plus the local relief and its survey's scatter.
 HEIGHT_TOLERANCE = 30.0
 # A survey that lies this many metres above the DEM, in the median, is airborne.
@@ -24,15 +22,17 @@ def screen(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     reason = reason.where(reason != "", _off_the_ground(rows)).where(~rows["keep"], "")
     noise = rows["noise"].copy()
     for quantity, own in rows[reason == ""].groupby("quantity"):
-        unit, size = UNITS[str(quantity)]
+        unit, size = unit_of(str(quantity))
         values, survey, relative = (own[name].to_numpy() for name in ("value", "survey", "noise"))
-        verdict = find_blunders(xyz[own.index], values, survey, relative, LEAST_BLUNDER[str(quantity)] * size)
+        verdict = find_blunders(
+            xyz[own.index], values, survey, relative, FUNCTIONALS[str(quantity)].least_blunder * size
+        )
         free = ~own["keep"].to_numpy()
         noise[own.index[free]] *= verdict.inflation[free]
         for at in np.flatnonzero(verdict.is_blunder & free):
             departure, score = verdict.departure[at] / size, abs(verdict.score[at])
             reason[own.index[at]] = f"blunder: {departure:+.3g} {unit} from its neighbours ({score:.0f} sd)"
-    # Both components of a deflection go together.
+    # All components of a point go together.
     reason = reason.where(reason != "").groupby([rows["dataset"], rows["point"]]).transform("first")
     return rows.assign(reason=reason.fillna(""), noise=noise)
 
@@ -40,7 +40,7 @@ def screen(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
 def duplicates(rows: pd.DataFrame) -> pd.Series:
     """The same value at the same place. A second measurement, with another value, is no duplicate."""
     rows = rows.sort_values(["is_new", "dataset", "point"])
-    sizes = rows["quantity"].map({name: size for name, (_, size) in UNITS.items()})
+    sizes = rows["quantity"].map({name: each.size for name, each in FUNCTIONALS.items()})
     keys = [rows["quantity"], rows["lat"].round(5), (rows["lon"] % 360).round(5)]
     keys += [rows["normal_height"].round(1), (rows["value"] / sizes).round(4)]
     same = rows.groupby(keys)["id"]

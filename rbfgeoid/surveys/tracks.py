@@ -107,6 +107,7 @@ def with_tracks(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     by_track = rows.groupby(["survey", label])
     positions = pd.DataFrame(xyz).groupby(by_track.ngroup())
     steps = pd.Series(np.linalg.norm(positions.diff().fillna(0), axis=1))
-    track, along = by_track.ngroup().where(label >= 0, -1), steps.groupby(by_track.ngroup()).cumsum()
+    track = by_track.ngroup().where(label >= 0).rank(method="dense").fillna(0).astype(int) - 1
+    along = steps.groupby(by_track.ngroup()).cumsum()
     progress = 2 * along / (along.groupby(track).transform("max") + 1) - 1
     return rows.assign(track=track, along=along, progress=progress, drifts=rows["drift"] & (track >= 0))

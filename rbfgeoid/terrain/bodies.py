@@ -262,12 +262,9 @@ class Masses(Field):
 
         def attract(block: Places) -> Floats:
             # At sea there is no ground to bend, and no point lies under it.
-            on_ground = (
-                bends
-                & self.top.covers(block.lat, block.lon)
-                & (block.normal >= 0)
-                & (self.top.bilinear(block.lat, block.lon) > 0)
-            )
+            own = block.anchor or block
+            on_ground = bends & self.top.covers(own.lat, own.lon) & (own.normal >= 0)
+            on_ground &= self.top.bilinear(own.lat, own.lon) > 0
             return np.sum(
                 [sheet.attraction(block, on_ground & (sheet is sheets[0])) for sheet in sheets], axis=0
             )

@@ -233,7 +233,7 @@ class ResidualTerrain(Field):
         sheets, (places, gradient) = self._sheets, task
 
         def attract(block: Places) -> Floats:
-            finest = self._finest(block.lat, block.lon)
+            finest = self._finest((block.anchor or block).lat, (block.anchor or block).lon)
             return np.sum(
                 [sheet.attraction(block, finest == number, gradient) for number, sheet in enumerate(sheets)],
                 axis=0,

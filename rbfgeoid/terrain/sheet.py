@@ -63,7 +63,7 @@ class Sheet:
     def attraction(self, places: Places, bends: NDArray[np.bool_], gradient: bool = True) -> Floats:
         """(points, 4 or 1) potential and gradient. Where `bends`, the nearest cells follow the point's height."""
         components = 4 if gradient else 1
-        if self.far_zone is None:
+        if self.far_zone is None or places.anchor:
             return self._by_level(places, bends, None, components).sum(axis=0)
         level, far = self.far_zone
         cell = np.floor(np.column_stack(self.top.position(places.lat, places.lon)) + 0.5).astype(int) >> level
@@ -79,7 +79,8 @@ class Sheet:
     ) -> Floats:
         """(1 + levels, points, components) from the prisms, and from so many of the pyramid's levels, or all."""
         sum_prisms, sum_rough = ON_DEVICES if devices.is_used() else ON_HOST
-        position = np.column_stack(self.top.position(places.lat, places.lon))
+        anchor = places.anchor or places
+        position = np.column_stack(self.top.position(anchor.lat, anchor.lon))
         cell = np.floor(position + 0.5).astype(int)
 
         rows, columns = _window(cell - self.clearance, 2 * self.clearance + 1)
@@ -92,7 +93,7 @@ class Sheet:
         weight = nearness[0][:, :, None] * nearness[1][:, None, :] * bends[:, None, None]
         dry = self.dry[_inside(rows, columns, self.dry.shape)[0]]
         is_dry = dry[:, self.clearance[0], self.clearance[1]]
-        heights = self._bend(heights.astype(float), weight, places, dry)
+        heights = self._bend(heights.astype(float), weight, anchor, dry)
         geometry = self._geometry(0, *self._centres(0, rows, columns), places)
         sums = [
             sum_prisms(geometry, self._scaled(0, rows, columns, exists), heights, self.signed, components)
@@ -104,6 +105,8 @@ class Sheet:
             corner = np.zeros_like(cell) if is_last else 2 * (cell // 2 - self.clearance)
             rows, columns = _window(corner, 4 * self.clearance + 2)
             moments, exists = self._cells(level, rows, columns)
+            # A difference over a small step needs double precision.
+            moments = moments.astype(float) if places.anchor else moments
             near_rows = np.abs(rows - cell[:, :1]) <= self.clearance[0]
             near_columns = np.abs(columns - cell[:, 1:]) <= self.clearance[1]
             used = exists & ~(near_rows[:, :, None] & near_columns[:, None, :])

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.border import Border
-from rbfgeoid.fields.quantities import QUANTITIES_OF_KIND
+from rbfgeoid.fields.functionals import quantities_in
 from rbfgeoid.inference.cost import FitCost, check_memory
 from rbfgeoid.inference.outline import Outline
 from rbfgeoid.inference.reuse import Reuse
@@ -21,7 +21,7 @@ REUSE_SAMPLE = 200
 
 
 def outline_of(inputs: Inputs) -> Outline:
-    sets = [(each, QUANTITIES_OF_KIND[each.attrs["kind"]]) for each in map(usable, inputs.observations)]
+    sets = [(each, quantities_in(each)) for each in map(usable, inputs.observations)]
     directions = [
         unit_vectors(each["lat"].to_numpy(), each["lon"].to_numpy()) for each, own in sets for _ in own
     ]

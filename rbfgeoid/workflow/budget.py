@@ -11,7 +11,7 @@ import xarray as xr
 
 from rbfgeoid.earth.reference import MEAN_RADIUS, MGAL
 from rbfgeoid.estimators.stokes import Stokes
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.results import write_table
 from rbfgeoid.report.html import Part, write_brief

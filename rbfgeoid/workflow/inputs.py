@@ -170,7 +170,9 @@ def read_terrain(project: FilePath) -> ResidualTerrain:
 def _read_observations(project: Project, index: int) -> xr.Dataset:
     section = project.settings.observations[index]
     path = project.resolve(section.file)
-    observations = read_observations(path, **section.model_dump(exclude={"file"}))
+    options = section.model_dump(exclude={"file"})
+    options["dynamic_topography"] = section.dynamic_topography and project.resolve(section.dynamic_topography)
+    observations = read_observations(path, **options)
     if section.kind == "gravity" and "height" not in observations and project.settings.terrain is None:
         raise bad_file(
             path, "observed gravity needs heights. Add a height column, or [terrain] to the project."

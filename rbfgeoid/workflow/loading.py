@@ -126,7 +126,9 @@ class Project:
             named += [(("terrain", "file"), name) for name in settings.terrain.file]
             named.append((("terrain", "reference"), settings.terrain.reference))
         named += [
-            (("observations", index, "file"), each.file) for index, each in enumerate(settings.observations)
+            (("observations", index, key), getattr(each, key))
+            for index, each in enumerate(settings.observations)
+            for key in ("file", "dynamic_topography")
         ]
         named += [
             (("masses", index, key), name)

@@ -6,6 +6,7 @@ import xarray as xr
 from rbfgeoid.earth.reference import MEAN_RADIUS
 from rbfgeoid.earth.region import Region
 from rbfgeoid.fields.field import Field
+from rbfgeoid.fields.functionals import quantities_in
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file, log
 from rbfgeoid.support.grids import unit_vectors
@@ -71,7 +72,9 @@ def on_one_spot(data: xr.Dataset) -> str | None:
     places = unit_vectors(data["lat"].to_numpy(), data["lon"].to_numpy())
     if len(places) < 5 or MEAN_RADIUS * np.abs(places - places[0]).max() > SPOT:
         return None
-    values = data["reduced" if "reduced" in data else "value" if "value" in data else "xi"].to_numpy()
+    values = data[
+        "reduced" if "reduced" in data else "value" if "value" in data else quantities_in(data)[0]
+    ].to_numpy()
     if np.ptp(values) < SPOT_MGAL:
         return None
     return f"its {len(places):,} stations lie on one spot, though their values differ. Check lat and lon."

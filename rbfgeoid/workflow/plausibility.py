@@ -214,7 +214,9 @@ def _on_the_sea_floor(_: Field, data: xr.Dataset, dems: Sequence[Lattice]) -> st
 
 def _unlike_the_model(data: xr.Dataset, least: float) -> str | None:
     given, model = _data_and_model(data)
-    if data.attrs["kind"] == "height_anomaly" or not (np.std(given) > 0 and np.std(given - model) > least):
+    if data["reduced"].attrs["units"] not in ("mGal", "arcsec") or not (
+        np.std(given) > 0 and np.std(given - model) > least
+    ):
         return None
     # The model has to vary enough for the data to be able to follow it.
     is_unrelated = np.std(model) > max(0.3 * np.std(given), 15) and np.corrcoef(given, model)[0, 1] < 0.1

@@ -24,7 +24,8 @@ from rbfgeoid.estimators.estimator import NAMED_SPECTRA, Estimator
 from rbfgeoid.estimators.regularised import Precision
 from rbfgeoid.estimators.splines import Splines
 from rbfgeoid.estimators.stokes import Stokes
-from rbfgeoid.fields.quantities import LAYERS, QUANTITIES_OF_KIND
+from rbfgeoid.fields.functionals import Kind
+from rbfgeoid.fields.quantities import LAYERS
 from rbfgeoid.fields.spacing import spacings
 from rbfgeoid.formats.borders import Buffer
 from rbfgeoid.formats.cache import USUAL_BYTES
@@ -33,6 +34,8 @@ from rbfgeoid.formats.demtiles import MARGINS
 from rbfgeoid.formats.downloads import MODELS
 from rbfgeoid.formats.grids.labels import check_name, check_vertical_datum
 from rbfgeoid.formats.grids.writing import WRITERS
+from rbfgeoid.formats.tables.points import FilterLength
+from rbfgeoid.formats.tables.sea import SeaEllipsoid
 from rbfgeoid.kernels.spectra import HIGHEST_DEGREE
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.settings import Between, Cure, OneOf
@@ -171,12 +174,15 @@ class PointsSection(Section):
 
 
 class ObservationsSection(PointsSection):
-    kind: Annotated[str, OneOf(QUANTITIES_OF_KIND)]
+    kind: Kind
     heights: Literal["normal", "ellipsoidal"] | None = None
     atmosphere: bool | None = None
     drift: bool = False
     keep: list[str | int] = []
     reject: list[str | int] = []
+    filter_length: FilterLength | None = None
+    dynamic_topography: str | None = None
+    ellipsoid: SeaEllipsoid | None = None
 
 
 class ValidationSection(PointsSection):

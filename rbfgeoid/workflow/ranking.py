@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rbfgeoid.fields.quantities import GRAVITY, Places, quantities
+from rbfgeoid.fields.functionals import GRAVITY
+from rbfgeoid.fields.quantities import Places, quantities
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.models import read_ggm
 from rbfgeoid.formats.results import write_table

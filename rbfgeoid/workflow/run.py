@@ -3,23 +3,25 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from rbfgeoid.estimators.estimator import Estimator
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.demtiles import notice_of
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.writing import layer_of, write_grid
-from rbfgeoid.formats.modelfile import border_record, write_model
+from rbfgeoid.formats.modelfile import border_record, store_model
 from rbfgeoid.formats.results import observation_table, write_table
+from rbfgeoid.report.lines import crossover_rms
 from rbfgeoid.report.page import Job, write_report
 from rbfgeoid.report.saving import Pictures
 from rbfgeoid.support.compute import device_name, track
-from rbfgeoid.support.errors import collect_warnings, log
+from rbfgeoid.support.errors import InputError, collect_warnings, log
 from rbfgeoid.support.ledger import ledger
 from rbfgeoid.workflow.admission import admit_fit, check_grid_memory, check_within_border
 from rbfgeoid.workflow.geoid import with_geoid
@@ -49,6 +51,7 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     *,
     scheduler: str | None = None,
+    estimator: Estimator | None = None,
 ) -> Result:
     """Remove, fit, restore, validate and write, as a project file says.
 
@@ -62,6 +65,8 @@ def run(
         Values for keys such as "model.regularization" or "observations.0.file".
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then take the terrain and the draws of the errors.
+    estimator : Splines, Collocation or Stokes, optional
+        It takes the place of the project's [model], and so brings your own kernel, terms or noise into the results.
 
     Returns
     -------
@@ -74,13 +79,19 @@ def run(
     >>> result.grid.zeta.units  # doctest: +SKIP
     'm'
     """
+    if not isinstance(estimator, Estimator | None):
+        raise InputError(
+            f"estimator = {estimator!r} cannot be used. Give an instance of Splines, Collocation or Stokes."
+        )
     with collect_warnings() as warnings:
         job = with_stated_heights(load_project(project, overrides))
         with job.resources(scheduler):
-            return _run(job, Path(out) if out is not None else job.path.parent / "results", warnings)
+            return _run(
+                job, Path(out) if out is not None else job.path.parent / "results", warnings, estimator
+            )
 
 
-def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
+def _run(project: Project, folder: Path, warnings: list[str], estimator: Estimator | None) -> Result:
     settings, seconds = project.settings, {}
 
     @contextmanager
@@ -94,6 +105,7 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         check_outputs(project, folder)
         check_grid_memory(project)
         border, inputs = project.border(), read_inputs(project)
+        inputs = replace(inputs, estimator=estimator or inputs.estimator)
         check_within_border(project, border, inputs.levelling)
         checksums = project.checksums()
         check_grid_memory(project, held := admit_fit(project, inputs).bytes)
@@ -127,6 +139,7 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         "observations": int((observations["rejected"] == 0).sum()),
         "rejected": int(observations["rejected"].sum()),
         "surveys": fit.report.surveys.to_dict("records"),
+        "crossovers": crossover_rms(fit.report.crossovers),
         "cross_validation": fit.report.cross_validation,
         "ggm": inputs.ggm.name,
         "ggm_max_degree": inputs.ggm.max_degree,
@@ -146,10 +159,11 @@ def _run(project: Project, folder: Path, warnings: list[str]) -> Result:
         }
         for name, layer in grid_names(project).items():
             write_grid(grid if name == "quasigeoid.nc" else layer_of(grid, layer), scratch / name)
-        write_model(scratch / "model.nc", inputs.ggm, inputs.terrain, inputs.masses, fit, records)
+        store_model(known + fit, scratch / "model.nc", records)
         write_table(observations, scratch / "observations.csv", grid.attrs)
         write_table(points, scratch / "validation.csv", grid.attrs)
         title = settings.title or settings.output.model_name or f"Quasigeoid from {project.path.name}"
-        job = Job(title, settings.region.box, settings.used(), checksums, border)
+        used = settings.used() | ({} if estimator is None else {"model": {"estimator": "given from Python"}})
+        job = Job(title, settings.region.box, used, checksums, border)
         write_report(Pictures(scratch, settings.output.figures), job, fit.report, summary, grid, points)
     return Result(folder, summary, grid, known + fit)

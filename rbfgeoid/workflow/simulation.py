@@ -11,7 +11,7 @@ from pydantic import NonNegativeInt
 
 from rbfgeoid.earth.reference import ITRF, MGAL
 from rbfgeoid.fields.field import Field
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.fields.functionals import GRAVITY, quantities_in
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.results import write_table
 from rbfgeoid.formats.toml import write_toml
@@ -30,7 +30,7 @@ from rbfgeoid.workflow.publishing import SUMMARY, check_ours, published
 
 # The truth is given at about so many of the grid's nodes along each side.
 TRUTH_NODES = 25
-_KEPT_KEYS = ("kind", "atmosphere", "drift", "tide_system", "gnss_tide_system")
+_KEPT_KEYS = ("filter_length", "kind", "atmosphere", "drift", "tide_system", "gnss_tide_system")
 
 
 @ledger()
@@ -131,6 +131,8 @@ def _random_field(rows: Observations, model: ResidualModel, random: np.random.Ge
 def _stations(truth: Field, observations: xr.Dataset, noisy: xr.Dataset) -> pd.DataFrame:
     """What is left of the real values after the truth is just what has to come off them."""
     values = (noisy["observed"] - truth.remove(observations)["reduced"] + noisy["noise"]).to_numpy()
+    if "dynamic_topography" in observations:
+        values = values - observations["dynamic_topography"].to_numpy()[:, None]
     is_sound = (
         np.isfinite(values).all(axis=1)
         & ~noisy["reason"].to_series().str.startswith(("duplicate", "height")).to_numpy()
@@ -143,7 +145,7 @@ def _stations(truth: Field, observations: xr.Dataset, noisy: xr.Dataset) -> pd.D
         )
     kept = [name for name in ("id", "lat", "lon", "height", "survey", "track") if name in observations]
     table = pd.DataFrame({name: observations[name].to_numpy() for name in kept})
-    table[["xi", "eta"] if values.shape[1] > 1 else ["value"]] = values
+    table[["value"] if "value" in observations else list(quantities_in(observations))] = values
     return table[is_sound]
 
 

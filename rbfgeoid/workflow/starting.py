@@ -9,6 +9,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rbfgeoid.earth.region import Region, near_longitude
+from rbfgeoid.fields.functionals import QUANTITIES_OF_KIND
 from rbfgeoid.formats.demtiles import COPERNICUS, ETOPO
 from rbfgeoid.formats.files import FilePath, path_from
 from rbfgeoid.formats.grids.reading import is_grid
@@ -112,12 +113,12 @@ def _guess_kind(path: FilePath, columns: Sequence[str] | None, crs: str | None) 
     table = PointTable(path, columns, crs, ("value",))
     if mgd77.is_mgd77t(table) and not mgd77.has_gravity_throughout(table):
         return "anomaly"
-    name = table.first_of("gravity", "anomaly", "disturbance", "xi", "dg", "value", "zeta")
+    gradients = QUANTITIES_OF_KIND["gradients"]
+    name = table.first_of("gravity", "anomaly", "disturbance", "xi", "dg", "value", "zeta", "ssh", *gradients)
     if name in ("gravity", "value"):
         return "gravity" if unit_of_gravity(table.converted("mGal", name)) else "anomaly"
-    return {"xi": "deflection", "zeta": "height_anomaly", "disturbance": "disturbance"}.get(
-        name or "", "anomaly"
-    )
+    kinds = {"xi": "deflection", "zeta": "height_anomaly", "disturbance": "disturbance", "ssh": "sea_surface"}
+    return "gradients" if name in gradients else kinds.get(name or "", "anomaly")
 
 
 def _inner_limits(values: Floats) -> Floats:

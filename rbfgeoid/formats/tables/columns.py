@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from rbfgeoid.fields.functionals import TENSOR
 from rbfgeoid.formats.tables.heighttitles import height_by_words, stated_kind
 from rbfgeoid.formats.tables.records import as_headers
 from rbfgeoid.formats.tables.table import SAMPLE_LINES, Table
@@ -30,6 +31,10 @@ SYNONYMS = {
     "zeta": "zeta ζ heightanomaly quasigeoid geoid geoidheight undulation n",
     "xi": "xi ξ",
     "eta": "eta η",
+    "ssh": "ssh seasurfaceheight",
+    # Either axis may come first, and T or G before both.
+    **{name: f"{name} {name[::-1]} t{name} g{name} t{name[::-1]} g{name[::-1]}" for name in TENSOR},
+    "uv": "uv tuv guv",
 }
 # The parts of an angle that stand in columns of their own, after its degrees.
 ANGLE_PARTS = {

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.errors import bad_file
@@ -15,11 +16,22 @@ LIMITS = {
     "gravity": ("mGal", 950_000, 990_000, 'Give mGal. If these are anomalies, set kind = "anomaly".'),
     "anomaly": ("mGal", -900, 1500, "Give mGal, or name the unit, as in dg [µm/s2] or dg [µGal]."),
     "zeta": ("m", -150, 150, "Give a height anomaly in metres, or name the unit, as in zeta [cm]."),
-    "xi": ("arcsec", -300, 300, "Give arc-seconds."),
     "sigma": ("", 1e-12, 1e4, "Give a standard deviation above zero, in the unit of the value."),
 }
-LIMITS |= {"disturbance": LIMITS["anomaly"], "eta": LIMITS["xi"]}
+LIMITS |= {"disturbance": LIMITS["anomaly"]}
 GRAVITY_UNITS = {"mGal": 1.0, "m/s2": 1e5, "Gal": 1e3, "µm/s2": 0.1, "µGal": 1e-3, "nm/s2": 1e-4}
+
+
+def limits_of(meaning: str) -> tuple[str, float, float, str]:
+    if meaning in LIMITS:
+        return LIMITS[meaning]
+    functional = FUNCTIONALS[meaning]
+    return (
+        functional.unit,
+        -functional.limit,
+        functional.limit,
+        f"Give the {functional.title} in {functional.unit}.",
+    )
 
 
 def unit_of_gravity(values: Floats) -> str | None:
@@ -31,7 +43,7 @@ def unit_of_gravity(values: Floats) -> str | None:
 
 
 def believable(values: Floats, meaning: str, path: FilePath, lines: NDArray[np.int_] | None) -> Floats:
-    base, low, high, cure = LIMITS[meaning]
+    base, low, high, cure = limits_of(meaning)
     if not (np.fmin.reduce(values, initial=low) < low or np.fmax.reduce(values, initial=high) > high):
         return values
     bad = np.flatnonzero((values < low) | (values > high))

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from rbfgeoid.earth.tides import check_tide_system
-from rbfgeoid.fields.quantities import ERROR_SOURCES, GRAVITY, QUANTITIES_OF_KIND, UNITS, Heights
+from rbfgeoid.fields.functionals import FUNCTIONALS, GRAVITY, QUANTITIES_OF_KIND, TENSOR, USUAL, Kind
+from rbfgeoid.fields.quantities import ERROR_SOURCES, Heights
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.formats.grids.labels import references_of
 from rbfgeoid.formats.grids.reading import is_grid, read_grid
@@ -17,16 +18,20 @@ from rbfgeoid.formats.tables.heighttitles import is_lone
 from rbfgeoid.formats.tables.limits import believable
 from rbfgeoid.formats.tables.netcdf import netcdf_table
 from rbfgeoid.formats.tables.pointtable import PointTable, numbered_points
+from rbfgeoid.formats.tables.sea import as_sea_surface
 from rbfgeoid.support.errors import bad_file
-from rbfgeoid.support.settings import OneOf, checked
+from rbfgeoid.support.settings import Between, checked
 from rbfgeoid.support.words import as_seen
 
 # Names that results add, and so that an input's own column may not keep.
-_RESERVED = [name + end for name in UNITS for end in ("", "_sigma", "_difference", "_difference_sigma")]
+_RESERVED = [
+    name + end for name in (*USUAL, *TENSOR) for end in ("", "_sigma", "_difference", "_difference_sigma")
+]
 _RESERVED += [f"zeta_sigma_{source}" for source in ERROR_SOURCES]
 _RESERVED += [name + end for name in ("bouguer", "potential", "geopotential") for end in ("", "_sigma")]
 _RESERVED += ["height_kind", "point", "height", "reason", "h", "H", "ellipsoid", "W0", "tide_system"]
 _RESERVED += ["h_sigma", "H_sigma", "H_system", "H_unit", "h_frame", "vertical_datum", "gnss_tide_system"]
+FilterLength = Annotated[float, Between(0.01, 500, "km")]
 VALUE_NAMES = {
     "gravity": ("value", "gravity"),
     "anomaly": ("value", "anomaly", "dg", "gravity"),
@@ -146,6 +151,9 @@ def read_observations(
     drift: bool = False,
     keep: Sequence[str | int] = (),
     reject: Sequence[str | int] = (),
+    filter_length: float | None = None,
+    dynamic_topography: FilePath | xr.DataArray | None = None,
+    ellipsoid: str | None = None,
 ) -> xr.Dataset:
     """Read a table of observations, or the nodes of a grid.
 
@@ -154,8 +162,9 @@ def read_observations(
     path : str or pathlib.Path
         The file.
     kind : str
-        "gravity", "anomaly" or "disturbance" in mGal, "height_anomaly" in m, or "deflection" in arc-seconds, as
-        observed against the ellipsoid's normal.
+        "gravity", "anomaly" or "disturbance" in mGal; "height_anomaly" or "sea_surface" in m; "deflection" in
+        arc-seconds, as observed against the ellipsoid's normal; "gradients" in eötvös, with any of the columns `nn`,
+        `ee`, `dd`, `ne`, `nd`, `ed` and `uv`; or a name that `add_functional` was given.
     columns : list of str, optional
         Titles in place of a header, such as "lat", "H [ft]" or "skip". In "lat:8.4", 8 is a fixed width and 4 the
         implied decimals.
@@ -168,26 +177,33 @@ def read_observations(
     atmosphere : bool, optional
         Whether the atmospheric correction is still to be added. By default only for "gravity".
     tide_system : str, optional
-        "tide_free", "zero_tide" or "mean_tide". By default that of the field which is removed.
+        "tide_free", "zero_tide" or "mean_tide". By default that of the field which is removed, and for the sea
+        surface "mean_tide".
     gnss_tide_system : str, optional
         That of ellipsoidal heights, and of those behind a height anomaly; by default "tide_free", as in the ITRF.
     drift : bool
         Whether each track gets an offset and a linear drift.
     keep, reject : list of str or int
         The ids of rows that are used, or not, whatever the screening finds.
+    filter_length : float, optional
+        In km: the values were smoothed along their tracks, by a filter that halves a wave of this length.
+    dynamic_topography : str, pathlib.Path or xarray.DataArray, optional
+        A grid in m that is to be taken off sea surface heights. The fit estimates what remains.
+    ellipsoid : str, optional
+        That of sea surface heights: "TOPEX", "GRS80" or "WGS84". By default that of the field which is removed.
 
     Returns
     -------
     xarray.Dataset
-        `id`, `lat` and `lon` in degrees, any `height` in m, and `value`, or `xi` and `eta`. A row that lacks a value
-        has a `reason`. The attribute `reading` says what each column became.
+        `id`, `lat` and `lon` in degrees, any `height` in m, and `value` or each component. A row that lacks a
+        value has a `reason`. The attribute `reading` says what each column became.
 
     Examples
     --------
     >>> rg.read_observations("demo/synthetic/land.csv", "gravity").reading
     '3,000 rows; id, lat, lon, height in m, value as gravity in mGal; normal heights'
     """
-    kind = checked("kind", kind, Annotated[str, OneOf(QUANTITIES_OF_KIND)])
+    kind = checked("kind", kind, Kind)
     if atmosphere and kind not in VALUE_NAMES:
         raise bad_file(path, f"the atmospheric correction applies to gravity, not to a {kind}. Leave it out.")
     heights = checked("heights", heights, Heights | None)
@@ -201,7 +217,20 @@ def read_observations(
         )
     observations = _overruled(
         observations, {as_seen(str(id)) for id in keep}, {as_seen(str(id)) for id in reject}
-    ).assign_attrs(kind=kind, atmosphere=kind == "gravity" if atmosphere is None else atmosphere, drift=drift)
+    )
+    # netCDF has no booleans among its attributes.
+    corrects = kind == "gravity" if atmosphere is None else atmosphere
+    observations = observations.assign_attrs(kind=kind, atmosphere=int(corrects), drift=int(drift))
+    if filter_length is not None:
+        observations.attrs["filter_length"] = checked("filter_length", filter_length, FilterLength)
+    if kind == "sea_surface":
+        if not isinstance(dynamic_topography, xr.DataArray | None):
+            dynamic_topography = read_grid(dynamic_topography)
+        observations = as_sea_surface(observations, dynamic_topography, ellipsoid)
+    elif dynamic_topography is not None or ellipsoid:
+        raise bad_file(
+            path, f"dynamic_topography and ellipsoid apply to a sea_surface, not to a {kind}. Leave them out."
+        )
     if kind == "height_anomaly" and observations.attrs.get("levelled") == "orthometric":
         message = (
             "it holds geoid heights, or h less orthometric heights, which differ from height anomalies by"
@@ -225,19 +254,26 @@ def _overruled(rows: xr.Dataset, kept: set[str], rejected: set[str]) -> xr.Datas
 
 def _table_rows(table: PointTable, kind: str, heights: str | None) -> xr.Dataset:
     chosen = table.heights.choose("ellipsoidal" if kind == "disturbance" else "normal", heights)
-    rows = table.with_heights(chosen, needs_heights=kind != "height_anomaly")
+    rows = table.points(()) if kind == "sea_surface" else table.with_heights(chosen, kind != "height_anomaly")
     if not heights and chosen == "ellipsoidal" and "h" in table.columns and is_lone(table.title_of("h")):
         rows.attrs["doubted"] = "heights"
     # Here this attribute is the tide system of the values, of which a label of the heights says nothing.
     rows.attrs.pop("tide_system", None)
-    if kind == "deflection":
-        values = {name: table.numbers(name, name) for name in ("xi", "eta")}
+    if len(names := QUANTITIES_OF_KIND[kind]) > 1:
+        if kind == "gradients" and not (names := tuple(filter(table.columns.__contains__, names))):
+            message = f"no column is named {', '.join(TENSOR)} or uv, by the axes north, east and down."
+            raise bad_file(
+                table.path, f"{message} Rename them, or list them all as columns.", table.table.header_line
+            )
+        values = {name: table.numbers(name, name) for name in names}
     elif kind == "height_anomaly":
         values = {"value": table.height_anomaly()}
         rows.attrs |= table.anomaly_references(rows)
-    else:
+    elif kind in VALUE_NAMES:
         values = {"value": table.gravity(kind, VALUE_NAMES[kind], rows)}
-    unit = UNITS[QUANTITIES_OF_KIND[kind][0]][0]
+    else:
+        values = {"value": table.numbers(kind, "value", *["ssh", "h"] * (kind == "sea_surface"))}
+    unit = FUNCTIONALS[QUANTITIES_OF_KIND[kind][0]].unit
     if "sigma" in table.columns:
         values["sigma"] = believable(table.converted(unit, "sigma"), "sigma", table.path, table.table.lines)
     if "track" in rows and "survey" not in rows and is_grav_d(table.table):
@@ -248,9 +284,11 @@ def _table_rows(table: PointTable, kind: str, heights: str | None) -> xr.Dataset
 
 
 def _grid_nodes(path: FilePath, kind: str, crs: str | None, heights: str | None) -> xr.Dataset:
-    if kind == "deflection":
-        raise bad_file(path, "a grid holds one value per node, and a deflection has two. Give a table.")
-    grid, unit = read_grid(path, crs=crs), UNITS[QUANTITIES_OF_KIND[kind][0]][0]
+    if len(QUANTITIES_OF_KIND[kind]) > 1:
+        raise bad_file(
+            path, f"a grid holds one value per node, and the kind {kind} has several. Give a table."
+        )
+    grid, unit = read_grid(path, crs=crs), FUNCTIONALS[QUANTITIES_OF_KIND[kind][0]].unit
     if grid.attrs.get("units", unit) != unit:
         raise bad_file(path, f"its values are in {grid.attrs['units']}, and so are no {kind}. Check kind.")
     if grid.attrs.get("holds") not in (None, "a geoid" if unit == "m" else "gravity"):

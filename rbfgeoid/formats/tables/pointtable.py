@@ -22,7 +22,7 @@ from rbfgeoid.formats.tables.doubts import (
     is_northing_first,
 )
 from rbfgeoid.formats.tables.heightcolumns import HeightColumns
-from rbfgeoid.formats.tables.limits import LIMITS, believable
+from rbfgeoid.formats.tables.limits import LIMITS, believable, limits_of
 from rbfgeoid.formats.tables.named import NamedTable
 from rbfgeoid.formats.tables.remarks import check_datum, title_unit
 from rbfgeoid.formats.units import unit_size
@@ -84,7 +84,9 @@ class PointTable(NamedTable):
 
     def numbers(self, meaning: str, *names: str) -> Floats:
         """The first of these columns that is there, as the quantity `meaning`."""
-        values = self.converted(LIMITS[meaning][0], *names, zero_is_gap=meaning == "gravity", meaning=meaning)
+        values = self.converted(
+            limits_of(meaning)[0], *names, zero_is_gap=meaning == "gravity", meaning=meaning
+        )
         return believable(values, meaning, self.path, self.table.lines)
 
     def converted(self, base: str, *names: str, zero_is_gap: bool = False, meaning: str = "") -> Floats:

@@ -1,4 +1,4 @@
-"""Errors of the gravity data that vary smoothly from place to place."""
+"""Errors of the data that vary smoothly from place to place."""
 
 import math
 from functools import partial
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from rbfgeoid.earth.reference import MGAL
-from rbfgeoid.fields.quantities import GRAVITY
+from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.kernels.graticule import SplineLattice
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.priors import Priors
@@ -22,6 +22,14 @@ from rbfgeoid.support.parametrised import parameter
 
 # In lengths: cubic B-splines that lie so far apart have about a Gaussian covariance. Their mean square is the second.
 STEP, MEAN_SQUARE = 0.75**0.5, (151 / 315) ** 2
+
+
+def bumps(plane: Floats, length: float, half_width: int) -> sparse.csr_array:
+    """(points, cells) B-splines whose unknowns of unit variance make a field of unit variance and of this length."""
+    width, step = 2 * half_width + 1, STEP * length
+    return (
+        SplineLattice(np.full(2, -step * half_width), step, (width, width)).reader(plane) / MEAN_SQUARE**0.5
+    )
 
 
 class SmoothErrors(Term):
@@ -84,10 +92,9 @@ class SmoothErrors(Term):
         return self._amplitudes(rows) ** 2 * self.weights()[self.owner[rows.survey]]
 
     def design(self, rows: Observations) -> sparse.csr_array:
-        width, step = 2 * self.half_width + 1, STEP * self.length
-        own = SplineLattice(np.full(2, -step * self.half_width), step, (width, width)).reader(rows.plane)
+        width, own = 2 * self.half_width + 1, bumps(rows.plane, self.length, self.half_width)
         by_entry = partial(np.repeat, repeats=np.diff(own.indptr))
-        entries = own.data * by_entry(self._amplitudes(rows)) / MEAN_SQUARE**0.5
+        entries = own.data * by_entry(self._amplitudes(rows))
         columns = own.indices + by_entry(np.maximum(self.owner, 0)[rows.survey].astype(np.int32)) * width**2
         matrix = sparse.csr_array(
             (entries, columns, own.indptr), (len(rows), len(self.log_variances) * width**2)
@@ -110,7 +117,30 @@ class TerrainErrors(SmoothErrors):
         return PLATE * rows.relief
 
 
-class HeightErrors(SmoothErrors):
+class _LooselyKnown(SmoothErrors):
+    """Its size may be far from the typical one, either way."""
+
+    def log_prior(self) -> Any:
+        return -jnp.sum(((self.log_variances - self.typical) / (2 * self.spread)) ** 2) / 2
+
+
+class DynamicTopography(_LooselyKnown):
+    """How far the sea surface lies above the quasigeoid, in m."""
+
+    most_unknowns = 600
+
+    def _amplitudes(self, rows: Observations) -> Any:
+        return 1.0 * rows.holds("sea_surface")
+
+
+class CoastalTopography(DynamicTopography):
+    """At a coast, currents are narrow, and altimetry and its tide models are poor."""
+
+    def _amplitudes(self, rows: Observations) -> Any:
+        return rows.holds("sea_surface") * rows.coast
+
+
+class HeightErrors(_LooselyKnown):
     """What follows the stations' heights although the terrain was removed, to a share of a plate that varies smoothly.
 
     Long waves weaken with height too. Without this term, precise data would bend them by decimetres to explain it.
@@ -120,6 +150,3 @@ class HeightErrors(SmoothErrors):
 
     def _amplitudes(self, rows: Observations) -> Any:
         return PLATE * rows.rise
-
-    def log_prior(self) -> Any:
-        return -jnp.sum(((self.log_variances - self.typical) / (2 * self.spread)) ** 2) / 2

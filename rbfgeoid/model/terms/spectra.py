@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import logit
 
-from rbfgeoid.fields.quantities import GRAVITY
-from rbfgeoid.model.observations import QUANTITIES
+from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.parametrised import parameter, static
@@ -34,10 +33,13 @@ def log_likely(excess: Any, spread: float) -> Any:
 
 
 class Spectrum(Term):
-    """A field with the potential degree variances `variances() @ bands`, on the sphere of the nodes."""
+    """A field with the potential degree variances `variances() @ bands`, on the sphere of the nodes.
+
+    It is `seen_by` all quantities, unless that names some.
+    """
 
     bands: Floats
-    seen_by: tuple[str, ...] = static(QUANTITIES)
+    seen_by: tuple[str, ...] = static(())
 
     def variances(self) -> Any:
         return np.ones(len(self.bands))
@@ -92,7 +94,7 @@ class LikelyErrors(_FreeBands):
         bands: Floats,
         variances: Floats,
         spread: float,
-        seen_by: tuple[str, ...] = QUANTITIES,
+        seen_by: tuple[str, ...] = (),
         ceiling: float = math.inf,
     ) -> Self:
         typical = np.log(variances)

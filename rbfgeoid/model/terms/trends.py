@@ -1,5 +1,6 @@
 """Terms that are no waves: biases, tilts, drifts, and the density of the terrain."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from rbfgeoid.earth.reference import BOUGUER_MGAL_PER_M, MGAL
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.support.compute import Floats
+from rbfgeoid.support.parametrised import parameter
 
 # The attraction of a plate of rock, in m/s² for each metre.
 PLATE = BOUGUER_MGAL_PER_M * MGAL
@@ -36,6 +38,22 @@ class Drifts(Biases):
 
     def _shapes(self, rows: Observations) -> tuple[Indices, list[Any]]:
         return rows.track, [rows.drifts, rows.drifts * rows.progress]
+
+
+class TrackBiases(Biases):
+    """An offset for each track of the quantities that have one. Their common size is tuned, as a factor on `sd`."""
+
+    log_variance: float = parameter()
+    spread: float
+
+    def _shapes(self, rows: Observations) -> tuple[Indices, list[Any]]:
+        return rows.track, [rows.track >= 0]
+
+    def variances(self) -> Any:
+        return math.e**self.log_variance
+
+    def log_prior(self) -> Any:
+        return -((self.log_variance / self.spread) ** 2) / 2
 
 
 class Tilts(Biases):
