@@ -26,6 +26,8 @@ COMMANDS = {
     "archives": "archives",
     "africa": "africa",
     "agreement": "agreement",
+    "observables": "observables",
+    "lines": "lines",
     "planning": "planning",
     "newmexico": "real_data newmexico",
     "auvergne": "real_data auvergne",

@@ -1,0 +1,209 @@
+"""Closed loops with gradients, altimetry and filtered lines. The truth is Newton's field of buried masses."""
+
+import argparse
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.linalg import block_diag, cholesky, solve
+from scipy.spatial.distance import cdist
+
+import rbfgeoid as rg
+from experiments.tables import Table, parse_arguments
+from experiments.world import points
+from rbfgeoid.earth.reference import local_axes
+from rbfgeoid.harmonics.model import GlobalModel
+from rbfgeoid.harmonics.published import PUBLISHED
+
+TABLE = Table("observables", ("Data",))
+LAT, LON, HALF_KM, LAST_DEGREE, GRAVITY = 40.0, 10.0, 75.0, 150, 9.8
+# Each layer's depth in km, and its rms gravity in mGal. Four masses under each node cancel in the long waves.
+LAYERS, STACK = ((4.0, 8.0), (9.0, 15.0)), (1, -3, 3, -1)
+COMPONENTS, TOPOGRAPHY, FILTER_KM = ("dd", "uv", "ne", "nd", "ed"), 0.15, 15.0
+CASES = {
+    "Gravity in the west, and two ship tracks": ("gravity",),
+    "Gradients": ("gradients",),
+    "Altimetry": ("calm sea",),
+    "That gravity, and altimetry under 15 cm of dynamic topography": ("gravity", "sea"),
+    "Filtered airborne gravity": ("flights",),
+    "All together": ("gravity", "gradients", "sea", "flights"),
+}
+
+
+def places(km: NDArray, height: NDArray | float = 0.0) -> xr.Dataset:
+    """From (points, 2) east and north."""
+    return points(LAT + km[:, 1] / 111.0, LON + km[:, 0] / 111.3 / np.cos(np.radians(LAT)), height)
+
+
+def _square(half: float, step: float) -> NDArray:
+    return np.stack(np.meshgrid(*[np.arange(-half, half + 1e-6, step)] * 2), -1).reshape(-1, 2)
+
+
+def _xyz(at: xr.Dataset) -> NDArray:
+    return rg.Reference().cartesian(*(at[name].to_numpy() for name in ("lat", "lon", "height")))
+
+
+def newton(at: xr.Dataset, masses: NDArray, name: str) -> NDArray:
+    """(points, masses) a quantity in m, mGal or eötvös, for GM = 1."""
+    axes = local_axes(at["lat"].to_numpy(), at["lon"].to_numpy())
+    e, n, up = np.moveaxis(axes @ masses.T - axes @ _xyz(at)[..., None], 1, 0)
+    squares = e * e + n * n + up * up
+    if name in ("zeta", "disturbance"):
+        return 1 / np.sqrt(squares) * (1 / GRAVITY if name == "zeta" else -1e5 * up / squares)
+    way = {"n": n, "e": e, "d": -up}
+    both = (
+        (n * n - e * e) / 2
+        if name == "uv"
+        else way[name[0]] * way[name[1]] - squares / 3 * (name[0] == name[1])
+    )
+    return 3e9 * both / (squares**2 * np.sqrt(squares))
+
+
+def design(at: xr.Dataset, name: str) -> NDArray:
+    """(points, sources) for sources of unit variance."""
+
+    def of_layer(own: xr.Dataset, quantity: str, depth: float) -> NDArray:
+        nodes = _square(HALF_KM + 20, 1.2 * depth)
+        stacked = enumerate(STACK, 1)
+        return sum(
+            size * newton(own, _xyz(places(nodes, -1000 * depth * step)), quantity) for step, size in stacked
+        )
+
+    middle = places(_square(10, 4))
+    return np.hstack(
+        [
+            of_layer(at, name, depth)
+            * rms
+            / np.sqrt(np.mean(np.sum(of_layer(middle, "disturbance", depth) ** 2, 1)))
+            for depth, rms in LAYERS
+        ]
+    )
+
+
+@dataclass(frozen=True)
+class Survey:
+    """With the true design matrix of its values, and the covariance matrix of their errors."""
+
+    rows: xr.Dataset
+    design: NDArray
+    errors: NDArray
+
+
+def _lines(count: int, step: float, azimuths: Sequence[float], west: float = -HALF_KM) -> tuple[NDArray, ...]:
+    """Places in km, the number of each one's line, and its direction."""
+    along, across = np.meshgrid(
+        np.arange(-1.4 * HALF_KM, 1.4 * HALF_KM, step), np.linspace(-HALF_KM, HALF_KM, count)
+    )
+    ahead = np.repeat([[np.sin(each), np.cos(each)] for each in np.radians(azimuths)], along.size, axis=0)
+    along, across = (np.tile(each.ravel(), len(azimuths))[:, None] for each in (along, across))
+    km, line = (
+        along * ahead + across * ahead @ [[0, -1], [1, 0]],
+        np.arange(len(ahead)) // (len(ahead) // count // len(azimuths)),
+    )
+    is_in = (np.abs(km).max(axis=1) <= HALF_KM) & (km[:, 0] >= west)
+    return km[is_in], line[is_in], ahead[is_in]
+
+
+@cache
+def survey(name: str) -> Survey:
+    if name == "gravity":
+        land = np.random.default_rng(0).uniform(-HALF_KM, [0, HALF_KM], (400, 2))
+        ship = np.column_stack([np.tile(np.linspace(0, HALF_KM, 25), 2), np.repeat([-30, 35], 25)])
+        at = places(np.vstack([land, ship])).assign_attrs(kind="disturbance")
+        return Survey(at, design(at, "disturbance"), np.eye(450) + 3.0**2)
+    if name == "gradients":
+        km, line, _ = _lines(13, 2.5, [0])
+        at = places(km, 3000 + 300 * np.sin(km[:, 1] / 9)).assign(track=("point", line.astype(str)))
+        errors = 3.0**2 * np.eye(len(km)) + 4.0**2 * (line == line[:, None]) + 10.0**2
+        matrix = np.vstack([design(at, each) for each in COMPONENTS])
+        return Survey(at.assign_attrs(kind="gradients"), matrix, block_diag(*[errors] * len(COMPONENTS)))
+    if name == "flights":
+        km, line, ahead = _lines(13, 3.0, [85])
+        at = places(km, 1000).assign(track=("point", line.astype(str)))
+        # A Hann window, which halves a wave of its own length. The fit takes it for a Gaussian.
+        steps = FILTER_KM * (np.arange(7) - 3) / 8
+        weights = np.cos(np.pi * steps / FILTER_KM) ** 2 / 4
+        matrix = sum(
+            w * design(places(km + each * ahead, 1000), "disturbance")
+            for w, each in zip(weights, steps, strict=True)
+        )
+        errors = (line == line[:, None]) * (np.exp(-((cdist(km, km) / 5.5) ** 2)) + 1.5**2) + 0.2**2 * np.eye(
+            len(km)
+        )
+        return Survey(
+            at.assign_attrs(kind="disturbance", filter_length=FILTER_KM, drift=1), matrix, errors + 3.0**2
+        )
+    km, line, _ = _lines(16, 6.0, [20, -20], -HALF_KM if name == "calm sea" else 5)
+    mission, ratio = line % 2, cdist(km, km) / 50
+    at = places(km).assign(track=("point", line.astype(str)), survey=("point", np.array(["A", "B"])[mission]))
+    errors = (
+        0.02**2 * np.eye(len(km)) + 0.04**2 * (line == line[:, None]) + 0.3**2 * (mission == mission[:, None])
+    )
+    errors += (name == "sea") * TOPOGRAPHY**2 * (1 + ratio) * np.exp(-ratio)
+    return Survey(at.assign_attrs(kind="sea_surface"), design(at, "zeta"), errors)
+
+
+def reduced(own: Survey, values: NDArray) -> xr.Dataset:
+    """These values, as what a satellite model leaves."""
+    names = COMPONENTS if own.rows.attrs["kind"] == "gradients" else ["value"]
+    errors = PUBLISHED["ITU_GGC16"].variances(LAST_DEGREE)
+    ggm = GlobalModel(
+        "none",
+        3.986004415e14,
+        6378136.3,
+        np.eye(3, 1) * np.eye(1, 3) + 0j,
+        errors[:3],
+        "zero_tide",
+        rg.Reference(),
+    )
+    columns = values.reshape(len(names), -1)
+    data = ggm.remove(
+        own.rows.assign({name: ("point", each) for name, each in zip(names, columns, strict=True)})
+    )
+    data = data.drop_vars("ggm_error_variance").assign(ggm_error_variance=("degree", errors))
+    order = [names.index(each) for each in data["quantity"].to_numpy()] if len(names) > 1 else [0]
+    # The masses were placed above the ellipsoid, and so are the points.
+    return data.assign(
+        reduced=data["reduced"].copy(data=columns[order].T), ellipsoidal_height=own.rows["height"]
+    )
+
+
+def scored(
+    names: Sequence[str], seed: int, estimator: rg.Splines | rg.Collocation | None = None
+) -> dict[str, float]:
+    """The sds of the errors of ζ in mm, of the fit and of collocation that is told the truth; and error over σ."""
+    tested, surveys = places(_square(50, 10)), [survey(each) for each in names]
+    wanted = design(tested, "zeta")
+    sources = np.random.default_rng(seed).normal(size=wanted.shape[1])
+    randoms = (np.random.default_rng([seed, len(each.errors)]) for each in surveys)
+    values = [
+        each.design @ sources + cholesky(each.errors, lower=True) @ random.normal(size=len(each.errors))
+        for each, random in zip(surveys, randoms, strict=True)
+    ]
+    matrix = np.vstack([each.design for each in surveys])
+    among = matrix @ matrix.T + block_diag(*(each.errors for each in surveys))
+    ideal = wanted @ (matrix.T @ solve(among, np.concatenate(values), assume_a="pos") - sources)
+    fit = (estimator or rg.Splines()).fit(list(map(reduced, surveys, values)))
+    found = fit.predict(tested, heights="ellipsoidal")
+    error = found["zeta"].to_numpy() - wanted @ sources
+    ratio = float(np.sqrt(np.mean((error / found["zeta_sigma"].to_numpy()) ** 2)))
+    return {"Fit, mm": 1e3 * float(error.std()), "Ideal, mm": 1e3 * float(ideal.std()), "Error over σ": ratio}
+
+
+def main(words: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments.observables", description=__doc__)
+    parser.add_argument("--seeds", nargs="+", type=int, default=list(range(8)))
+    arguments = parse_arguments(parser, words, quick="one draw of the first case")
+    logging.getLogger("rbfgeoid").setLevel(logging.ERROR)
+    for label, names in list(CASES.items())[: 1 if arguments.quick else None]:
+        draws = [scored(names, seed) for seed in arguments.seeds[: 1 if arguments.quick else None]]
+        pooled = {name: float(np.sqrt(np.mean([each[name] ** 2 for each in draws]))) for name in draws[0]}
+        TABLE.publish({(label,): pooled | {"Error over σ": f"{pooled['Error over σ']:.2f}"}}, arguments.docs)
+
+
+if __name__ == "__main__":
+    main()
