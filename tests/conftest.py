@@ -77,3 +77,13 @@ def tiny_project(tmp_path_factory):
         '[ggm]\nfile = "model.gfc"\n[[observations]]\nfile = "g.csv"\nkind = "anomaly"\n[output]\nfigures = []\n'
     )
     return folder / "p.toml"
+
+
+@pytest.fixture
+def own_registry():
+    """Forgets the functionals that a test adds."""
+    from rbfgeoid.fields import functionals
+
+    yield
+    for name in set(functionals.FUNCTIONALS) - set(functionals.BUILT_IN):
+        del functionals.FUNCTIONALS[name], functionals.QUANTITIES_OF_KIND[name]
