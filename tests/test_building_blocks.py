@@ -70,7 +70,7 @@ def test_deflections_are_fitted_by_hand_in_their_own_order_and_unit(shared):
     assert world.error_mm(field) < 15 < 100 < world.error_mm(basis.field(0 * solution.coefficients))
 
 
-def test_the_gallery_runs_and_finds_what_it_says(tmp_path, capsys):
+def test_the_gallery_runs_and_finds_what_it_says(tmp_path, capsys, own_registry):
     rg.write_demo(tmp_path / "rbfgeoid-demo")
     found = gallery.run_scripts(tmp_path, tmp_path)
     printed, fit, problem = capsys.readouterr().out, found["fit"], found["problem"]
@@ -85,6 +85,8 @@ def test_the_gallery_runs_and_finds_what_it_says(tmp_path, capsys):
     )
     assert "'signal'" in printed and "alpha_source" in printed
     assert found["own"].report.choices["kernel"] == "own"
+    assert found["joint"].report.surveys["noise"].iloc[-1] == pytest.approx(0.2, rel=0.4)
+    assert found["errors"].mean(axis=1).std() == pytest.approx(found["covariance"].mean() ** 0.5, rel=0.1)
     assert found["own"].report.choices["cv_rms_mgal"] == pytest.approx(
         fit.report.choices["cv_rms_mgal"], rel=0.5
     )
