@@ -40,9 +40,9 @@ def _derivatives(
     values: Values, turn_of: Callable, angles: Floats, radius: float
 ) -> list[dict[tuple[int, int], Floats]]:
     """For each layer, the values' factors on its derivatives of some orders along the lattice's north and east."""
-    own = np.pad(values.amplitudes, [(0, 0), (0, 3 - values.amplitudes.shape[1])])
+    own = np.pad(values.amplitudes @ [1, 1j], [(0, 0), (0, 3 - values.amplitudes.shape[1])])
     if values.horizon is not None:
-        own = own * (turn_of(values.horizon, angles)[:, None] / radius) ** np.arange(3)
+        own = own * (turn_of(values.horizon @ [1, 1j], angles)[:, None] / radius) ** np.arange(3)
     is_gravity = values.kind == GRAVITY_KIND
     zeroth, first, second = ((np.take(POWERS, values.kind) == power) & ~is_gravity for power in range(3))
     (plain, slope, bend), laplace = own.T, -own[:, 0].real * second / radius**2

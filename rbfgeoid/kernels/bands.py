@@ -35,16 +35,17 @@ class Values(NamedTuple):
 
     Attributes
     ----------
-    amplitudes : (values, spins) of their parts, as far as any has one.
-    horizon : north + i east, where any has a spin.
+    amplitudes : (values, spins, 2) the real and imaginary ones of their parts, as far as any has one. A TPU has no
+        complex numbers in double precision.
+    horizon : (values, 3, 2) north and east, where any has a spin.
     smear : the sd of the filter along the track, in radians; None if there is none.
     """
 
     direction: Floats
     radius: Floats
     kind: NDArray[np.int32]
-    amplitudes: NDArray
-    horizon: NDArray | None
+    amplitudes: Floats
+    horizon: Floats | None
     smear: Floats | None
 
     @classmethod
@@ -58,15 +59,20 @@ class Values(NamedTuple):
                         MEAN_GRAVITY if functional.over_gravity else 1
                     )
         spins = np.flatnonzero(amplitudes.any(axis=0)).max(initial=0) + 1
-        amplitudes, horizon = (
-            (amplitudes[:, :spins], sites.horizon) if spins > 1 else (amplitudes[:, :1].real.copy(), None)
-        )
+        horizon = sites.horizon[..., None].view(float) if spins > 1 else None
         smear = smear / sites.radius if smear is not None and smear.any() else None
-        return cls(sites.direction, sites.radius, kind, amplitudes, horizon, smear)
+        return cls(
+            sites.direction,
+            sites.radius,
+            kind,
+            amplitudes[:, :spins, None].copy().view(float),
+            horizon,
+            smear,
+        )
 
     @property
     def table_error(self) -> Floats:
-        return np.where(self.amplitudes[:, 1:].any(axis=1), SPIN_ERROR, TABLE_ERROR)
+        return np.where(self.amplitudes[:, 1:].any(axis=(1, 2)), SPIN_ERROR, TABLE_ERROR)
 
 
 def kind_factors(kind: int, count: int, radius: float) -> Floats:
@@ -99,7 +105,10 @@ class BandTable:
         reach = longest_chord(values.direction, values.direction) + 1e-9
         chords, kinds = reach * (np.arange(SAMPLES) / (SAMPLES - 2)) ** 2, np.unique(values.kind).tolist()
         pairs = [each for each in product(kinds, kinds) if each[0] <= each[1]]
-        starts, spins = np.zeros((len(POWERS),) * 2, np.int32), np.flatnonzero(values.amplitudes.any(axis=0))
+        starts, spins = (
+            np.zeros((len(POWERS),) * 2, np.int32),
+            np.flatnonzero(values.amplitudes.any(axis=(0, 2))),
+        )
         for number, pair in enumerate(pairs):
             starts[pair] = starts[pair[::-1]] = number * SAMPLES
         factors = {each: kind_factors(each, len(degrees), middle) for each in kinds}
@@ -127,7 +136,7 @@ class BandTable:
             # The filter acts along the track alone. Here half of it acts in every direction.
             sd = sd * xp.exp(-((values.smear[:, None] * self.mean_degree) ** 2) / 4)
         if values.horizon is None:
-            sd = sd * values.amplitudes
+            sd = sd * values.amplitudes[:, :, 0]
         share, index = position - index, index + self.starts[values.kind[:, None], values.kind]
         shares = {0: None} if values.horizon is None else _by_order(values, self.spins, squares)
         if xp is not np:
@@ -145,17 +154,25 @@ def _by_order(values: Values, spins: tuple[int, ...], squares: Any) -> dict[int,
     """(values, values) factors on the table of each order, from the azimuths in which two values see each other."""
     xp, is_apart = squares.__array_namespace__(), squares > 1e-22
     assert values.horizon is not None
-    toward = xp.where(is_apart, values.horizon @ values.direction.T, 1)
-    toward = toward / xp.where(toward == 0, 1, xp.abs(toward))
-    back, found = xp.where(is_apart, toward.T, -1), {}  # type: ignore[var-annotated]
+    north, east = (values.horizon[..., axis] @ values.direction.T for axis in (0, 1))
+    length = xp.hypot(north, east) + 1e-300
+    cos, sin = xp.where(is_apart, north / length, 1), xp.where(is_apart, east / length, 0)
+
+    def turned(amplitudes: Any, cos: Any, sin: Any, spin: int) -> tuple[Any, Any]:
+        real, imaginary = amplitudes[..., spin, 0], amplitudes[..., spin, 1]
+        for _ in range(spin):
+            real, imaginary = real * cos - imaginary * sin, real * sin + imaginary * cos
+        return real, imaginary
+
+    # Two values in one place see each other to the north and to the south.
+    here = {spin: turned(values.amplitudes[:, None], cos, sin, spin) for spin in spins}
+    there = {spin: turned(values.amplitudes, xp.where(is_apart, cos.T, -1), sin.T, spin) for spin in spins}
+    found: dict[int, Any] = {}
     for first, second in product(spins, spins):
-        here, there = (
-            values.amplitudes[:, first, None] * toward**first,
-            values.amplitudes[:, second] * back**second,
-        )
-        found[first + second] = found.get(first + second, 0) + (here * there).real / 2
+        real, imaginary = (one * other / 2 for one, other in zip(here[first], there[second], strict=True))
+        found[first + second] = found.get(first + second, 0) + real - imaginary
         sign = (-1) ** min(first, second)
-        found[abs(first - second)] = found.get(abs(first - second), 0) + sign * (here * there.conj()).real / 2
+        found[abs(first - second)] = found.get(abs(first - second), 0) + sign * (real + imaginary)
     return found
 
 
