@@ -133,7 +133,7 @@ class Adjustment:
         for name, (variances, source, seen_by) in spectra.items():
             levels, roughness = (
                 share_out(np.trim_zeros(variances, "b")),
-                model.ggm_roughness if name == "ggm" else EVEN,
+                model.changed(roughness=self.roughness).ggm_roughness if name == "ggm" else EVEN,
             )
             found |= coarse_splines(rows, name, levels, source, seen_by, roughness)
         return found | {
