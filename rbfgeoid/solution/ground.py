@@ -14,10 +14,10 @@ from rbfgeoid.model.terms.trends import PLATE, UnseenTerrain
 from rbfgeoid.model.unknowns import design_of
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.grids import first_in_squares
-from rbfgeoid.surveys.ground import NEIGHBOURS, SQUARE, nearby
+from rbfgeoid.surveys.ground import SQUARE, nearby
 
-# The smooth part is taken from so few stations that its own short waves stay.
-SMOOTH_NEIGHBOURS = 6
+# The mean ground is that of so many stations. The smooth part is taken from so few that its own short waves stay.
+NEIGHBOURS, SMOOTH_NEIGHBOURS = 16, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class GroundGravity:
     def of(
         cls, rows: Observations, model: ResidualModel, solved: Mapping[str, pd.DataFrame]
     ) -> "GroundGravity | None":
-        """From the `value` of each term's unknowns; None where there was a DEM, or no need of one."""
+        """From rows that hold the residuals, and the `value` of each term's unknowns; None if there is no need."""
         if "unseen_terrain" not in solved:
             return None
         rows = rows.take(rows.relief > 0)
@@ -62,6 +62,9 @@ class GroundGravity:
         slope, priors = PLATE * solved["unseen_terrain"]["value"].get(0, 0.0), model.priors
         # Valley floors show little of the relief, but their gravity tells how deep they lie.
         band = priors.ground_band * np.hypot(rows.relief, np.minimum(smooth, 0) / PLATE)
+        # The fit counts heights from a narrower mean. That is too rough to interpolate, and partly in the residuals.
+        wider = nearby(rows.sites.xyz, rows.sites.xyz, NEIGHBOURS)[0](rows.height)
+        smooth = smooth + rows.value + slope * (wider - rows.height + rows.off_ground)
         # The ridges between the stations may have another slope than any that they show.
         slope_sd, by_relief = PLATE * np.sqrt(
             model.terrain_shares(rows) + np.array([priors.terrain_error**2, 0])

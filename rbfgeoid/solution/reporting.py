@@ -48,7 +48,8 @@ class Estimate:
 
     def with_ground_gravity(self, archive: Archive) -> "Estimate":
         """Without a DEM, what was laid on the terrain goes back to the gravity."""
-        if (ground := GroundGravity.of(archive.used, self.model, self.terms)) is None:
+        residual = (archive.everything.value - self.fitted - self.bias)[: len(archive.used)]
+        if (ground := GroundGravity.of(archive.used.changed(value=residual), self.model, self.terms)) is None:
             return self
         rows = archive.everything
         own = ground.at(rows.sites.xyz, rows.height) * rows.holds(*GRAVITY)
