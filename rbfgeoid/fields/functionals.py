@@ -105,6 +105,11 @@ class Functional(Checked):
             raise InputError(f"derivatives = {dict(self.derivatives)} add up to zero. Give others.")
 
     @property
+    def _great_error(self) -> float:
+        """In its unit: the least blunder, or a share of the limit where none is given."""
+        return self.least_blunder or self.limit / 500
+
+    @property
     def power(self) -> int:
         """The highest order among its derivatives."""
         return max(map(_order, self.derivatives), default=0)

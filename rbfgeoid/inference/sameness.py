@@ -86,8 +86,7 @@ class EarlierData:
         changes = pd.Series(np.abs(archive.column("terrain")[index] - then))
         for quantity, change in changes.groupby(archive.column("quantity")[index]).max().items():
             unit, size = unit_of(str(quantity))
-            functional = FUNCTIONALS[str(quantity)]
-            if change / size > TERRAIN_TOLERANCE * (functional.least_blunder or functional.limit / 500):
+            if change / size > TERRAIN_TOLERANCE * FUNCTIONALS[str(quantity)]._great_error:
                 raise InputError(
                     f"reuse was fitted with another terrain or other masses: their effect at the same stations "
                     f"differs by up to {change / size:.2g} {unit}. Give the DEM, the density and the masses "

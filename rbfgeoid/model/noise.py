@@ -101,7 +101,7 @@ class SurveyNoise(Noise):
         spread = pd.Series(rows.value).groupby(table["group"]).transform("var").fillna(0)
         table["spread"] = np.maximum(spread, least_spread) / rows.unit**2
         # Other quantities have as much more noise as their least blunder is greater.
-        blunders = np.array([each.least_blunder or each.limit / 500 for each in FUNCTIONALS.values()])
+        blunders = np.array([each._great_error for each in FUNCTIONALS.values()])
         table["limit"] = (
             priors.track_noise * blunders[rows.quantity] / FUNCTIONALS["anomaly"].least_blunder
         ) ** 2
