@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
-from rbfgeoid.earth.reference import ARCSECOND, MEAN_GRAVITY, Reference
+from rbfgeoid.earth.reference import ARCSECOND, MEAN_GRAVITY, MGAL, Reference
 from rbfgeoid.fields.field import Field, FieldSum
 from rbfgeoid.fields.functionals import FUNCTIONALS
 from rbfgeoid.heights import planar
@@ -135,7 +135,7 @@ def local_geoid(
     if not counts[0]:
         prior = prior + prior[0] - 2 * covariances(targets, targets[:1])[0, 0]
         cross, slopes, zeta = cross - cross[0], slopes - slopes[0], zeta - zeta[0]
-    sizes = {"m": 1.0, "arcsec": ARCSECOND, "mGal": FUNCTIONALS["anomaly"].size / MEAN_GRAVITY}
+    sizes = {"m": 1.0, "arcsec": ARCSECOND, "mGal": MGAL / MEAN_GRAVITY}
     offsets = {
         name: float(each / sizes[_OFFSETS[name]])
         for name, each in zip(np.array([*_OFFSETS])[kept].tolist(), fit.parameters, strict=True)
