@@ -1,6 +1,10 @@
 """Gravity gradients of every kind of field, against other libraries and Newton's law."""
 
+from dataclasses import replace
+
 import harmonica
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pyshtools
 import pytest
@@ -55,24 +59,29 @@ def test_a_global_model_s_gradients_are_those_of_pyshtools(height):
         np.testing.assert_allclose(whole[name] - none[name], own, atol=1e-3 * own.std())
 
 
-def test_the_gradients_of_masses_are_those_of_harmonica_s_prisms_and_their_trace_vanishes():
+@pytest.mark.parametrize("is_residual", [False, True], ids=["whole", "residual, with a sea"])
+def test_the_terrain_s_gradients_are_those_of_harmonica_s_prisms_and_their_trace_vanishes(is_residual):
     random, axis = np.random.default_rng(0), (np.arange(60) - 29.5) * 0.001
-    top = 300 + 200 * np.sin(150 * axis[:, None]) * np.cos(110 * axis) + random.normal(0, 10, (60, 60))
+    base, middle = (60.0, 100) if is_residual else (0.0, 300)
+    top = middle + 200 * np.sin(150 * axis[:, None]) * np.cos(110 * axis) + random.normal(0, 10, (60, 60))
     lat, lon = random.uniform(-0.015, 0.015, (2, 30))
-    height = np.where(np.arange(30) % 2, 620.0, 1500.0)
-    found = rg.Masses.terrain(xr.DataArray(top, {"lat": axis, "lon": axis})).predict(
-        points(lat, lon, height), gradients=True, on_ground=False
+    height = np.where(np.arange(30) % 2, 320.0, 1200.0) + middle
+    dem = xr.DataArray(top, {"lat": axis, "lon": axis})
+    terrain = (
+        rg.ResidualTerrain(dem, 300, topography=lambda grid, _: replace(grid, values=0 * grid.values + base))
+        if is_residual
+        else rg.Masses.terrain(dem)
     )
+    found = terrain.predict(points(lat, lon, height), gradients=True, on_ground=False)
     north, east = 110_574.0, 111_319.5
     x, y = (each.ravel() for each in np.meshgrid(axis * east, axis * north))
-    prisms = np.column_stack(
-        [x - east / 2e3, x + east / 2e3, y - north / 2e3, y + north / 2e3, 0 * x, top.ravel()]
-    )
+    sides, top = [x - east / 2e3, x + east / 2e3, y - north / 2e3, y + north / 2e3], top.ravel()
+    rock = np.column_stack([*sides, np.minimum(top, base), np.maximum(top, base)])
+    water = np.column_stack([*sides, np.minimum(top, 0), 0 * top])
+    prisms, densities = np.vstack([rock, water]), np.append(2670 * np.sign(top - base), np.full(3600, 1030))
     for name in TENSOR:
         field = "g_" + {"ne": "en"}.get(name, name.replace("d", "z"))
-        expected = harmonica.prism_gravity(
-            (lon * east, lat * north, height), prisms, np.full(3600, 2670.0), field
-        )
+        expected = harmonica.prism_gravity((lon * east, lat * north, height), prisms, densities, field)
         np.testing.assert_allclose(found[name], expected, atol=0.02 * expected.std())
     np.testing.assert_allclose(
         found["nn"] + found["ee"] + found["dd"], 0, atol=0.01 * float(found["dd"].std())
