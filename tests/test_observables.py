@@ -14,7 +14,13 @@ from experiments.world import global_model, points
 from rbfgeoid.cli.commands import app
 from rbfgeoid.earth.reference import Reference
 from rbfgeoid.fields import functionals
+from rbfgeoid.kernels.spacing import data_spacing
+from rbfgeoid.support.grids import unit_vectors
 from rbfgeoid.surveys.crossovers import crossings
+
+# Fewer masses than the loops have, which is quicker.
+COARSE = observables.SHALLOW._replace(step=1.2)
+design, survey = partial(observables.design, COARSE), partial(observables.survey, COARSE)
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +77,15 @@ def test_the_filter_halves_a_wave_of_its_length_along_the_track_and_leaves_one_a
     )
     assert np.ptp(smooth[:25]) / np.ptp(plain[:25]) == pytest.approx(0.5, abs=0.01)
     np.testing.assert_allclose(smooth[25:], plain[25:], atol=0.01)
+
+
+def test_the_components_at_a_point_share_its_area_and_other_values_do_not():
+    lat, lon = np.random.default_rng(0).uniform(0, 1, (2, 500))
+    places, components = unit_vectors(lat, lon), ["dd", "ne", "nd", "ed"]
+    alone = data_spacing(places, ["anomaly"])
+    assert data_spacing(np.tile(places, (4, 1)), components) == pytest.approx(alone / 2)
+    few = np.vstack([places, *[places[:5]] * 4])
+    assert data_spacing(few, ["anomaly", *components]) == pytest.approx(alone, rel=0.03)
 
 
 def test_tracks_cross_where_their_steps_do_and_not_in_a_gap():

@@ -13,9 +13,13 @@ INDEPENDENT_GRADIENTS = 5
 
 
 def data_spacing(directions: Floats, kinds: Sequence[str] = ()) -> float:
-    """The side, in radians, of the area that a typical point has to itself. Gradients among the `kinds` share it."""
-    components = min(max(sum(FUNCTIONALS[name].power > 1 for name in kinds), 1), INDEPENDENT_GRADIENTS)
+    """The side, in radians, of the area that a typical point has to itself.
+
+    There is a direction for each value. Where the `kinds` have gradients, a point's components share its area.
+    """
     distinct = np.unique(directions.round(8), axis=0)
+    gradients = sum(FUNCTIONALS[name].power > 1 for name in kinds)
+    components = max(min(gradients, INDEPENDENT_GRADIENTS, len(directions) / len(distinct)), 1)
     neighbours = min(12, len(distinct) - 1)
     if neighbours < 1:
         return np.pi / HIGHEST_DEGREE
