@@ -5,6 +5,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,10 +20,10 @@ from rbfgeoid.earth.reference import local_axes
 from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.harmonics.published import PUBLISHED
 
-TABLE = Table("observables", ("Data",))
+TABLE = Table("observables", ("Truth", "Data"))
 LAT, LON, HALF_KM, LAST_DEGREE, GRAVITY = 40.0, 10.0, 75.0, 150, 9.8
-# Each layer's depth in km, and its rms gravity in mGal. Four masses under each node cancel in the long waves.
-LAYERS, STACK = ((4.0, 8.0), (9.0, 15.0)), (1, -3, 3, -1)
+# Four masses under each node cancel in the long waves.
+STACK = (1, -3, 3, -1)
 COMPONENTS, TOPOGRAPHY, FILTER_KM = ("dd", "uv", "ne", "nd", "ed"), 0.15, 15.0
 CASES = {
     "Gravity in the west, and two ship tracks": ("gravity",),
@@ -32,6 +33,21 @@ CASES = {
     "Filtered airborne gravity": ("flights",),
     "All together": ("gravity", "gradients", "sea", "flights"),
 }
+
+
+class Truth(NamedTuple):
+    """Each layer's depth in km and its rms gravity in mGal; and the `step` between its nodes, over its depth.
+
+    Wider steps would tie short waves to long ones. Only the ideal would know that, and no collocation could match it.
+    """
+
+    layers: tuple[tuple[float, float], ...]
+    step: float = 0.6
+
+
+SHALLOW = Truth(((4.0, 8.0), (9.0, 15.0)))
+# Its deepest layer has long waves that the global model's stated errors do not admit.
+TRUTHS = {"Shallow": SHALLOW, "Deep": Truth((*SHALLOW.layers, (20.0, 12.0)))}
 
 
 def places(km: NDArray, height: NDArray | float = 0.0) -> xr.Dataset:
@@ -63,11 +79,11 @@ def newton(at: xr.Dataset, masses: NDArray, name: str) -> NDArray:
     return 3e9 * both / (squares**2 * np.sqrt(squares))
 
 
-def design(at: xr.Dataset, name: str) -> NDArray:
+def design(truth: Truth, at: xr.Dataset, name: str) -> NDArray:
     """(points, sources) for sources of unit variance."""
 
     def of_layer(own: xr.Dataset, quantity: str, depth: float) -> NDArray:
-        nodes = _square(HALF_KM + 20, 1.2 * depth)
+        nodes = _square(HALF_KM + 4 * depth, truth.step * depth)
         stacked = enumerate(STACK, 1)
         return sum(
             size * newton(own, _xyz(places(nodes, -1000 * depth * step)), quantity) for step, size in stacked
@@ -79,7 +95,7 @@ def design(at: xr.Dataset, name: str) -> NDArray:
             of_layer(at, name, depth)
             * rms
             / np.sqrt(np.mean(np.sum(of_layer(middle, "disturbance", depth) ** 2, 1)))
-            for depth, rms in LAYERS
+            for depth, rms in truth.layers
         ]
     )
 
@@ -109,17 +125,17 @@ def _lines(count: int, step: float, azimuths: Sequence[float], west: float = -HA
 
 
 @cache
-def survey(name: str) -> Survey:
+def survey(truth: Truth, name: str) -> Survey:
     if name == "gravity":
         land = np.random.default_rng(0).uniform(-HALF_KM, [0, HALF_KM], (400, 2))
         ship = np.column_stack([np.tile(np.linspace(0, HALF_KM, 25), 2), np.repeat([-30, 35], 25)])
         at = places(np.vstack([land, ship])).assign_attrs(kind="disturbance")
-        return Survey(at, design(at, "disturbance"), np.eye(450) + 3.0**2)
+        return Survey(at, design(truth, at, "disturbance"), np.eye(450) + 3.0**2)
     if name == "gradients":
         km, line, _ = _lines(13, 2.5, [0])
         at = places(km, 3000 + 300 * np.sin(km[:, 1] / 9)).assign(track=("point", line.astype(str)))
         errors = 3.0**2 * np.eye(len(km)) + 4.0**2 * (line == line[:, None]) + 10.0**2
-        matrix = np.vstack([design(at, each) for each in COMPONENTS])
+        matrix = np.vstack([design(truth, at, each) for each in COMPONENTS])
         return Survey(at.assign_attrs(kind="gradients"), matrix, block_diag(*[errors] * len(COMPONENTS)))
     if name == "flights":
         km, line, ahead = _lines(13, 3.0, [85])
@@ -128,7 +144,7 @@ def survey(name: str) -> Survey:
         steps = FILTER_KM * (np.arange(7) - 3) / 8
         weights = np.cos(np.pi * steps / FILTER_KM) ** 2 / 4
         matrix = sum(
-            w * design(places(km + each * ahead, 1000), "disturbance")
+            w * design(truth, places(km + each * ahead, 1000), "disturbance")
             for w, each in zip(weights, steps, strict=True)
         )
         errors = (line == line[:, None]) * (np.exp(-((cdist(km, km) / 5.5) ** 2)) + 1.5**2) + 0.2**2 * np.eye(
@@ -144,7 +160,7 @@ def survey(name: str) -> Survey:
         0.02**2 * np.eye(len(km)) + 0.04**2 * (line == line[:, None]) + 0.3**2 * (mission == mission[:, None])
     )
     errors += (name == "sea") * TOPOGRAPHY**2 * (1 + ratio) * np.exp(-ratio)
-    return Survey(at.assign_attrs(kind="sea_surface"), design(at, "zeta"), errors)
+    return Survey(at.assign_attrs(kind="sea_surface"), design(truth, at, "zeta"), errors)
 
 
 def reduced(own: Survey, values: NDArray) -> xr.Dataset:
@@ -173,11 +189,11 @@ def reduced(own: Survey, values: NDArray) -> xr.Dataset:
 
 
 def scored(
-    names: Sequence[str], seed: int, estimator: rg.Splines | rg.Collocation | None = None
+    truth: Truth, names: Sequence[str], seed: int, estimator: rg.Splines | rg.Collocation | None = None
 ) -> dict[str, float]:
     """The sds of the errors of ζ in mm, of the fit and of collocation that is told the truth; and error over σ."""
-    tested, surveys = places(_square(50, 10)), [survey(each) for each in names]
-    wanted = design(tested, "zeta")
+    tested, surveys = places(_square(50, 10)), [survey(truth, each) for each in names]
+    wanted = design(truth, tested, "zeta")
     sources = np.random.default_rng(seed).normal(size=wanted.shape[1])
     randoms = (np.random.default_rng([seed, len(each.errors)]) for each in surveys)
     values = [
@@ -197,12 +213,17 @@ def scored(
 def main(words: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.observables", description=__doc__)
     parser.add_argument("--seeds", nargs="+", type=int, default=list(range(8)))
+    parser.add_argument("--truths", nargs="+", choices=TRUTHS, default=list(TRUTHS))
     arguments = parse_arguments(parser, words, quick="one draw of the first case")
     logging.getLogger("rbfgeoid").setLevel(logging.ERROR)
-    for label, names in list(CASES.items())[: 1 if arguments.quick else None]:
-        draws = [scored(names, seed) for seed in arguments.seeds[: 1 if arguments.quick else None]]
-        pooled = {name: float(np.sqrt(np.mean([each[name] ** 2 for each in draws]))) for name in draws[0]}
-        TABLE.publish({(label,): pooled | {"Error over σ": f"{pooled['Error over σ']:.2f}"}}, arguments.docs)
+    some = slice(1 if arguments.quick else None)
+    for truth in arguments.truths[some]:
+        rows = {}
+        for label, names in list(CASES.items())[some]:
+            draws = [scored(TRUTHS[truth], names, seed) for seed in arguments.seeds[some]]
+            pooled = {name: float(np.sqrt(np.mean([each[name] ** 2 for each in draws]))) for name in draws[0]}
+            rows[truth, label] = pooled | {"Error over σ": f"{pooled['Error over σ']:.2f}"}
+        TABLE.publish(rows, arguments.docs)
 
 
 if __name__ == "__main__":

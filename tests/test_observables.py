@@ -1,5 +1,7 @@
 """Gradients, sea surface heights, filtered lines and a user's own functional, from the file to the report."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ from typer.testing import CliRunner
 
 import rbfgeoid as rg
 from experiments import observables
-from experiments.observables import design, places, reduced, survey
+from experiments.observables import places, reduced
 from experiments.world import global_model, points
 from rbfgeoid.cli.commands import app
 from rbfgeoid.earth.reference import Reference
