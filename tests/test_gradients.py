@@ -13,6 +13,7 @@ import xarray as xr
 import rbfgeoid as rg
 from experiments.observables import newton
 from experiments.world import points
+from rbfgeoid.fields.filters import SD_PER_KM
 from rbfgeoid.fields.functionals import TENSOR
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.harmonics.model import GlobalModel
@@ -22,7 +23,9 @@ from rbfgeoid.kernels.level import Level
 from rbfgeoid.kernels.representers import Representers
 from rbfgeoid.kernels.spectra import kaula, spline_weights, taper
 from rbfgeoid.kernels.variances import variance_at
+from rbfgeoid.model.observations import Observations
 from rbfgeoid.support.grids import nodes_near
+from rbfgeoid.support.regularization import in_double_precision
 
 EVERY = np.array([*TENSOR, "uv", "zeta", "anomaly", "xi", "eta"])
 
@@ -121,6 +124,31 @@ def test_collocation_and_the_tuning_have_the_covariances_that_splines_give_any_t
     np.testing.assert_allclose(tabled * np.outer(gravity / sd, gravity / sd), exact, atol=0.01)
     alone = [variance_at(variances, name, level.sphere, sites.radius[:1], 1.0)[0] for name in EVERY]
     np.testing.assert_allclose(alone, sd[:11] ** 2, rtol=3e-3)
+
+
+@pytest.mark.parametrize("xp", [np, jnp])
+def test_the_tuning_s_covariances_of_filtered_values_are_those_of_the_filter_s_points(xp):
+    _, frame, sites = scattered(30, 0)
+    n, random = np.arange(2400.0), np.random.default_rng(0)
+    band = kaula(n) * taper(n, 2000, 2400) * (1 - taper(n, 1650, 2000))
+    # The filter halves the band's waves of 20 km. A third of the values have none.
+    smear, heading = 20 * SD_PER_KM * (np.arange(30) % 3 > 0), random.uniform(-np.pi, np.pi, 30)
+    rows = Observations.at(frame, sites, np.tile(["anomaly", "zeta"], 15), smear=smear, heading=heading)
+    taps, smoothing = rows.unfiltered()
+    plain = Values.at(taps.sites, taps.names)
+    among = BandTable.among(plain, band[None], frame.radius)(plain, np.ones((len(taps), 1)))[..., 0]
+    expected, table = (
+        smoothing @ among @ smoothing.T,
+        BandTable.among(rows.for_tables(), band[None], frame.radius),
+    )
+
+    @in_double_precision
+    def tabled(*arrays):
+        table, values = jax.tree.map(xp.asarray, arrays)
+        return np.asarray(table(values, xp.ones((30, 1))))[..., 0]
+
+    sd = np.sqrt(expected.diagonal())
+    np.testing.assert_allclose((tabled(table, rows.for_tables()) - expected) / np.outer(sd, sd), 0, atol=0.03)
 
 
 def test_the_lattice_and_the_traced_design_matrix_give_them_too(splines):

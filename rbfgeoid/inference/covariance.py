@@ -49,7 +49,7 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, rows: Observations, given: int = GIVEN) -> "Layout":
-        values = Values.at(rows.sites, rows.names, rows.smear)
+        values = rows.for_tables()
         spread = pd.Series(rows.value).groupby(rows.group).transform("var").fillna(0).to_numpy()
         return cls(values, blocks_of(rows, given), LongWaves.under(values), spread)
 

@@ -2,6 +2,10 @@
 
 Parts with the spins m and m′ correlate through Bessel's functions of the orders m + m′ and |m − m′|. On the sphere,
 Legendre's functions of those orders stand for them, which is exact where either spin is zero.
+
+A Gaussian filter along a track, of the sd s, multiplies a wave of degree n that runs at the angle θ to the track by
+exp(−2x cos²θ) = e⁻ˣ (I₀(x) − 2 I₁(x) cos 2θ + …), with x = (ns/2)². So it weakens a value, and gives it a part of
+spin 2. The further terms are left out, and so is that part for a value which has a spin itself.
 """
 
 from dataclasses import dataclass, field
@@ -9,10 +13,10 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import jax
+import jax.scipy.special
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.special import poch
+from scipy import sparse, special
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY
 from rbfgeoid.fields.functionals import FUNCTIONALS, GRAVITY
@@ -30,6 +34,19 @@ SPIN_ERROR = 1e-4
 _UNCHECKED = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
+class Filter(NamedTuple):
+    """Its `sd` along the track, in radians, and the `amplitudes` of the part of spin 2 that it gives each value."""
+
+    sd: Floats
+    amplitudes: Floats
+
+    @classmethod
+    def of(cls, amplitudes: NDArray[np.complex128], sd: Floats, heading: Floats) -> "Filter":
+        is_directed = (sd > 0) & ~amplitudes[:, 1:].any(axis=1)
+        added = np.outer(is_directed * amplitudes[:, 0] * np.exp(-2j * heading), [0, 0, 1])
+        return cls(sd, added[..., None].view(float))
+
+
 class Values(NamedTuple):
     """Where values lie, and how they follow from the potential.
 
@@ -37,8 +54,7 @@ class Values(NamedTuple):
     ----------
     amplitudes : (values, spins, 2) the real and imaginary ones of their parts, as far as any has one. A TPU has no
         complex numbers in double precision.
-    horizon : (values, 3, 2) north and east, where any has a spin.
-    smear : the sd of the filter along the track, in radians; None if there is none.
+    horizon : (values, 3, 2) north and east, where any has a spin or a `filter`.
     """
 
     direction: Floats
@@ -46,10 +62,11 @@ class Values(NamedTuple):
     kind: NDArray[np.int32]
     amplitudes: Floats
     horizon: Floats | None
-    smear: Floats | None
+    filter: Filter | None
 
     @classmethod
-    def at(cls, sites: Sites, names: NDArray[np.str_], smear: Floats | None = None) -> "Values":
+    def at(cls, sites: Sites, names: NDArray[np.str_], smear: Any = 0.0, heading: Any = 0.0) -> "Values":
+        """A filter has the sd `smear`, in m, along a track with the azimuth `heading`, in radians."""
         kind, amplitudes = np.zeros(len(sites), np.int32), np.zeros((len(sites), 3), complex)
         for name, functional in FUNCTIONALS.items():
             kind[own := names == name] = GRAVITY_KIND if name in GRAVITY else 1 + functional.power
@@ -59,20 +76,31 @@ class Values(NamedTuple):
                         MEAN_GRAVITY if functional.over_gravity else 1
                     )
         spins = np.flatnonzero(amplitudes.any(axis=0)).max(initial=0) + 1
-        horizon = sites.horizon[..., None].view(float) if spins > 1 else None
-        smear = smear / sites.radius if smear is not None and smear.any() else None
+        along = Filter.of(amplitudes, smear / sites.radius, heading) if np.any(smear) else None
+        horizon = sites.horizon[..., None].view(float) if spins > 1 or along else None
         return cls(
             sites.direction,
             sites.radius,
             kind,
             amplitudes[:, :spins, None].copy().view(float),
             horizon,
-            smear,
+            along,
         )
 
     @property
     def table_error(self) -> Floats:
-        return np.where(self.amplitudes[:, 1:].any(axis=(1, 2)), SPIN_ERROR, TABLE_ERROR)
+        has_spin = self.amplitudes[:, 1:].any(axis=(1, 2))
+        if self.filter:
+            has_spin |= self.filter.sd > 0
+        return np.where(has_spin, SPIN_ERROR, TABLE_ERROR)
+
+
+class _Part(NamedTuple):
+    """Of some values: the `amplitudes` of these `spins`, and (values, bands) factors on them."""
+
+    amplitudes: Any
+    spins: tuple[int, ...]
+    sd: Any
 
 
 def kind_factors(kind: int, count: int, radius: float) -> Floats:
@@ -116,13 +144,13 @@ class BandTable:
         sines = chords * np.sqrt(np.maximum(1 - chords**2 / 4, 0))
 
         def of_order(order: int) -> Floats:
-            norms = np.sqrt(poch(np.maximum(degrees - order + 1, 1), 2 * order))
+            norms = np.sqrt(special.poch(np.maximum(degrees - order + 1, 1), 2 * order))
             found = series_by_chord(series / norms[:, None], chords, order) * sines[:, None] ** order
             return np.vstack(np.split(found, len(pairs), axis=1))
 
         gravity = spectra * degrees**2
         mean_degree = gravity @ degrees / np.maximum(gravity.sum(axis=1), 1e-300)
-        table = np.array([of_order(order) for order in range(2 * spins.max() + 1)])
+        table = np.array([of_order(order) for order in range(5 if values.filter else 2 * spins.max() + 1)])
         return cls(table, starts, reach, middle, mean_degree, tuple(spins.tolist()))
 
     def __call__(self, values: Values, roughness: Any) -> Any:
@@ -132,25 +160,35 @@ class BandTable:
         position = xp.sqrt(xp.sqrt(squares) / self.reach) * (SAMPLES - 2)
         index = position.astype(np.int32)
         sd = xp.sqrt(roughness) * (self.middle / values.radius[:, None]) ** (self.mean_degree + 2)
-        if values.smear is not None:
-            # The filter acts along the track alone. Here half of it acts in every direction.
-            sd = sd * xp.exp(-((values.smear[:, None] * self.mean_degree) ** 2) / 4)
-        if values.horizon is None:
-            sd = sd * values.amplitudes[:, :, 0]
         share, index = position - index, index + self.starts[values.kind[:, None], values.kind]
-        shares = {0: None} if values.horizon is None else _by_order(values, self.spins, squares)
-        if xp is not np:
+
+        def between(first: _Part, second: _Part) -> Any:
+            if values.horizon is None:
+                first = second = first._replace(sd=first.sd * first.amplitudes[:, :, 0])
+            shares = {0: None} if values.horizon is None else _by_order(values, first, second, squares)
+            needs = index, share, first.sd, second.sd, shares
             # XLA would otherwise work these out anew for each band and each pair.
-            index, share, sd, shares = jax.lax.optimization_barrier((index, share, sd, shares))
-        bands, *others = (_looked_up(self.table[order], index, share, own) for order, own in shares.items())
-        for each in others:
-            bands += each
-        bands *= sd
-        bands *= sd[:, None]
-        return bands
+            at, beyond, here, there, shares = needs if xp is np else jax.lax.optimization_barrier(needs)
+            bands, *others = (_looked_up(self.table[order], at, beyond, own) for order, own in shares.items())
+            for each in others:
+                bands += each
+            bands *= there
+            bands *= here[:, None]
+            return bands
+
+        if values.filter is None:
+            return between(*[_Part(values.amplitudes, self.spins, sd)] * 2)
+        bessel, x = (
+            special if xp is np else jax.scipy.special,
+            (values.filter.sd[:, None] * self.mean_degree / 2) ** 2,
+        )
+        own = _Part(values.amplitudes, self.spins, sd * bessel.i0e(x))
+        added = _Part(values.filter.amplitudes, (2,), 2 * sd * bessel.i1e(x))
+        mixed = between(own, added)
+        return between(own, own) + mixed + mixed.swapaxes(0, 1) + between(added, added)
 
 
-def _by_order(values: Values, spins: tuple[int, ...], squares: Any) -> dict[int, Any]:
+def _by_order(values: Values, ones: _Part, others: _Part, squares: Any) -> dict[int, Any]:
     """(values, values) factors on the table of each order, from the azimuths in which two values see each other."""
     xp, is_apart = squares.__array_namespace__(), squares > 1e-22
     assert values.horizon is not None
@@ -165,10 +203,12 @@ def _by_order(values: Values, spins: tuple[int, ...], squares: Any) -> dict[int,
         return real, imaginary
 
     # Two values in one place see each other to the north and to the south.
-    here = {spin: turned(values.amplitudes[:, None], cos, sin, spin) for spin in spins}
-    there = {spin: turned(values.amplitudes, xp.where(is_apart, cos.T, -1), sin.T, spin) for spin in spins}
+    here = {spin: turned(ones.amplitudes[:, None], cos, sin, spin) for spin in ones.spins}
+    there = {
+        spin: turned(others.amplitudes, xp.where(is_apart, cos.T, -1), sin.T, spin) for spin in others.spins
+    }
     found: dict[int, Any] = {}
-    for first, second in product(spins, spins):
+    for first, second in product(here, there):
         real, imaginary = (one * other / 2 for one, other in zip(here[first], there[second], strict=True))
         found[first + second] = found.get(first + second, 0) + real - imaginary
         sign = (-1) ** min(first, second)

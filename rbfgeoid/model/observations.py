@@ -11,6 +11,7 @@ from scipy import sparse
 
 from rbfgeoid.fields.filters import along_filter
 from rbfgeoid.fields.functionals import FUNCTIONALS, number_of
+from rbfgeoid.kernels.bands import Values
 from rbfgeoid.kernels.frame import Frame, Sites
 from rbfgeoid.kernels.variances import variance_at
 from rbfgeoid.support.compute import Floats
@@ -139,6 +140,10 @@ class Observations(Parametrised):
         direction = sites.direction + (sites.horizon * ahead.conj()[:, None]).real / sites.radius[:, None]
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
         return points.changed(sites=Sites(direction, sites.radius, sites.axes)), smoothing
+
+    def for_tables(self) -> Values:
+        """What a table of covariances needs of them."""
+        return Values.at(self.sites, self.names, self.smear, self.heading)
 
     @property
     def lat(self) -> Floats:
