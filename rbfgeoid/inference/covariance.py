@@ -25,7 +25,7 @@ from rbfgeoid.inference.stacks import DeviceStack, Stack, by_block
 from rbfgeoid.kernels.bands import BandTable, Values
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import ResidualModel
-from rbfgeoid.model.roughness import medium_share
+from rbfgeoid.model.roughness import medium_part
 from rbfgeoid.model.terms.spectra import Spectrum
 from rbfgeoid.model.unknowns import design_of
 from rbfgeoid.support.compute import Floats, Outcome, in_threads, narrow, slices, track
@@ -116,11 +116,10 @@ class Covariance:
         bands = np.flatnonzero(short.any(axis=1))
         bands = np.pad(bands, (0, -len(bands) % BANDS_STEP if len(bands) else BANDS_STEP), constant_values=-1)
         short = short[bands] * (bands >= 0)[:, None]
-        gravity = short * model.degrees**2
-        medium = gravity @ medium_share(len(share)) / np.maximum(gravity.sum(axis=1), 1e-300)
         table = layout.long_waves.table(long, is_gravity_only, model.sphere)
         columns = _columns(layout.long_waves, table, rows, model)
-        return cls(layout, BandTable.among(layout.values, short, model.sphere), bands, medium, columns)
+        waves = BandTable.among(layout.values, short, model.sphere)
+        return cls(layout, waves, bands, medium_part(short), columns)
 
     def factorised(
         self, rows: Observations, model: ResidualModel, stacks: list[Indices] | None = None

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from rbfgeoid.kernels.bands import TABLE_ERROR, BandTable, Values
-from rbfgeoid.kernels.spectra import taper
+from rbfgeoid.kernels.bands import BandTable
+from rbfgeoid.kernels.spectra import half_octave_bands
 from rbfgeoid.model.observations import Indices, Observations
 from rbfgeoid.model.residual import ResidualModel
-from rbfgeoid.model.roughness import medium_share
+from rbfgeoid.model.roughness import medium_part
 from rbfgeoid.model.unknowns import design_of
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.regularization import in_double_precision
@@ -45,23 +45,24 @@ class LocalCovariances:
 
     model: ResidualModel
     table: BandTable
+    # The share of each band that follows the medium waves' roughness. The last band, of the long waves, is even.
+    medium: Floats
 
     @classmethod
     def of(cls, model: ResidualModel, rows: Observations) -> "LocalCovariances":
-        waves, medium, lower = (
-            model.short_waves,
-            medium_share(len(model.degrees)),
-            taper(model.degrees, 2500, 5000),
-        )
+        # Each band weakens as a whole with height and under a filter, so it has to be narrow.
+        first = max(int(np.argmax(model.short_waves > 0)), 1)
+        bands = model.short_waves * half_octave_bands(model.degrees, first, len(model.degrees) - 1)[1]
         long = model.ggm_long_waves() + model["long_wave_error"].degree_variances
-        bands = np.array([waves * medium, waves * (1 - medium) * lower, waves * (1 - lower), long])
-        return cls(model, BandTable.among(Values.at(rows.sites, rows.names), bands, rows.frame.radius))
+        table = BandTable.among(rows.for_tables(), np.vstack([bands, long]), rows.frame.radius)
+        return cls(model, table, medium_part(bands))
 
     def __call__(self, rows: Observations) -> Floats:
-        medium, short = self.model.roughness.both(rows.sites.direction).T
-        factors = np.column_stack([medium, short, short, np.ones(len(rows))])
-        found = self.table(Values.at(rows.sites, rows.names), factors).sum(axis=2)
-        found += np.diag(rows.noise + 10 * TABLE_ERROR * found.diagonal())
+        values = rows.for_tables()
+        factors = self.model.roughness.both(rows.sites.direction) @ [self.medium, 1 - self.medium]
+        factors = np.column_stack([factors, np.ones(len(rows))])
+        found = self.table(values, factors).sum(axis=2)
+        found += np.diag(rows.noise + 10 * values.table_error * found.diagonal())
         for term in self.model.trends.values():
             design = design_of(term, rows)
             found += ((design * in_double_precision(term.variances)()) @ design.T).toarray()

@@ -16,9 +16,11 @@ LAST_MEDIUM, FIRST_SHORT = 700, 1400
 NEAREST, WEIGHT_OF_ONE = 8, 0.01
 
 
-def medium_share(count: int) -> Floats:
-    """Of each degree."""
-    return taper(np.arange(count, dtype=float), LAST_MEDIUM, FIRST_SHORT)
+def medium_part(variances: Floats) -> Floats:
+    """The medium waves' share of the gravity that (..., degrees) potential degree variances make."""
+    degrees = np.arange(variances.shape[-1], dtype=float)
+    gravity = variances * degrees**2
+    return gravity @ taper(degrees, LAST_MEDIUM, FIRST_SHORT) / np.maximum(gravity.sum(axis=-1), 1e-300)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +61,7 @@ class Roughness:
 
     def at(self, directions: Floats, variances: Floats) -> Floats:
         """The factor on a part of the field that has these potential degree variances."""
-        gravity = variances * np.arange(len(variances)) ** 2
-        share = gravity @ medium_share(len(variances)) / (gravity.sum() or 1)
+        share = medium_part(variances)
         parts = (share, self.medium), (1 - share, self.short)
         return np.sum([weight * factors.at(directions) for weight, factors in parts if weight], axis=0)
 
