@@ -132,6 +132,21 @@ def test_both_solvers_and_collocation_find_the_field_of_buried_masses(name):
             assert error.std() < 0.75 * true.std() and 0.6 < (error / found[f"{quantity}_sigma"]).std() < 1.5
 
 
+@pytest.mark.slow
+def test_filtered_lines_and_the_stations_under_them_do_not_reject_each_other():
+    flights, random = survey("flights"), np.random.default_rng(0)
+    sources, at = random.normal(size=flights.design.shape[1]), places(random.uniform(-75, 75, (1500, 2)))
+    ground = observables.Survey(at.assign_attrs(kind="disturbance"), design(at, "disturbance"), np.eye(1500))
+    values = [
+        each.design @ sources + np.linalg.cholesky(each.errors) @ random.normal(size=len(each.errors))
+        for each in (ground, flights)
+    ]
+    values[1][100] += 20
+    report = rg.Splines().fit(list(map(reduced, (ground, flights), values))).report
+    stations, lines = (np.flatnonzero(each["reason"] != "") for each in report.observations)
+    assert len(stations) <= 2 and lines.tolist() == [100]
+
+
 def test_gravity_and_altimetry_together_measure_the_dynamic_topography(tmp_path):
     sea, random = survey("sea"), np.random.default_rng(0)
     sources, at = random.normal(size=sea.design.shape[1]), places(random.uniform(-75, 75, (700, 2)))

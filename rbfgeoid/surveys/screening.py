@@ -21,7 +21,7 @@ def screen(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     reason = duplicates(rows)
     reason = reason.where(reason != "", _off_the_ground(rows)).where(~rows["keep"], "")
     noise = rows["noise"].copy()
-    for quantity, own in rows[reason == ""].groupby("quantity"):
+    for (quantity, _), own in rows[reason == ""].groupby(["quantity", _judged_together(rows)]):
         unit, size = unit_of(str(quantity))
         values, survey, relative = (own[name].to_numpy() for name in ("value", "survey", "noise"))
         verdict = find_blunders(
@@ -35,6 +35,14 @@ def screen(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     # All components of a point go together.
     reason = reason.where(reason != "").groupby([rows["dataset"], rows["point"]]).transform("first")
     return rows.assign(reason=reason.fillna(""), noise=noise)
+
+
+def _judged_together(rows: pd.DataFrame) -> pd.Series:
+    """A flown or filtered data set lacks short waves, so it and the stations under it would seem to be blunders."""
+    # Without a DEM, a named track is taken for an aircraft's or a ship's.
+    ground = rows["dem_height"].fillna(pd.Series(0.0, rows.index).where(rows["track_name"] != ""))
+    is_flown = (rows["normal_height"] - ground).groupby(rows["survey"]).transform("median") >= AIRBORNE
+    return rows["group"].where(is_flown | (rows["smear"] > 0), -1)
 
 
 def duplicates(rows: pd.DataFrame) -> pd.Series:
