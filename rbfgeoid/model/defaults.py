@@ -55,8 +55,14 @@ EXACT_DEM = 0.5
 MOST_SMOOTH_SURVEYS, FEWEST_FOR_SMOOTH = 32, 20
 # Those of the errors that come of having no DEM, over the prior's `error_length`.
 TERRAIN_LENGTHS = {"valley_errors": 0.25, "mountain_errors": 1.5}
-# Likewise those of the dynamic topography: of the circulation, of eddies, and at the coast.
-SEA_LENGTHS = {"sea_currents": 4.0, "sea_eddies": 1.25, "sea_coast": 0.5}
+# The parts of the dynamic topography, with their lengths likewise, and their typical sds over the prior's. The sea's
+# spectrum falls as a power of the wavelength, so beside precise gravity even its short waves matter.
+SEA_TERMS = {
+    "sea_currents": (DynamicTopography, 4.0, 1.0),
+    "sea_eddies": (DynamicTopography, 1.6, 0.6),
+    "sea_fronts": (DynamicTopography, 0.625, 0.2),
+    "sea_coast": (CoastalTopography, 0.5, 1.0),
+}
 # Gradients see waves of 400 m.
 HIGHEST_GRADIENT_DEGREE = 100_000
 
@@ -207,10 +213,9 @@ def _data_errors(
 
 def _dynamic_topography(rows: Observations, surveys: int, priors: Priors) -> dict[str, Term]:
     terms: dict[str, Term] = {}
-    for name, share in SEA_LENGTHS.items():
-        kind = CoastalTopography if name == "sea_coast" else DynamicTopography
+    for name, (kind, length, sd) in SEA_TERMS.items():
         if (own := rows.holds("sea_surface") & ((rows.coast > 0) | (kind is DynamicTopography))).any():
-            sizes = 1000 * share * priors.error_length, priors.dynamic_topography, priors
+            sizes = 1000 * length * priors.error_length, sd * priors.dynamic_topography, priors
             term = kind.of(rows.take(own), np.zeros(surveys, int), *sizes)
             terms[name] = term.with_length(rows, term.length)
     return terms

@@ -70,7 +70,7 @@ class Priors(Checked):
     gravity_bias: Annotated[float, Between(0.001, 1000, "mGal")] = 30.0
     zeta_bias: Annotated[float, Between(1e-4, 100, "m")] = 3.0
     deflection_bias: Annotated[float, Between(1e-4, 100, "arcsec")] = 6.0
-    # The typical sd of each of three parts of the sea's dynamic topography, less any that was taken off.
+    # The typical sd of the longest part of the sea's dynamic topography, less any that was taken off.
     dynamic_topography: Annotated[float, Between(1e-4, 10, "m")] = 0.05
     # The sd of a track's offset, and of a drift or a tilt from middle to end.
     drift_share: Annotated[float, Between(1e-4, 10, "of the bias")] = 0.1
