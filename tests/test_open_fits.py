@@ -116,6 +116,18 @@ def test_the_covariance_gives_the_sigmas_of_values_and_of_differences_and_the_dr
         known.covariance(places)
 
 
+def test_the_covariance_places_points_as_predict_does_and_leaves_out_those_with_a_reason(known, fit, places):
+    field, is_faulty = known + fit, np.arange(12) == 3
+    ground = field.predict(places)["height"]
+    places = places.assign(
+        height=ground.where(~is_faulty), reason=("point", np.where(is_faulty, "missing", ""))
+    )
+    places = places.assign_attrs(levelled="orthometric")
+    sigma = field.predict(places)["anomaly_sigma"]
+    np.testing.assert_allclose(field.covariance(places, "anomaly").diagonal() ** 0.5, sigma, rtol=1e-9)
+    assert (np.isnan(field.draws(places, 2)) == is_faulty).all()
+
+
 @pytest.mark.parametrize("shape", [(200, 30), (30, 60)])
 def test_tikhonov_s_covariance_is_that_of_its_errors_and_its_condition_numpy_s(shape):
     random = np.random.default_rng(0)

@@ -40,7 +40,7 @@ def at_points(
     more: Sequence[str],
 ) -> xr.Dataset:
     """See `Field.predict`."""
-    if "reason" in points and not (is_whole := points["reason"].to_numpy() == "").all():
+    if (is_whole := _whole_rows(points)) is not None:
         dim = points["reason"].dims[0]
         whole = at_points(field, points.isel({dim: is_whole}), heights, relative_to, bouguer, on_ground, more)
         points = points.drop_vars(["height"] * ("height_input" in whole and "height_input" not in points))
@@ -49,17 +49,9 @@ def at_points(
         return points.assign(added).drop_attrs(deep=False).assign_attrs(whole.attrs)
     base = None if relative_to is None else _index_of(points, relative_to)
     ellipsoidal = is_ellipsoidal(heights or points.attrs.get("heights", "normal"))
-    is_orthometric = not ellipsoidal and points.attrs.get("levelled") == "orthometric"
-    # Only the potential needs the normal height. Without a terrain, a fit is refused, and any other field omits it.
-    is_placed_roughly = (
-        is_orthometric and not has_terrain(field) and all(part._part != "res" for part in field._parts)
-    )
-    places = _checked_places(field, points, ellipsoidal)
-    if "height" in points and not is_placed_roughly:
-        given = points["height"].to_numpy().astype(float)
-        used = in_own_reference(field, points, given, ellipsoidal)
-        places, points = places.raised(used - given), _as_used(field, points, used, ellipsoidal)
-    places = marked_aloft(field, points, places, on_ground)
+    is_orthometric = _is_orthometric(points, ellipsoidal)
+    is_rough = _is_placed_roughly(field, points, ellipsoidal)
+    points, places = _placed(field, points, ellipsoidal, on_ground)
     # A DEM's heights are normal ones.
     ellipsoidal &= "height" in points or not has_terrain(field)
     names = [*dict.fromkeys([*USUAL, *sorted(more, key=number_of)]), *["bouguer"] * bouguer]
@@ -76,7 +68,7 @@ def at_points(
     }
     for source, own in zip(ERROR_SOURCES, variances.get("zeta", ()), strict=False):
         columns[f"zeta_sigma_{source}"] = np.sqrt(own), "m"
-    if any(part._part == "ggm" for part in field._parts) and not is_placed_roughly:
+    if any(part._part == "ggm" for part in field._parts) and not is_rough:
         number = geopotential_number(disturbing[:, 0], places, field.reference, ellipsoidal)
         columns |= {"potential": (field.reference.w0 - number, "m2/s2"), "geopotential": (number, "m2/s2")}
         if variances:
@@ -105,14 +97,46 @@ def error_covariance(field: Source, points: xr.Dataset, name: str) -> Floats:
         raise InputError(
             f"{count:,} points are too many for a covariance matrix. Give at most {MOST_CORRELATED:,}."
         )
-    places = _checked_places(field, points, is_ellipsoidal(points.attrs.get("heights", "normal")))
-    places = marked_aloft(field, points, places)
+    if (is_whole := _whole_rows(points)) is not None:
+        found = np.full((count, count), np.nan)
+        whole = points.isel({points["reason"].dims[0]: is_whole})
+        found[np.ix_(is_whole, is_whole)] = error_covariance(field, whole, name)
+        return found
+    places = _placed(field, points, is_ellipsoidal(points.attrs.get("heights", "normal")), None)[1]
     if (correlations := field._correlations(places, name)) is None:
         raise InputError(
             "This field does not say where its fit had data. Give a fit of an estimator, or a run's model."
         )
     sd = np.sqrt(error_variances(field, places, [name])[name].sum(axis=0))
     return correlations * np.outer(sd, sd)
+
+
+def _whole_rows(points: xr.Dataset) -> NDArray[np.bool_] | None:
+    """Whether each has no `reason`; None if that is true of all."""
+    is_whole = points["reason"].to_numpy() == "" if "reason" in points else np.ones(0, bool)
+    return None if is_whole.all() else is_whole
+
+
+def _is_orthometric(points: xr.Dataset, ellipsoidal: bool) -> bool:
+    return not ellipsoidal and points.attrs.get("levelled") == "orthometric"
+
+
+def _is_placed_roughly(field: Source, points: xr.Dataset, ellipsoidal: bool) -> bool:
+    """Only the potential needs the normal height. Without a terrain, a fit is refused, and any other field omits it."""
+    has_fit = any(part._part == "res" for part in field._parts)
+    return _is_orthometric(points, ellipsoidal) and not has_terrain(field) and not has_fit
+
+
+def _placed(
+    field: Source, points: xr.Dataset, ellipsoidal: bool, on_ground: bool | None
+) -> tuple[xr.Dataset, Places]:
+    """With their heights in the field's own reference."""
+    places = _checked_places(field, points, ellipsoidal)
+    if "height" in points and not _is_placed_roughly(field, points, ellipsoidal):
+        given = points["height"].to_numpy().astype(float)
+        used = in_own_reference(field, points, given, ellipsoidal)
+        places, points = places.raised(used - given), _as_used(field, points, used, ellipsoidal)
+    return points, marked_aloft(field, points, places, on_ground)
 
 
 def _as_used(field: Source, points: xr.Dataset, height: Floats, ellipsoidal: bool) -> xr.Dataset:

@@ -135,7 +135,7 @@ class Field(Source):
         Returns
         -------
         ndarray of shape (points, points)
-            In the square of the quantity's unit.
+            In the square of the quantity's unit. A point with a `reason` has NaN in its row and column.
 
         Examples
         --------
@@ -169,10 +169,9 @@ class Field(Source):
         >>> fit.draws(points, 100).std(axis=0)  # doctest: +SKIP
         """
         count, covariance = checked("count", count, PositiveInt), self.covariance(points, quantity)
-        random = np.random.default_rng(seed)
-        return random.multivariate_normal(
-            np.zeros(len(covariance)), covariance, count, "ignore", method="eigh"
-        )
+        # A point without a variance has NaN for its mean, and so in every draw.
+        mean, random = 0 * covariance.diagonal(), np.random.default_rng(seed)
+        return random.multivariate_normal(mean, np.nan_to_num(covariance), count, "ignore", method="eigh")
 
     def grid(
         self, region: Region, spacing: float | Sequence[float] | None = None, quantities: Sequence[str] = ()
