@@ -1,5 +1,7 @@
 """What a fit from Python can do afterwards: be stored, reported and taken apart, and give its covariance."""
 
+from dataclasses import astuple
+
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ import rbfgeoid as rg
 from experiments.world import points
 from rbfgeoid.cli.commands import app
 from rbfgeoid.earth.reference import Reference
+from rbfgeoid.earth.region import region_spanning
 
 
 class BuriedMass(rg.Term):
@@ -98,6 +101,14 @@ def test_a_stored_model_s_bases_add_up_to_it_and_can_be_stored_in_turn(known, fi
     xr.testing.assert_allclose(found[["zeta", "anomaly"]], expected[["zeta", "anomaly"]], atol=1e-5)
     with pytest.raises(rg.InputError, match="no field with a fit"):
         rg.write_model(known, tmp_path / "none.nc")
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon", "expected"),
+    [([62, 62], [179, 181], (62, 62.001, 179, 181)), ([90], [250], (89.999, 90, -110, -109.999))],
+)
+def test_the_data_of_one_line_or_one_point_span_a_region_to_store(lat, lon, expected):
+    assert astuple(region_spanning(np.array(lat), np.array(lon))) == pytest.approx(expected)
 
 
 def test_the_covariance_gives_the_sigmas_of_values_and_of_differences_and_the_draws_have_it(

@@ -14,6 +14,8 @@ from rbfgeoid.support.grids import unit_vectors
 from rbfgeoid.support.settings import Positive, checked
 
 MOST_GRID_NODES = 50_000_000
+# In degrees: the least side of a region around some places.
+THINNEST = 0.001
 ARC_UNITS = "an arc-minute is 0.0166667, and an arc-second 0.000277778"
 Steps = Annotated[list[Positive], Field(min_length=1, max_length=2)]
 
@@ -108,3 +110,10 @@ class Region:
             )
         lat = np.round(self.south + steps[0] * np.arange(counts[0]), 11)
         return lat[lat <= 90], np.round(self.west + steps[1] * np.arange(counts[1]), 11)
+
+
+def region_spanning(lat: Floats, lon: Floats) -> Region:
+    """The box of some places, as far as a region can be that wide or that thin. The longitudes have no jump."""
+    south, west = min(float(lat.min()), 90 - THINNEST), float(near_longitude(lon.min(), 0))
+    north, width = max(float(lat.max()), south + THINNEST), float(np.clip(np.ptp(lon), THINNEST, 180 - 1e-9))
+    return Region(south, min(north, 90), west, west + width)

@@ -16,7 +16,7 @@ import xarray as xr
 from rbfgeoid.earth.border import Border
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import Reference
-from rbfgeoid.earth.region import Region, near_longitude
+from rbfgeoid.earth.region import Region, near_longitude, region_spanning
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.functionals import BUILT_IN, FUNCTIONALS, Functional, add_functional
 from rbfgeoid.formats.coveragegroup import coverage_group, read_coverage
@@ -63,11 +63,8 @@ def write_model(field: Field, path: FilePath) -> None:
     lat, lon = latitude_longitude(
         fit._coverage.rows.sites.direction if fit._coverage else fit.levels[0][0].nodes
     )
-    lon = near_longitude(lon, lon[0])
-    west = float(near_longitude(lon.min(), 0))
-    region = {"south": lat.min(), "north": lat.max(), "west": west, "east": west + np.ptp(lon)}
     records = {
-        "settings": {"region": region},
+        "settings": {"region": asdict(region_spanning(lat, near_longitude(lon, lon[0])))},
         "choices": fit._report.choices if fit._report else {},
         "checksums": {},
     }

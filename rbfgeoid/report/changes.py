@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rbfgeoid.earth.region import Region, near_longitude
+from rbfgeoid.earth.region import region_spanning
 from rbfgeoid.report.html import Part, brief
 from rbfgeoid.report.maps import MOST_DOTS
 from rbfgeoid.report.panels import finish, map_panels
@@ -72,8 +72,8 @@ def as_text(value: Any) -> str:
 def change_maps(found: xr.Dataset, rows: pd.DataFrame | None) -> Figure:
     """The change in σ, and beside it that in ζ under the rows that changed."""
     lat, lon = found["lat"].to_numpy(), found["lon"].to_numpy()
-    west = float(near_longitude(lon[0], 0))
-    region, lon = Region(lat[0], lat[-1], west, west + min(lon[-1] - lon[0], 180)), lon - lon[0] + west
+    region = region_spanning(lat, lon)
+    lon = lon - lon[0] + region.west
     titles = {"sigma_difference": "σ of A less σ of B"} if "sigma_difference" in found else {}
     titles |= {"difference": "A less B, and the rows that changed"} if rows is not None and len(rows) else {}
     figure, panels = map_panels(len(titles), region, 2)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from rbfgeoid.earth.border import Border
-from rbfgeoid.earth.region import Region
+from rbfgeoid.earth.region import Region, region_spanning
 from rbfgeoid.fields.quantities import LAYERS
 from rbfgeoid.report.contours import draw_contours
 from rbfgeoid.report.panels import colour_scale, finish, map_panels
@@ -183,8 +183,7 @@ def result_maps(
 
 def difference_maps(difference: xr.DataArray, untilted: xr.DataArray) -> Figure:
     lat, lon = difference["lat"].to_numpy(), difference["lon"].to_numpy()
-    west = float(lon[0] + 180) % 360 - 180
-    figure, panels = map_panels(2, Region(lat[0], lat[-1], west, west + min(lon[-1] - lon[0], 180)), 2)
+    figure, panels = map_panels(2, region_spanning(lat, lon), 2)
     for axes, layer, title in zip(
         panels, (difference, untilted), ("A less B", "Without its mean and tilt"), strict=True
     ):

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from rbfgeoid.earth.region import Region, near_longitude
+from rbfgeoid.earth.region import Region, near_longitude, region_spanning
 from rbfgeoid.fields.functionals import GRAVITY, divisors_of
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.kernels.frame import Frame
@@ -107,9 +107,7 @@ class ErrorCovariance:
 def correlations(coverage: Coverage, places: Places, name: str) -> Floats:
     """(points, points) among the errors of a quantity."""
     lon, values = near_longitude(places.lon, places.lon[0]), values_at(coverage.rows.frame, places, name)
-    west = float(near_longitude(lon.min(), 0))
-    south, north = max(places.lat.min() - 0.01, -90), min(places.lat.max() + 0.01, 90)
-    errors = ErrorCovariance(coverage, Region(south, north, west, west + min(np.ptp(lon) + 0.01, 180)))
+    errors = ErrorCovariance(coverage, region_spanning(places.lat, lon))
     among = errors.between(values, values, (seen := errors.seen(values), seen))
     # Rounding can leave the difference of two large matrices a little short of definite.
     sizes, axes = np.linalg.eigh(among + among.T)

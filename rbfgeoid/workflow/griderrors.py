@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from rbfgeoid.earth.interpolation import interpolation_variance
 from rbfgeoid.earth.lattice import Lattice
 from rbfgeoid.earth.reference import MEAN_RADIUS
-from rbfgeoid.earth.region import Region, near_longitude
+from rbfgeoid.earth.region import region_spanning
 from rbfgeoid.fields.field import Field
 from rbfgeoid.heights.corrector.terms import GridErrors, Sites, markov
 from rbfgeoid.solution.covariance import ErrorCovariance, values_at
@@ -63,8 +63,7 @@ def _markov_errors(sd: Callable[[Sites], Floats], length: float) -> GridErrors:
 def errors_by_model(zeta: xr.DataArray, model: Field) -> GridErrors:
     """The correlations are those of the fit's stations and spectra, and the variances those of its σ."""
     coverage, whole = coverage_of(model), Lattice.of(zeta)
-    west = float(near_longitude(whole.lon[0], 0))
-    region = Region(whole.lat[0], whole.lat[-1], west, west + min(np.ptp(whole.lon), 180))
+    region = region_spanning(whole.lat, whole.lon)
     aspect = (region.north - region.south) / region.width / np.cos(np.radians(region.centre[0]))
     rows = int(np.clip(np.sqrt(MOST_NODES * aspect), 2, whole.lat.size))
     shape = rows, int(np.clip(MOST_NODES // rows, 2, whole.lon.size))
