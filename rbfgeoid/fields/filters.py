@@ -6,6 +6,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
+from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.support.compute import Floats
 
 # The sd, in m, of a filter that halves a wave of one kilometre.
@@ -32,6 +33,6 @@ def headings(observations: xr.Dataset) -> Floats:
     places = pd.DataFrame({name: observations[name].to_numpy() for name in ("lat", "lon")})
     tracks = places.groupby([np.zeros(len(places)), *labels], dropna=False)
     north, east = np.array([tracks.diff(each).to_numpy() for each in (1, -1)]).T
-    steps = north + 1j * ((east + 180) % 360 - 180) * np.cos(np.radians(places[["lat"]].to_numpy()))
+    steps = north + 1j * near_longitude(east, 0) * np.cos(np.radians(places[["lat"]].to_numpy()))
     nearer = np.where(np.abs(steps) > 0, np.abs(steps), np.inf).argmin(axis=1)
     return np.nan_to_num(np.angle(steps[np.arange(len(steps)), nearer]))

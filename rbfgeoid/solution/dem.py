@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rbfgeoid.earth.reference import MEAN_GRAVITY
+from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.fields.functionals import FUNCTIONALS, GRAVITY
 from rbfgeoid.fields.quantities import Places
 from rbfgeoid.fields.source import Lie, Source
@@ -81,7 +82,7 @@ class DemErrors:
         )
         if base is not None:
             # Points that are under a cell apart share these errors.
-            north, east = places.lat - places.lat[base], (places.lon - places.lon[base] + 180) % 360 - 180
+            north, east = places.lat - places.lat[base], near_longitude(places.lon - places.lon[base], 0)
             apart = 111e3 * np.hypot(north, east * np.cos(np.radians(places.lat)))
             shared = np.exp(-((apart / lie.cell) ** 2)) * np.sqrt(found * found[:, [base]])
             found = np.maximum(found + found[:, [base]] - 2 * shared, 0)

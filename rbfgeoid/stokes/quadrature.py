@@ -6,6 +6,7 @@ from scipy import fft, sparse
 from scipy.spatial import Delaunay, KDTree
 
 from rbfgeoid.earth.lattice import Lattice
+from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.stokes.kernels import StokesKernel
 from rbfgeoid.support.compute import Floats, in_threads, slices
 from rbfgeoid.support.grids import unit_vectors
@@ -121,7 +122,7 @@ def integrate_points(
         pairs = own.sparse_distance_matrix(tree, kernel.cap, output_type="ndarray")
         i, j = pairs["i"], pairs["j"]
         side, other = np.sqrt(areas[j]) + 1e-12, np.radians(lat[j])
-        turn = np.radians((lon[j] - node_lon[part][i] + 180) % 360 - 180)
+        turn = np.radians(near_longitude(lon[j] - node_lon[part][i], 0))
         weights = inner_weights(
             kernel, np.radians(node_lat[part][i]), other, turn, (side, side / np.cos(other))
         )

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from rbfgeoid.earth.border import Border
 from rbfgeoid.earth.reference import MEAN_RADIUS
-from rbfgeoid.earth.region import Region
+from rbfgeoid.earth.region import Region, near_longitude
 from rbfgeoid.fields.field import Field
 from rbfgeoid.formats.files import FilePath
 from rbfgeoid.inference.outline import Outline
@@ -181,7 +181,7 @@ def _coverage(region: Region, directions: np.ndarray, reach: float) -> dict[str,
         gaps.append(
             {
                 "lat": round(lat[at], 3),
-                "lon": round((lon[at] + 180) % 360 - 180, 3),
+                "lon": round(float(near_longitude(lon[at], 0)), 3),
                 "km": round(left[at] / 1000, 1),
             }
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.formats.files import FilePath, decode, read_start, read_text
 from rbfgeoid.formats.gravimeters.meters import meter_of, read_meter_file
 from rbfgeoid.formats.gravimeters.tables import (
@@ -136,7 +137,7 @@ def _logged(readings: pd.DataFrame) -> pd.DataFrame:
 
 def _check_one_place(rows: pd.DataFrame) -> None:
     first = rows.groupby("id")[["lat", "lon", "file", "line"]].transform("first")
-    east = ((rows["lon"] - first["lon"] + 180) % 360 - 180) * np.cos(np.radians(rows["lat"]))
+    east = near_longitude(rows["lon"] - first["lon"], 0) * np.cos(np.radians(rows["lat"]))
     if (far := np.hypot(rows["lat"] - first["lat"], east) > ONE_PLACE).any():
         row = rows[far].iloc[0]
         message = f"{row['id']} lies over 2 km from where it was first read. Mend the position, or give it its own id."

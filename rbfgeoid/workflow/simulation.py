@@ -10,6 +10,7 @@ import xarray as xr
 from pydantic import NonNegativeInt
 
 from rbfgeoid.earth.reference import ITRF, MGAL
+from rbfgeoid.earth.region import near_longitude
 from rbfgeoid.fields.field import Field
 from rbfgeoid.fields.functionals import GRAVITY, quantities_in
 from rbfgeoid.formats.files import FilePath
@@ -157,5 +158,5 @@ def _true_zeta(project: Project, truth: Field) -> pd.DataFrame:
     lat, lon = (each.ravel() for each in np.meshgrid(*picked, indexing="ij"))
     zeta = truth._zeta(truth._on_ground(lat, lon))
     return pd.DataFrame(
-        {"id": np.arange(len(lat)) + 1, "lat": lat, "lon": (lon + 180) % 360 - 180, "zeta": zeta}
+        {"id": np.arange(len(lat)) + 1, "lat": lat, "lon": near_longitude(lon, 0), "zeta": zeta}
     )
