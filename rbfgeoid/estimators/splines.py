@@ -28,7 +28,7 @@ class Splines(Regularised):
     spectrum : str, array or callable
         The shape of the field's potential degree variances above the global model. "fit" estimates it in
         half-octave bands. "kaula", "tscherning-rapp", an array from degree 0, or a function of an array of degrees,
-        fixes it up to a factor.
+        fixes it up to a factor. It holds on the sphere through the lowest observation.
     long_wave_error : float, optional
         The most, in mGal, that the gravity data are blamed for in waves of 200 km and more. By default there is no
         such cap but a prior, and each survey has a smooth error too.
