@@ -4,7 +4,7 @@ import argparse
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from rbfgeoid.harmonics.model import GlobalModel
 from rbfgeoid.harmonics.published import PUBLISHED
 
 TABLE = Table("observables", ("Truth", "Data"))
-LAT, LON, HALF_KM, LAST_DEGREE, GRAVITY = 40.0, 10.0, 75.0, 150, 9.8
+LAT, LON, HALF_KM, LAST_DEGREE, GRAVITY, RADIUS_KM = 40.0, 10.0, 75.0, 150, 9.8, 6371.0
 # Four masses under each node cancel in the long waves.
 STACK = (1, -3, 3, -1)
 COMPONENTS, TOPOGRAPHY, FILTER_KM = ("dd", "uv", "ne", "nd", "ed"), 0.15, 15.0
@@ -43,6 +43,18 @@ class Truth(NamedTuple):
 
     layers: tuple[tuple[float, float], ...]
     step: float = 0.6
+
+    def spectrum(self, degrees: NDArray, height: float) -> NDArray:
+        """The shape of its potential degree variances at this height in m, from the masses' Fourier transform."""
+        k, every = np.maximum(degrees, 1) / RADIUS_KM, np.arange(1, 50_000) / RADIUS_KM
+
+        def of_layer(k: NDArray, depth: float) -> NDArray:
+            return sum(size * np.exp(-k * depth * step) for step, size in enumerate(STACK, 1)) ** 2 / k
+
+        layers = (
+            rms**2 * of_layer(k, depth) / (every**2 @ of_layer(every, depth)) for depth, rms in self.layers
+        )
+        return sum(layers) * np.exp(-2 * k * height / 1000)
 
 
 SHALLOW = Truth(((4.0, 8.0), (9.0, 15.0)))
@@ -188,10 +200,8 @@ def reduced(own: Survey, values: NDArray) -> xr.Dataset:
     )
 
 
-def scored(
-    truth: Truth, names: Sequence[str], seed: int, estimator: rg.Splines | rg.Collocation | None = None
-) -> dict[str, float]:
-    """The sds of the errors of ζ in mm, of the fit and of collocation that is told the truth; and error over σ."""
+def scored(truth: Truth, names: Sequence[str], seed: int) -> dict[str, float]:
+    """The sds of the errors of ζ in mm, of two fits and of collocation that is told the truth; and error over σ."""
     tested, surveys = places(_square(50, 10)), [survey(truth, each) for each in names]
     wanted = design(truth, tested, "zeta")
     sources = np.random.default_rng(seed).normal(size=wanted.shape[1])
@@ -203,11 +213,18 @@ def scored(
     matrix = np.vstack([each.design for each in surveys])
     among = matrix @ matrix.T + block_diag(*(each.errors for each in surveys))
     ideal = wanted @ (matrix.T @ solve(among, np.concatenate(values), assume_a="pos") - sources)
-    fit = (estimator or rg.Splines()).fit(list(map(reduced, surveys, values)))
-    found = fit.predict(tested, heights="ellipsoidal")
-    error = found["zeta"].to_numpy() - wanted @ sources
+    data, lowest = (
+        list(map(reduced, surveys, values)),
+        min(float(each.rows["height"].min()) for each in surveys),
+    )
+    found, told = (
+        each.fit(data).predict(tested, heights="ellipsoidal")
+        for each in (rg.Splines(), rg.Splines(spectrum=partial(truth.spectrum, height=lowest)))
+    )
+    error, told_error = (each["zeta"].to_numpy() - wanted @ sources for each in (found, told))
+    errors = {"Fit, mm": error, "Told the spectrum, mm": told_error, "Ideal, mm": ideal}
     ratio = float(np.sqrt(np.mean((error / found["zeta_sigma"].to_numpy()) ** 2)))
-    return {"Fit, mm": 1e3 * float(error.std()), "Ideal, mm": 1e3 * float(ideal.std()), "Error over σ": ratio}
+    return {name: 1e3 * float(each.std()) for name, each in errors.items()} | {"Error over σ": ratio}
 
 
 def main(words: Sequence[str] | None = None) -> None:
