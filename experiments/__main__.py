@@ -27,6 +27,7 @@ COMMANDS = {
     "africa": "africa",
     "agreement": "agreement",
     "observables": "observables",
+    "currents": "currents",
     "lines": "lines",
     "planning": "planning",
     "newmexico": "real_data newmexico",

@@ -25,6 +25,8 @@ LAT, LON, HALF_KM, LAST_DEGREE, GRAVITY, RADIUS_KM = 40.0, 10.0, 75.0, 150, 9.8,
 # Four masses under each node cancel in the long waves.
 STACK = (1, -3, 3, -1)
 COMPONENTS, TOPOGRAPHY, FILTER_KM = ("dd", "uv", "ne", "nd", "ed"), 0.15, 15.0
+# How many of the altimeters' passes run in each azimuth, and the step along them in km.
+PASSES = 16, 6.0, (20, -20)
 CASES = {
     "Gravity in the west, and two ship tracks": ("gravity",),
     "Gradients": ("gradients",),
@@ -67,7 +69,7 @@ def places(km: NDArray, height: NDArray | float = 0.0) -> xr.Dataset:
     return points(LAT + km[:, 1] / 111.0, LON + km[:, 0] / 111.3 / np.cos(np.radians(LAT)), height)
 
 
-def _square(half: float, step: float) -> NDArray:
+def square(half: float, step: float) -> NDArray:
     return np.stack(np.meshgrid(*[np.arange(-half, half + 1e-6, step)] * 2), -1).reshape(-1, 2)
 
 
@@ -95,13 +97,13 @@ def design(truth: Truth, at: xr.Dataset, name: str) -> NDArray:
     """(points, sources) for sources of unit variance."""
 
     def of_layer(own: xr.Dataset, quantity: str, depth: float) -> NDArray:
-        nodes = _square(HALF_KM + 4 * depth, truth.step * depth)
+        nodes = square(HALF_KM + 4 * depth, truth.step * depth)
         stacked = enumerate(STACK, 1)
         return sum(
             size * newton(own, _xyz(places(nodes, -1000 * depth * step)), quantity) for step, size in stacked
         )
 
-    middle = places(_square(10, 4))
+    middle = places(square(10, 4))
     return np.hstack(
         [
             of_layer(at, name, depth)
@@ -120,8 +122,13 @@ class Survey:
     design: NDArray
     errors: NDArray
 
+    def observed(self, sources: NDArray, random: np.random.Generator) -> NDArray:
+        return self.design @ sources + cholesky(self.errors, lower=True) @ random.normal(
+            size=len(self.errors)
+        )
 
-def _lines(count: int, step: float, azimuths: Sequence[float], west: float = -HALF_KM) -> tuple[NDArray, ...]:
+
+def lines(count: int, step: float, azimuths: Sequence[float], west: float = -HALF_KM) -> tuple[NDArray, ...]:
     """Places in km, the number of each one's line, and its direction."""
     along, across = np.meshgrid(
         np.arange(-1.4 * HALF_KM, 1.4 * HALF_KM, step), np.linspace(-HALF_KM, HALF_KM, count)
@@ -143,14 +150,19 @@ def survey(truth: Truth, name: str) -> Survey:
         ship = np.column_stack([np.tile(np.linspace(0, HALF_KM, 25), 2), np.repeat([-30, 35], 25)])
         at = places(np.vstack([land, ship])).assign_attrs(kind="disturbance")
         return Survey(at, design(truth, at, "disturbance"), np.eye(450) + 3.0**2)
+    if name == "stations":
+        at = places(np.random.default_rng(0).uniform(-HALF_KM, HALF_KM, (1200, 2))).assign_attrs(
+            kind="disturbance"
+        )
+        return Survey(at, design(truth, at, "disturbance"), np.eye(1200) + 3.0**2)
     if name == "gradients":
-        km, line, _ = _lines(13, 2.5, [0])
+        km, line, _ = lines(13, 2.5, [0])
         at = places(km, 3000 + 300 * np.sin(km[:, 1] / 9)).assign(track=("point", line.astype(str)))
         errors = 3.0**2 * np.eye(len(km)) + 4.0**2 * (line == line[:, None]) + 10.0**2
         matrix = np.vstack([design(truth, at, each) for each in COMPONENTS])
         return Survey(at.assign_attrs(kind="gradients"), matrix, block_diag(*[errors] * len(COMPONENTS)))
     if name == "flights":
-        km, line, ahead = _lines(13, 3.0, [85])
+        km, line, ahead = lines(13, 3.0, [85])
         at = places(km, 1000).assign(track=("point", line.astype(str)))
         # A Hann window, which halves a wave of its own length. The fit takes it for a Gaussian.
         steps = FILTER_KM * (np.arange(7) - 3) / 8
@@ -165,7 +177,7 @@ def survey(truth: Truth, name: str) -> Survey:
         return Survey(
             at.assign_attrs(kind="disturbance", filter_length=FILTER_KM, drift=1), matrix, errors + 3.0**2
         )
-    km, line, _ = _lines(16, 6.0, [20, -20], -HALF_KM if name == "calm sea" else 5)
+    km, line, _ = lines(*PASSES, -HALF_KM if name == "calm sea" else 5)
     mission, ratio = line % 2, cdist(km, km) / 50
     at = places(km).assign(track=("point", line.astype(str)), survey=("point", np.array(["A", "B"])[mission]))
     errors = (
@@ -202,14 +214,11 @@ def reduced(own: Survey, values: NDArray) -> xr.Dataset:
 
 def scored(truth: Truth, names: Sequence[str], seed: int) -> dict[str, float]:
     """The sds of the errors of ζ in mm, of two fits and of collocation that is told the truth; and error over σ."""
-    tested, surveys = places(_square(50, 10)), [survey(truth, each) for each in names]
+    tested, surveys = places(square(50, 10)), [survey(truth, each) for each in names]
     wanted = design(truth, tested, "zeta")
     sources = np.random.default_rng(seed).normal(size=wanted.shape[1])
     randoms = (np.random.default_rng([seed, len(each.errors)]) for each in surveys)
-    values = [
-        each.design @ sources + cholesky(each.errors, lower=True) @ random.normal(size=len(each.errors))
-        for each, random in zip(surveys, randoms, strict=True)
-    ]
+    values = [each.observed(sources, random) for each, random in zip(surveys, randoms, strict=True)]
     matrix = np.vstack([each.design for each in surveys])
     among = matrix @ matrix.T + block_diag(*(each.errors for each in surveys))
     ideal = wanted @ (matrix.T @ solve(among, np.concatenate(values), assume_a="pos") - sources)

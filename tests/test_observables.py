@@ -113,9 +113,7 @@ def test_the_crossovers_of_a_real_cruise_include_those_that_are_listed_with_it(s
 def test_both_solvers_and_collocation_find_the_field_of_buried_masses(name):
     own, random = survey(name), np.random.default_rng(0)
     sources = random.normal(size=own.design.shape[1])
-    data = reduced(
-        own, own.design @ sources + np.linalg.cholesky(own.errors) @ random.normal(size=len(own.errors))
-    )
+    data = reduced(own, own.observed(sources, random))
     data = data.isel(point=slice(None, None, 3 if name == "gradients" else 1))
     at = places(random.uniform(-50, 50, (60, 2)), 3000)
     problem = rg.Splines(screen=False).problem(data)
@@ -134,13 +132,9 @@ def test_both_solvers_and_collocation_find_the_field_of_buried_masses(name):
 
 @pytest.mark.slow
 def test_filtered_lines_and_the_stations_under_them_do_not_reject_each_other():
-    flights, random = survey("flights"), np.random.default_rng(0)
-    sources, at = random.normal(size=flights.design.shape[1]), places(random.uniform(-75, 75, (1500, 2)))
-    ground = observables.Survey(at.assign_attrs(kind="disturbance"), design(at, "disturbance"), np.eye(1500))
-    values = [
-        each.design @ sources + np.linalg.cholesky(each.errors) @ random.normal(size=len(each.errors))
-        for each in (ground, flights)
-    ]
+    ground, flights, random = survey("stations"), survey("flights"), np.random.default_rng(0)
+    sources = random.normal(size=flights.design.shape[1])
+    values = [each.observed(sources, random) for each in (ground, flights)]
     values[1][100] += 20
     report = rg.Splines().fit(list(map(reduced, (ground, flights), values))).report
     stations, lines = (np.flatnonzero(each["reason"] != "") for each in report.observations)
