@@ -10,7 +10,7 @@ from small_project import write_project
 from typer.testing import CliRunner
 
 import rbfgeoid as rg
-from experiments import observables
+from experiments import currents, observables
 from experiments.observables import places, reduced
 from experiments.world import global_model, points
 from rbfgeoid.cli.commands import app
@@ -169,6 +169,13 @@ def test_gravity_and_altimetry_together_measure_the_dynamic_topography(tmp_path)
     bias, crossovers = fit.report.surveys.set_index("survey")["bias"], fit.report.crossovers
     assert bias["B"] - bias["A"] == pytest.approx(0.35, abs=0.03)
     assert len(crossovers) > 50 and crossovers["after"].std() < 0.04 < 0.15 < crossovers["before"].std()
+
+
+@pytest.mark.slow
+def test_a_current_in_the_altimetry_is_not_blamed_on_the_gravity():
+    found = currents.scored(observables.TRUTHS["Deep"], 0, ["A current, 30 km wide"])
+    (alone, _), (both, over_sigma) = found.values()
+    assert both < alone and over_sigma < 1.4
 
 
 @pytest.mark.slow

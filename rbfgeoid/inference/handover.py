@@ -1,6 +1,6 @@
 """Who is believed in the long waves: the global model or the gravity data."""
 
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
     The data may have such errors or not, and so may the global model. Those four cases are weighted by their evidence,
     so that what the data cannot decide is not decided by chance. The fit takes the mean of each error's sd together
     with the model's stated errors: beside an exact model, even an unlikely error would otherwise decide.
+    Where altimetry contradicts the gravity, the dynamic topography may be the cause. So each case has its own.
     σ takes the mean variance, and also allows for a large error of the data, as far as they could be hiding one.
     """
     if not model.weighed:
@@ -34,7 +35,7 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
     factors = covariance.factorised(
         rows.changed(noise=np.maximum(rows.noise, UNTOLD * covariance.layout.spread)), model
     )
-    settled = [name for name in factors.columns.terms if name not in model.weighed]
+    settled = [name for name in factors.columns.terms if name not in (*model.weighed, *model.sea)]
     columns, gram = factors.columns.without(settled, factors.whitened()[0], factors.variances)
 
     def with_variances(found: dict[str, Any]) -> ResidualModel:
@@ -51,7 +52,7 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
         return added(prior, marginal(without.at(parameters)).expansion(jacobian))
 
     def best(case: tuple[list[str], ...]) -> tuple[Any, float]:
-        if not (start := {name: model[name].parameters for each in case for name in each}):
+        if not (start := {name: model[name].parameters for name in chain(*case, model.sea)}):
             return without, marginal(without).log_density
         found, value = maximise_evidence(expand, start, tolerance=TOLERANCE)
         return without.at(found), value - sum(map(bool, case)) * model.odds_against_error
@@ -66,8 +67,9 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
         for name, each in found.items()
     }
     hidden = {name: model.hidden_variances.get(name, 0.0) for name in fitted}
-    worse = with_variances({name: each + hidden[name] for name, each in fitted.items()})
-    gain = marginal(worse).log_density - marginal(weighed := with_variances(fitted)).log_density
+    sea = {name: odds @ np.array([each[name].weights() for each in cases]) for name in model.sea}
+    worse = with_variances(sea | {name: each + hidden[name] for name, each in fitted.items()})
+    gain = marginal(worse).log_density - marginal(weighed := with_variances(sea | fitted)).log_density
     chance = expit(gain + logit(model.priors.hidden_chance))
     doubted = {
         name: np.maximum(odds @ found[name], each) + chance * hidden[name] for name, each in fitted.items()

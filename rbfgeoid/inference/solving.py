@@ -15,7 +15,7 @@ from rbfgeoid.inference.iterative import Iterative
 from rbfgeoid.kernels.frame import Sites
 from rbfgeoid.model.archive import Archive
 from rbfgeoid.model.residual import ABSENT
-from rbfgeoid.model.terms.smooth import CoastalTopography, DynamicTopography
+from rbfgeoid.model.terms.smooth import CoastalTopography
 from rbfgeoid.model.unknowns import Unknowns
 from rbfgeoid.solution.fitted import FittedField
 from rbfgeoid.solution.reporting import Estimate, gravity_rms
@@ -109,8 +109,7 @@ def solve(adjustment: Adjustment, choice: Choice, archive: Archive) -> Estimate:
         )
         return SeaTerm(axes, own.level.nodes.astype(int), coefficients[name], errors, *sizes)
 
-    sea = [name for name, term in model.terms.items() if isinstance(term, DynamicTopography)]
-    field = replace(field, _sea=tuple(map(sea_term, sea)))
+    field = replace(field, _sea=tuple(map(sea_term, model.sea)))
 
     def table(name: str) -> pd.DataFrame:
         own = equations.unknowns[name]

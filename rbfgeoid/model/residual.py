@@ -11,7 +11,7 @@ from rbfgeoid.model.model import Model
 from rbfgeoid.model.observations import Observations
 from rbfgeoid.model.priors import Priors
 from rbfgeoid.model.roughness import EVEN, Roughness
-from rbfgeoid.model.terms.smooth import SmoothErrors
+from rbfgeoid.model.terms.smooth import DynamicTopography, SmoothErrors
 from rbfgeoid.model.terms.spectra import CappedError, Spectrum
 from rbfgeoid.model.terms.term import Term
 from rbfgeoid.support.compute import Floats
@@ -79,6 +79,11 @@ class ResidualModel(Model):
     def weighed(self) -> list[str]:
         """The terms of the handover that have any parameters."""
         return [name for name in self.handover if name in self.parameters]
+
+    @property
+    def sea(self) -> list[str]:
+        """The terms of the dynamic topography."""
+        return [name for name, term in self.terms.items() if isinstance(term, DynamicTopography)]
 
     def is_absent(self, name: str) -> bool:
         """Whether this is an error of the data that the handover has found to be negligible."""
