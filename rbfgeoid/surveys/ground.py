@@ -13,7 +13,7 @@ from rbfgeoid.fields.functionals import GRAVITY
 from rbfgeoid.fields.source import RANGE_OVER_SD
 from rbfgeoid.support.compute import Floats
 from rbfgeoid.support.grids import first_in_squares, square_numbers
-from rbfgeoid.surveys.screening import AIRBORNE
+from rbfgeoid.surveys.screening import is_airborne
 
 # Without a DEM, one station in each square of so many metres stands for it, and so many of those for the ground.
 # A wider mean would leave out hills that a combined global model holds, and the fit would take those off ζ.
@@ -37,8 +37,7 @@ def with_ground(rows: pd.DataFrame, xyz: Floats) -> pd.DataFrame:
     and how far those typically lie off the DEM.
     """
     off_ground = rows["normal_height"] - rows["dem_height"]
-    is_low = ~(off_ground.groupby(rows["survey"]).transform("median") >= AIRBORNE)
-    is_on_land = (rows["quantity"].isin(GRAVITY) & is_low).to_numpy()
+    is_on_land = (rows["quantity"].isin(GRAVITY) & ~is_airborne(rows, rows["dem_height"])).to_numpy()
     found = np.array([off_ground, rows["dem_relief"] / RANGE_OVER_SD])
     # Without a DEM, a named track is taken for an aircraft's or a ship's.
     lacking = is_on_land & np.isnan(found[0]) & (rows["track_name"] == "").to_numpy()

@@ -41,8 +41,12 @@ def _judged_together(rows: pd.DataFrame) -> pd.Series:
     """A flown or filtered data set lacks short waves, so it and the stations under it would seem to be blunders."""
     # Without a DEM, a named track is taken for an aircraft's or a ship's.
     ground = rows["dem_height"].fillna(pd.Series(0.0, rows.index).where(rows["track_name"] != ""))
-    is_flown = (rows["normal_height"] - ground).groupby(rows["survey"]).transform("median") >= AIRBORNE
-    return rows["group"].where(is_flown | (rows["smear"] > 0), -1)
+    return rows["group"].where(is_airborne(rows, ground) | (rows["smear"] > 0), -1)
+
+
+def is_airborne(rows: pd.DataFrame, ground: pd.Series) -> pd.Series:
+    """Whether each row's survey is. One under which the `ground` is unknown is not."""
+    return (rows["normal_height"] - ground).groupby(rows["survey"]).transform("median") >= AIRBORNE
 
 
 def duplicates(rows: pd.DataFrame) -> pd.Series:
