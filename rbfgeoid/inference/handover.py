@@ -35,7 +35,8 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
     factors = covariance.factorised(
         rows.changed(noise=np.maximum(rows.noise, UNTOLD * covariance.layout.spread)), model
     )
-    settled = [name for name in factors.columns.terms if name not in (*model.weighed, *model.sea)]
+    retuned = [*model.weighed, *model.sea]
+    settled = [name for name in factors.columns.terms if name not in retuned]
     columns, gram = factors.columns.without(settled, factors.whitened()[0], factors.variances)
 
     def with_variances(found: dict[str, Any]) -> ResidualModel:
@@ -61,13 +62,13 @@ def weigh_long_waves(covariance: Covariance, rows: Observations, model: Residual
     with columns.fitting_threads():
         cases, evidences = zip(*map(best, product(*(([], each) for each in kinds if each))), strict=True)
     odds, stated = softmax(evidences), model.stated_long_waves @ model.to_anomaly / MGAL**2
-    found = {name: np.array([each[name].weights() for each in cases]) for name in model.weighed}
+    found = {name: np.array([each[name].weights() for each in cases]) for name in retuned}
     fitted = {
-        name: np.maximum((odds @ np.sqrt(stated + each)) ** 2 - stated, ABSENT)
-        for name, each in found.items()
+        name: np.maximum((odds @ np.sqrt(stated + found[name])) ** 2 - stated, ABSENT)
+        for name in model.weighed
     }
     hidden = {name: model.hidden_variances.get(name, 0.0) for name in fitted}
-    sea = {name: odds @ np.array([each[name].weights() for each in cases]) for name in model.sea}
+    sea = {name: odds @ found[name] for name in model.sea}
     worse = with_variances(sea | {name: each + hidden[name] for name, each in fitted.items()})
     gain = marginal(worse).log_density - marginal(weighed := with_variances(sea | fitted)).log_density
     chance = expit(gain + logit(model.priors.hidden_chance))
