@@ -150,7 +150,8 @@ class BandTable:
 
         gravity = spectra * degrees**2
         mean_degree = gravity @ degrees / np.maximum(gravity.sum(axis=1), 1e-300)
-        table = np.array([of_order(order) for order in range(5 if values.filter else 2 * spins.max() + 1)])
+        highest_spin = 2 if values.filter else spins.max()
+        table = np.array([of_order(order) for order in range(2 * highest_spin + 1)])
         return cls(table, starts, reach, middle, mean_degree, tuple(spins.tolist()))
 
     def __call__(self, values: Values, roughness: Any) -> Any:
@@ -160,11 +161,11 @@ class BandTable:
         position = xp.sqrt(xp.sqrt(squares) / self.reach) * (SAMPLES - 2)
         index = position.astype(np.int32)
         sd = xp.sqrt(roughness) * (self.middle / values.radius[:, None]) ** (self.mean_degree + 2)
+        if values.horizon is None:
+            sd = sd * values.amplitudes[:, :, 0]
         share, index = position - index, index + self.starts[values.kind[:, None], values.kind]
 
         def between(first: _Part, second: _Part) -> Any:
-            if values.horizon is None:
-                first = second = first._replace(sd=first.sd * first.amplitudes[:, :, 0])
             shares = {0: None} if values.horizon is None else _by_order(values, first, second, squares)
             needs = index, share, first.sd, second.sd, shares
             # XLA would otherwise work these out anew for each band and each pair.
@@ -176,13 +177,12 @@ class BandTable:
             bands *= here[:, None]
             return bands
 
+        own = _Part(values.amplitudes, self.spins, sd)
         if values.filter is None:
-            return between(*[_Part(values.amplitudes, self.spins, sd)] * 2)
-        bessel, x = (
-            special if xp is np else jax.scipy.special,
-            (values.filter.sd[:, None] * self.mean_degree / 2) ** 2,
-        )
-        own = _Part(values.amplitudes, self.spins, sd * bessel.i0e(x))
+            return between(own, own)
+        bessel = special if xp is np else jax.scipy.special
+        x = (values.filter.sd[:, None] * self.mean_degree / 2) ** 2
+        own = own._replace(sd=sd * bessel.i0e(x))
         added = _Part(values.filter.amplitudes, (2,), 2 * sd * bessel.i1e(x))
         mixed = between(own, added)
         return between(own, own) + mixed + mixed.swapaxes(0, 1) + between(added, added)
