@@ -17,7 +17,7 @@ from scipy.special import ndtr
 
 from rbfgeoid.earth.datums import name_of
 from rbfgeoid.earth.lattice import Lattice
-from rbfgeoid.earth.region import Region, near_longitude
+from rbfgeoid.earth.region import Region, near_longitude, region_spanning
 from rbfgeoid.formats.grids.labels import heights_of
 from rbfgeoid.report.fonts import legible
 from rbfgeoid.report.html import write_page
@@ -153,8 +153,7 @@ def _extent(grid: Lattice, points: pd.DataFrame) -> Region:
     west, width = grid.lon[0], float(np.ptp(grid.lon))
     if width > 180:
         west, width = np.median(near_longitude(points["lon"], points["lon"].iloc[0])) - 89, 178
-    west = float(near_longitude(west, 0))
-    return Region(grid.lat[0], grid.lat[-1], west, west + width)
+    return region_spanning(grid.lat, np.array([west, west + width]))
 
 
 def _around(points: pd.DataFrame, whole: Region) -> Region:
