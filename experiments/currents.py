@@ -6,10 +6,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 from scipy.linalg import cholesky
-from scipy.spatial.distance import cdist
 
 import rbfgeoid as rg
 from experiments.observables import (
@@ -19,10 +17,11 @@ from experiments.observables import (
     Truth,
     design,
     lines,
-    places,
+    markov,
     reduced,
-    square,
+    score,
     survey,
+    tested_places,
 )
 from experiments.tables import Table, parse_arguments
 
@@ -31,10 +30,7 @@ ALONE = "Gravity alone"
 
 
 def _markov(length: float, km: NDArray, random: np.random.Generator) -> NDArray:
-    ratio = cdist(km, km) / length
-    return cholesky((1 + ratio) * np.exp(-ratio) + 1e-9 * np.eye(len(km)), lower=True) @ random.normal(
-        size=len(km)
-    )
+    return cholesky(markov(km, length) + 1e-9 * np.eye(len(km)), lower=True) @ random.normal(size=len(km))
 
 
 def _across(km: NDArray, random: np.random.Generator) -> NDArray:
@@ -52,24 +48,15 @@ SHAPES: dict[str, Callable[[NDArray, np.random.Generator], NDArray]] = {
 
 def scored(truth: Truth, seed: int, shapes: Sequence[str]) -> dict[str, tuple[float, float]]:
     """The sd of the error of ζ in mm, and the rms of error over σ: of the gravity alone, and then under each shape."""
-    tested, stations, sea = places(square(50, 10)), survey(truth, "stations"), survey(truth, "calm sea")
-    wanted, random = design(truth, tested, "zeta"), np.random.default_rng(seed)
+    stations, sea = survey(truth, "stations"), survey(truth, "calm sea")
+    wanted, random = design(truth, tested_places(), "zeta"), np.random.default_rng(seed)
     sources = random.normal(size=wanted.shape[1])
     gravity, heights = reduced(stations, stations.observed(sources, random)), sea.observed(sources, random)
-
-    def score(*data: xr.Dataset) -> tuple[float, float]:
-        found = rg.Splines().fit(list(data)).predict(tested, heights="ellipsoidal")
-        error = found["zeta"].to_numpy() - wanted @ sources
-        return 1e3 * float(error.std()), float(
-            np.sqrt(np.mean((error / found["zeta_sigma"].to_numpy()) ** 2))
-        )
-
-    scores = {ALONE: score(gravity)}
+    scores = {ALONE: score(rg.Splines(), [gravity], true := wanted @ sources)}
     for name in shapes:
         shape = SHAPES[name](lines(*PASSES)[0], random)
-        scores[name] = score(
-            gravity, reduced(sea, heights + TOPOGRAPHY * (shape - shape.mean()) / shape.std())
-        )
+        altimetry = reduced(sea, heights + TOPOGRAPHY * (shape - shape.mean()) / shape.std())
+        scores[name] = score(rg.Splines(), [gravity, altimetry], true)
     return scores
 
 

@@ -143,6 +143,12 @@ def lines(count: int, step: float, azimuths: Sequence[float], west: float = -HAL
     return km[is_in], line[is_in], ahead[is_in]
 
 
+def markov(km: NDArray, length: float) -> NDArray:
+    """(points, points) correlations of the second order."""
+    ratio = cdist(km, km) / length
+    return (1 + ratio) * np.exp(-ratio)
+
+
 @cache
 def survey(truth: Truth, name: str) -> Survey:
     if name == "gravity":
@@ -178,12 +184,12 @@ def survey(truth: Truth, name: str) -> Survey:
             at.assign_attrs(kind="disturbance", filter_length=FILTER_KM, drift=1), matrix, errors + 3.0**2
         )
     km, line, _ = lines(*PASSES, -HALF_KM if name == "calm sea" else 5)
-    mission, ratio = line % 2, cdist(km, km) / 50
+    mission = line % 2
     at = places(km).assign(track=("point", line.astype(str)), survey=("point", np.array(["A", "B"])[mission]))
     errors = (
         0.02**2 * np.eye(len(km)) + 0.04**2 * (line == line[:, None]) + 0.3**2 * (mission == mission[:, None])
     )
-    errors += (name == "sea") * TOPOGRAPHY**2 * (1 + ratio) * np.exp(-ratio)
+    errors += (name == "sea") * TOPOGRAPHY**2 * markov(km, 50)
     return Survey(at.assign_attrs(kind="sea_surface"), design(truth, at, "zeta"), errors)
 
 
@@ -212,28 +218,36 @@ def reduced(own: Survey, values: NDArray) -> xr.Dataset:
     )
 
 
+def tested_places() -> xr.Dataset:
+    return places(square(50, 10))
+
+
+def score(estimator: rg.Splines, data: list[xr.Dataset], true: NDArray) -> tuple[float, float]:
+    """Against the `true` ζ at the tested places: the sd of the error in mm, and the rms of error over σ."""
+    found = estimator.fit(data).predict(tested_places(), heights="ellipsoidal")
+    error = found["zeta"].to_numpy() - true
+    return 1e3 * float(error.std()), float(np.sqrt(np.mean((error / found["zeta_sigma"].to_numpy()) ** 2)))
+
+
 def scored(truth: Truth, names: Sequence[str], seed: int) -> dict[str, float]:
     """The sds of the errors of ζ in mm, of two fits and of collocation that is told the truth; and error over σ."""
-    tested, surveys = places(square(50, 10)), [survey(truth, each) for each in names]
-    wanted = design(truth, tested, "zeta")
+    wanted, surveys = design(truth, tested_places(), "zeta"), [survey(truth, each) for each in names]
     sources = np.random.default_rng(seed).normal(size=wanted.shape[1])
     randoms = (np.random.default_rng([seed, len(each.errors)]) for each in surveys)
     values = [each.observed(sources, random) for each, random in zip(surveys, randoms, strict=True)]
     matrix = np.vstack([each.design for each in surveys])
     among = matrix @ matrix.T + block_diag(*(each.errors for each in surveys))
     ideal = wanted @ (matrix.T @ solve(among, np.concatenate(values), assume_a="pos") - sources)
-    data, lowest = (
-        list(map(reduced, surveys, values)),
-        min(float(each.rows["height"].min()) for each in surveys),
-    )
-    found, told = (
-        each.fit(data).predict(tested, heights="ellipsoidal")
-        for each in (rg.Splines(), rg.Splines(spectrum=partial(truth.spectrum, height=lowest)))
-    )
-    error, told_error = (each["zeta"].to_numpy() - wanted @ sources for each in (found, told))
-    errors = {"Fit, mm": error, "Told the spectrum, mm": told_error, "Ideal, mm": ideal}
-    ratio = float(np.sqrt(np.mean((error / found["zeta_sigma"].to_numpy()) ** 2)))
-    return {name: 1e3 * float(each.std()) for name, each in errors.items()} | {"Error over σ": ratio}
+    data, true = list(map(reduced, surveys, values)), wanted @ sources
+    lowest = min(float(each.rows["height"].min()) for each in surveys)
+    fit, ratio = score(rg.Splines(), data, true)
+    told, _ = score(rg.Splines(spectrum=partial(truth.spectrum, height=lowest)), data, true)
+    return {
+        "Fit, mm": fit,
+        "Told the spectrum, mm": told,
+        "Ideal, mm": 1e3 * float(ideal.std()),
+        "Error over σ": ratio,
+    }
 
 
 def main(words: Sequence[str] | None = None) -> None:
